@@ -1,0 +1,3 @@
+from greenlot.cli import main
+
+main()

@@ -1,0 +1,17 @@
+"""The errors that greenlot raises on purpose."""
+
+
+class GreenlotError(Exception):
+    """Base of every error whose message is meant for the user."""
+
+
+class InputError(GreenlotError, ValueError):
+    """Bad input or usage. The message names the cause and the fix."""
+
+
+class UnsupportedError(InputError):
+    """A solver declines a problem, and says why."""
+
+
+class NoDemandCurveError(GreenlotError):
+    """A sales history does not show sales falling with price."""

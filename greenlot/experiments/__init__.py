@@ -1,0 +1,1 @@
+"""Studies built on the solvers. They return data and draw nothing."""

@@ -1,0 +1,1 @@
+"""Items, plans, the profit arithmetic and the Pyomo formulations."""

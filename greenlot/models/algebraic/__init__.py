@@ -1,0 +1,1 @@
+"""The Pyomo model, and the scaled programs that solvers receive from it."""

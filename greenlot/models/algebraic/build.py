@@ -1,0 +1,211 @@
+"""The Pyomo model of an item, in the user's units, in three formulations."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import ProductExpression
+
+from greenlot.models import arithmetic
+from greenlot.models.algebraic import curves
+from greenlot.models.algebraic.part import Case, Part
+from greenlot.models.arithmetic import Cycle
+from greenlot.models.box import Box, hull, profitable_box, typical_cycle, wide_box
+from greenlot.models.economics import Economics
+from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
+from greenlot.models.formulations import check_formulation
+from greenlot.models.item import Item, item_values, require_finite_optimum
+from greenlot.models.start import grid_start
+
+IN_BOX = "in box"  # the size key of a limit that every case's variable bounds already enforce
+
+
+def build_model(item: Item, *, formulation: str = "ratio") -> Any:
+    """A ``ConcreteModel`` to extend and pass to `solve_model`.
+
+    Every plan field is a component of the same name, in the item's own units. Add variables
+    and constraints freely, and add terms with ``m.objective.expr -= ...``.
+    """
+    require_finite_optimum(item)
+    model = pyo.ConcreteModel(name="greenlot")
+    part, goal = add_item(model, item, check_formulation(formulation))
+    finish_model(model, [part], goal)
+    return model
+
+
+def finish_model(model: Any, parts: list[Part], goal: Any) -> None:
+    # Unnamed, because `+=` on a named expression would rewrite that expression in place.
+    wrapped = ProductExpression((1.0, goal))
+    model.objective = pyo.Objective(expr=wrapped, sense=pyo.maximize)
+    model._greenlot = parts, wrapped
+
+
+def add_item(
+    block: Any, item: Item, formulation: str, *, optional: bool = False
+) -> tuple[Part, Any]:
+    """Fill a block, and return its part and its profit. An `optional` item may go unstocked."""
+    v, levels = item_values(item), item.green_levels
+    widest = hull([_outer_box(v, level) for level in levels])
+    boxes = {w: box for w in levels if (box := profitable_box(v, w))}
+    sample = list(boxes)[:: len(boxes) // 8 + 1] or levels[-1:]
+    start = max((grid_start(v, w, boxes.get(w, widest)) for w in sample), key=lambda s: s.score)
+    part = Part(item, v, block, formulation, start)
+    block.core = pyo.Block()
+    goal = _Builder(part, widest, optional).build()
+
+    box = hull(list(boxes.values())) if boxes and not optional else widest
+    ranges = part.ranges(Case(start, box, None, None, None if optional else True))
+    for key, variable in part.variables.items():
+        variable.bounds = [end if math.isfinite(end) else None for end in ranges[key]]
+        part.built_bounds[key] = variable.bounds
+    part.place(start)
+    named = block.component_data_objects((pyo.Expression, pyo.Constraint))
+    part.built_expressions = [(component.name, component, component.expr) for component in named]
+    part.built_expressions += [(var.name, var, None) for var in part.variables.values()]
+    return part, goal
+
+
+def _outer_box(v: dict[str, float], level: float) -> Box:
+    """The wide box, or where limits leave none, a stand-in that lets the model be built."""
+    if box := wide_box(v, level):
+        return box
+    e = Economics.of(v, level)
+    unit = typical_cycle(v, e)
+    return Box((0.0, float(e.max_price)), (0.0, unit), (0.0, unit), (unit / 100, unit), False)
+
+
+class _Builder:
+    def __init__(self, part: Part, widest: Box, optional: bool) -> None:
+        self.part, self.widest, self.v = part, widest, part.values
+        self.block, self.core = part.block, part.block.core
+        self.lifted = part.formulation != "ratio"
+        self.stocked = self._variable(self.block, "stocked", pyo.Binary) if optional else 1
+
+    def _variable(self, owner: Any, name: str, domain: Any = pyo.Reals) -> Any:
+        owner.add_component(name, pyo.Var(domain=domain))
+        self.part.variables[name] = owner.component(name)
+        return self.part.variables[name]
+
+    def _row(self, name: str, relation: Any, size: str = "", owner: Any = None) -> None:
+        constraint = pyo.Constraint(expr=relation)
+        (self.core if owner is None else owner).add_component(name, constraint)
+        self.part.rows.append((constraint, size))
+
+    def _defined(self, owner: Any, name: str, formula: Any) -> Any:
+        variable = self._variable(owner, name)
+        self._row(f"define_{name}", variable == formula, name)
+        return variable
+
+    def build(self) -> Any:
+        price = self._variable(self.block, "price")
+        level, square, factor = self._add_levels()
+        cycle = self._add_schedule()
+        demand = self.stocked * arithmetic.demand_at(self.v, price, level)
+        if self.lifted:
+            demand = self._defined(self.block, "demand_rate", demand)
+        else:
+            self._row("demand_not_negative", demand >= 0, "demand_rate")
+        fields = arithmetic.plan_fields(
+            self.v,
+            cycle,
+            price=price,
+            demand=demand,
+            level=level,
+            level_squared=square,
+            emission_factor=factor,
+            stocked=self.stocked,
+        )
+        for name, formula in fields.items():
+            if self.block.component(name) is None:
+                self.block.add_component(name, pyo.Expression(expr=formula))
+        self._add_limits(cycle, demand, factor)
+        if self.part.formulation == "loss":
+            return self._margin_less_loss(cycle, price, demand, square, factor)
+        return self.block.profit_rate
+
+    def _add_levels(self) -> tuple[Any, Any, Any]:
+        levels = self.part.item.green_levels
+        labels = [int(w) if w == int(w) else w for w in levels]
+        self.block.level_chosen = pyo.Var(labels, domain=pyo.Binary)
+        chosen = dict(zip(levels, self.block.level_chosen.values(), strict=True))
+        self.part.variables |= chosen
+        self._row("one_level", sum(chosen.values()) == self.stocked)
+        factors = sum(arithmetic.emission_factor(self.v, w) * y for w, y in chosen.items())
+        return (
+            self._defined(self.block, "green_level", sum(w * y for w, y in chosen.items())),
+            self._defined(self.core, "level_squared", sum(w * w * y for w, y in chosen.items())),
+            self._defined(self.core, "emission_factor", factors),
+        )
+
+    def _add_schedule(self) -> Cycle:
+        theta, delta, onset = self.v["deterioration_rate"], self.v["impatience"], self.part.onset
+        f, u, x = (self._variable(self.core, f"{n}_time") for n in ("fresh", "decay", "shortage"))
+        t1 = self._defined(self.block, "stockout_time", f + u)
+        length = self._defined(self.block, "cycle_time", t1 + x)
+        longest_decay = max(self.widest.stockout_time[1] - onset, 0.0)
+        if onset > 0 and longest_decay > 0:
+            # Without this switch, a constraint that rewards waste could start the decay early.
+            decays = self._variable(self.core, "decays", pyo.Binary)
+            self._row("fresh_before_decay", f >= onset * decays, "fresh_time")
+            self._row("decay_only_if_chosen", u <= longest_decay * decays, "decay_time")
+        decay_area = curves.decay_area(u, theta, longest_decay)
+        backlog, wait_area = curves.backlog_and_wait_area(x, delta, self.widest.shortage_time[1])
+        if self.lifted:
+            decay_area = self._defined(self.core, "decay_area", decay_area)
+            wait_area = self._defined(self.core, "wait_area", wait_area)
+            backlog = x - delta * wait_area
+        return arithmetic.cycle_from_parts(
+            t1,
+            length,
+            fresh=f,
+            decay_area=decay_area,
+            backlog=backlog,
+            wait_area=wait_area,
+            deterioration_rate=theta,
+            impatience=delta,
+        )
+
+    def _add_limits(self, cycle: Cycle, demand: Any, factor: Any) -> None:
+        v = self.v
+        self.block.limits = pyo.Block()
+        per_demand = v["emissions_per_unit"] * cycle.ordered
+        per_demand += v["emissions_per_unit_held"] * cycle.stock_time
+        # Ratios are multiplied out, which global solvers relax far more tightly.
+        fractions = {
+            "min_fill_rate": (cycle.stockout_time, cycle.length),
+            "max_waste_share": (cycle.spoiled, cycle.ordered),
+            "max_emissions": (factor * (v["emissions_per_order"] + demand * per_demand), cycle.length),
+            "min_order": (self.block.order_quantity, self.stocked),
+            "max_order": (self.block.order_quantity, self.stocked),
+            "max_stock": (self.block.max_stock, 1),
+        }
+        in_box = {"min_fill_rate": 1.0, "max_waste_share": 0.0, "max_stock": 0.0}
+        fixed_order = v["min_order"] == v["max_order"]
+        for name, limit in self.part.item.limits.to_dict().items():
+            if limit == LIMITS[name].absent or (fixed_order and name == "min_order"):
+                continue
+            top, bottom = fractions.get(name, (self.block.component(LIMITED_PLAN_FIELD[name]), 1))
+            if fixed_order and name == "max_order":
+                relation = top == limit * bottom
+            else:
+                relation = top >= limit * bottom if name.startswith("min") else top <= limit * bottom
+            size = name if name in fractions and in_box.get(name) != limit else IN_BOX
+            self._row(name, relation, size, self.block.limits)
+
+    def _margin_less_loss(
+        self, cycle: Cycle, price: Any, demand: Any, square: Any, factor: Any
+    ) -> Any:
+        v = self.v
+        tax = v["carbon_price"] * factor
+        unit_cost = v["unit_cost"] + tax * v["emissions_per_unit"]
+        per_demand = (
+            unit_cost * cycle.spoiled
+            + (v["holding_cost"] + tax * v["emissions_per_unit_held"]) * cycle.stock_time
+            + (self.part.item.backorder_cost or 0.0) * cycle.wait_time
+            + (price - unit_cost + v["lost_sale_cost"]) * cycle.lost
+        )
+        fixed = v["order_cost"] * self.stocked + v["greening_cost"] * square
+        fixed += tax * v["emissions_per_order"]
+        loss = self._variable(self.core, "loss_rate")
+        self._row("cover_loss", loss * cycle.length >= fixed + demand * per_demand, "cycle_loss")
+        return (price - unit_cost) * demand - v["greening_cost_per_period"] * square - loss

@@ -1,0 +1,95 @@
+"""Interval reasoning on users' expressions, with each plan field as a variable of its own.
+
+It assumes nothing about profit and uses no guessed bound, so what it shows holds for every plan.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
+
+from greenlot.models.algebraic.walk import Rebuilder, is_number
+from greenlot.models.arithmetic import demand_at
+from greenlot.models.economics import Economics
+from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
+from greenlot.models.plan import COST_FIELDS, PLAN_FIELDS
+
+if TYPE_CHECKING:
+    from greenlot.models.algebraic.snapshot import Row, Snapshot
+
+_SLACK = 1e-6  # each bound is widened by this, so that rounding proves nothing
+
+
+def _plan_space(snapshot: "Snapshot") -> tuple[Any, list[dict[str, Any]], Rebuilder]:
+    model = pyo.ConcreteModel()
+    model.x, model.rows = pyo.VarList(), pyo.ConstraintList()
+
+    def fresh(lower: float | None, upper: float | None, domain: Any = pyo.Reals) -> Any:
+        variable = model.x.add()
+        variable.domain, variable.bounds = domain, (lower, upper)
+        return variable
+
+    leaves, plans = {}, []
+    for part in snapshot.parts:
+        leaves |= {id(variable): fresh(None, None) for variable in part.variables.values()}
+        plan = {name: fresh(0, None) for name in PLAN_FIELDS}
+        plan["profit_rate"].setlb(None)
+        plan["fill_rate"].setub(1)
+        plan["waste_share"].setub(1 if part.item.deterioration_rate else 0)
+        plan["green_level"].setub(part.item.green_levels[-1])
+        leaves |= {id(part.block.component(name)): variable for name, variable in plan.items()}
+        plans.append(plan)
+    leaves |= {id(v): fresh(*v.bounds, v.domain) for v in snapshot.user_variables}
+    return model, plans, Rebuilder(leaves)
+
+
+def upper_end(snapshot: "Snapshot", expression: Any) -> float:
+    """A value that the expression cannot exceed."""
+    _model, _, rebuild = _plan_space(snapshot)
+    relaxed = rebuild(expression)
+    if is_number(relaxed):
+        return float(relaxed)
+    try:
+        upper = compute_bounds_on_expr(relaxed)[1]
+    except Exception:  # an operator that Pyomo's intervals do not cover
+        return math.inf
+    return math.inf if upper is None else float(upper)
+
+
+def contradict(snapshot: "Snapshot", limits: Collection[str], rows: Sequence["Row"]) -> bool:
+    """Whether bound propagation proves that these limits and rows leave one item no plan."""
+    model, (plan,), rebuild = _plan_space(snapshot)
+    v, levels = snapshot.parts[0].values, snapshot.parts[0].item.green_levels
+    plan["green_level"].setlb(levels[0])
+    choke = Economics.of(v | {"max_price": LIMITS["max_price"].absent}, levels[-1]).max_price
+    plan["price"].setub(float(choke) if choke < 1e100 else None)
+    for identity in (
+        plan["demand_rate"] == demand_at(v, plan["price"], plan["green_level"]),
+        plan["stockout_time"] <= plan["cycle_time"],
+        plan["stockout_time"] == plan["fill_rate"] * plan["cycle_time"],
+        plan["order_quantity"] == plan["max_stock"] + plan["max_backlog"],
+        plan["max_stock"] >= plan["demand_rate"] * plan["stockout_time"],
+        plan["average_stock"] <= plan["max_stock"],
+        plan["profit_rate"] == plan["revenue_rate"] - sum(plan[name] for name in COST_FIELDS),
+    ):
+        model.rows.add(identity)
+    ranges = [(row.lower, rebuild(row.body), row.upper) for row in rows]
+    for name in limits:
+        field, minimum = plan[LIMITED_PLAN_FIELD[name]], name.startswith("min")
+        ranges.append((v[name], field, math.inf) if minimum else (-math.inf, field, v[name]))
+    try:
+        for lower, body, upper in ranges:
+            if is_number(body):
+                if not lower <= body <= upper:
+                    return True
+                continue
+            model.rows.add((lower - _SLACK * abs(lower), body, upper + _SLACK * abs(upper)))
+        fbbt(model, max_iter=30)
+    except InfeasibleConstraintException:
+        return True
+    except Exception:  # an operator that Pyomo's intervals do not cover proves nothing
+        return False
+    return False

@@ -1,0 +1,47 @@
+"""Feasibility programs with none of the bounds that profit or a guess would give."""
+
+import dataclasses
+import math
+from collections.abc import Collection, Iterator
+
+from greenlot.models.algebraic.part import Case
+from greenlot.models.algebraic.program import Program, program_for
+from greenlot.models.algebraic.snapshot import Row, Snapshot
+from greenlot.models.box import Box
+from greenlot.models.economics import Economics
+
+# These rows hold a guessed longest decay, or serve only the objective.
+_LEFT_OUT = ("core.fresh_before_decay", "core.decay_only_if_chosen", "core.cover_loss")
+
+
+def natural_programs(snapshot: Snapshot, names: Collection[str]) -> Iterator[Program]:
+    """One program for each regime, with only the named limits and user rows."""
+    part = snapshot.parts[0]
+    choke = Economics.of(part.values | {"max_price": math.inf}, part.item.green_levels[-1]).max_price
+    forever = 0.0, math.inf
+    box = Box((0.0, float(choke) if choke < 1e100 else math.inf), forever, forever, forever, True)
+    optional = {row.name for row in snapshot.user_rows} - set(names)
+    limits = [
+        dataclasses.replace(row, size=part.sizes(part.start).get(size, 1.0))
+        for row, size in snapshot.built_rows[0]
+        if row.name.removeprefix("limits.") in names and row.name.startswith("limits.")
+    ]
+    if part.values["min_order"] == part.values["max_order"]:  # built as a single equality
+        limits = [row for row in limits if row.name != "limits.max_order"]
+        order = part.values["min_order"]
+        lower = order if "min_order" in names else -math.inf
+        upper = order if "max_order" in names else math.inf
+        if lower > 0 or upper < math.inf:
+            limits.append(Row("order", part.block.order_quantity, lower, upper, order))
+    for decays, region in part.regimes(box).items():
+        program = program_for(snapshot, [Case(part.start, region, None, decays)])
+        rows = [
+            row
+            for row in program.rows
+            if not (row.name in _LEFT_OUT or row.name in optional or row.name.startswith("limits."))
+        ]
+        variables = [
+            v._replace(upper=math.inf) if math.isnan(v.upper) else v for v in program.variables
+        ]
+        objective = dataclasses.replace(program.objective, body=0.0)
+        yield dataclasses.replace(program, variables=variables, rows=rows + limits, objective=objective)

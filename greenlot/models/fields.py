@@ -1,0 +1,107 @@
+"""The one vocabulary of item fields, limits and their symbols."""
+
+import math
+import re
+import unicodedata
+from typing import NamedTuple
+
+from greenlot.errors import InputError
+from greenlot.text import quoted, suggestion
+
+LARGEST_VALUE = 1e30
+
+
+class Field(NamedTuple):
+    """A numeric field. `absent` is the value it takes in arrays when the user gives none."""
+
+    absent: float = 0.0
+    symbols: tuple[str, ...] = ()
+    required: bool = False
+    positive: bool = False
+    share: bool = False
+
+
+PARAMETERS = {
+    "market_potential": Field(math.nan, ("alpha", "α"), required=True, positive=True),
+    "price_slope": Field(math.nan, ("beta", "β"), required=True),
+    "price_curvature": Field(0.0, ("xi", "ξ")),
+    "green_sensitivity": Field(0.0, ("eta", "η")),
+    "order_cost": Field(math.nan, ("A",), required=True),
+    "unit_cost": Field(math.nan, ("c",), required=True),
+    "holding_cost": Field(math.nan, ("h",), required=True),
+    "backorder_cost": Field(math.nan, ("s",)),
+    "lost_sale_cost": Field(0.0, ("l",)),
+    "impatience": Field(0.0, ("delta", "δ")),
+    "fresh_period": Field(0.0, ("td",)),
+    "deterioration_rate": Field(0.0, ("theta", "θ")),
+    "greening_cost": Field(0.0, ("K",)),
+    "greening_cost_per_period": Field(),
+    "emissions_per_order": Field(),
+    "emissions_per_unit": Field(),
+    "emissions_per_unit_held": Field(),
+    "abatement": Field(share=True),
+    "carbon_price": Field(),
+    "unit_volume": Field(1.0),
+}
+
+LIMITS = {
+    "min_price": Field(),
+    "max_price": Field(math.inf, positive=True),
+    "min_order": Field(),
+    "max_order": Field(math.inf, positive=True),
+    "max_stock": Field(math.inf),
+    "min_cycle": Field(),
+    "max_cycle": Field(math.inf, positive=True),
+    "min_stockout_time": Field(),
+    "max_stockout_time": Field(math.inf),
+    "min_fill_rate": Field(share=True),
+    "max_waste_share": Field(1.0, share=True),
+    "max_emissions": Field(math.inf),
+}
+
+NUMERIC_FIELDS = PARAMETERS | LIMITS
+REQUIRED = tuple(name for name, field in PARAMETERS.items() if field.required)
+ALL_FIELDS = ("name", *PARAMETERS, "green_levels", *LIMITS)
+
+LIMITED_PLAN_FIELD = {
+    "min_price": "price",
+    "max_price": "price",
+    "min_order": "order_quantity",
+    "max_order": "order_quantity",
+    "max_stock": "max_stock",
+    "min_cycle": "cycle_time",
+    "max_cycle": "cycle_time",
+    "min_stockout_time": "stockout_time",
+    "max_stockout_time": "stockout_time",
+    "min_fill_rate": "fill_rate",
+    "max_waste_share": "waste_share",
+    "max_emissions": "emissions_rate",
+}
+
+# These tie the schedule to the demand rate, which the global bound cannot follow.
+QUANTITY_LIMITS = ("min_order", "max_order", "max_stock", "max_emissions")
+
+
+def fold(text: str) -> str:
+    """A name without its letter case, spacing and joining marks."""
+    return re.sub(r"[\s_\-\u200b\ufeff]+", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+_SPELLINGS = {fold(name): name for name in ALL_FIELDS}
+_SPELLINGS |= {fold(s): name for name, field in PARAMETERS.items() for s in field.symbols}
+_SPELLINGS["w"] = "green_levels"
+
+
+def find_field(spelling: str) -> str | None:
+    return _SPELLINGS.get(fold(spelling))
+
+
+def resolve_field(spelling: str) -> str:
+    """The field that a name or symbol stands for."""
+    if field := find_field(spelling):
+        return field
+    symbols = [s for field in PARAMETERS.values() for s in field.symbols if len(s) > 2]
+    hint = suggestion(spelling, [*ALL_FIELDS, *symbols])
+    raise InputError(
+        f"unknown field {quoted(spelling)}.{hint or ' The fields are: ' + ', '.join(ALL_FIELDS)}"
+    )

@@ -1,0 +1,170 @@
+"""Drive a general solver over an item's levels and regimes."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from greenlot.errors import InputError
+from greenlot.models.algebraic.part import Case, Part
+from greenlot.models.algebraic.program import EmptyProgram, Program, program_for
+from greenlot.models.box import Box, hull, profitable_box, wide_box
+from greenlot.models.fields import QUANTITY_LIMITS
+from greenlot.models.start import Start, grid_start
+from greenlot.solvers.protocol import Claim, Task, Termination
+from greenlot.text import quoted
+
+_RESTART_STRETCHES = (4.0, 0.25, 1.0, 16.0, 0.06, 2.0, 0.5, 8.0)
+_RESTARTS_WHEN_EXTENDED = 2
+_RESTARTS_AFTER_FAILURE = 3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A solver's answer to one program, in that program's scaled units."""
+
+    termination: Termination
+    message: str
+    point: Sequence[float] | None = None
+    objective: float | None = None
+    bound: float | None = None
+
+
+Run = Callable[[Program, float], Outcome]  # the second argument is the seconds allowed
+
+
+def attempt(run: Run, program: Program, seconds: float) -> Outcome:
+    if seconds <= 0:
+        return Outcome("stopped", "the time limit was reached")
+    try:
+        return run(program, seconds)
+    except EmptyProgram as error:
+        return Outcome("infeasible", f"{error} cannot hold", bound=-math.inf)
+
+
+def decisions(part: Part, values: dict[int, float]) -> Start:
+    """The decisions in a solution, with the rounding noise that can put t1 past T removed."""
+    level, price, t1, length, shortage = (
+        values[id(part.variables[key])]
+        for key in ("green_level", "price", "stockout_time", "cycle_time", "shortage_time")
+    )
+    nearest = min(part.item.green_levels, key=lambda offered: abs(offered - level))
+    if abs(nearest - level) <= 1e-6 * (part.item.green_levels[-1] or 1):
+        level = nearest
+    if (shortage == 0 or t1 > length) and abs(t1 - length) <= 1e-6 * length:
+        t1 = length
+    return Start(level, price, t1, length)
+
+
+class CaseSolver:
+    """`is_global` solvers search every regime and no other start, and their bounds are kept."""
+
+    def __init__(self, task: Task, *, is_global: bool = False, driver: str | None = None) -> None:
+        self.task, self.is_global, self.driver = task, is_global, driver
+        self.snapshot = task._snapshot
+        self.part = self.snapshot.parts[0]
+        self.options = dict(task.options)
+        default = _RESTARTS_WHEN_EXTENDED if self.snapshot.is_extended and not is_global else 0
+        self.restarts = self.options.pop("restarts", default)
+        if self.restarts not in range(len(_RESTART_STRETCHES) + 1):
+            raise InputError(
+                f"the option restarts is {quoted(self.restarts)}. "
+                f"Give a whole number from 0 to {len(_RESTART_STRETCHES)}."
+            )
+        limits = task.item.limits.to_dict()
+        self.one_peak = not self.snapshot.is_extended and limits.keys().isdisjoint(QUANTITY_LIMITS)
+
+    def solve(self, run: Run) -> list[Claim]:
+        v = self.part.values
+        box_at = wide_box if self.snapshot.may_raise_profit else profitable_box
+        boxes = {w: box for w in self.task.item.green_levels if (box := box_at(v, w))}
+        claims = [
+            Claim(
+                termination="infeasible",
+                green_level=level,
+                upper_bound=0.0 if self.is_global else None,
+                message="not run: the data leave no room for a profit",
+                driver=self.driver,
+            )
+            for level in self.task.item.green_levels
+            if level not in boxes
+        ]
+        if self.task.levels == "minlp" and boxes:
+            starts = [grid_start(v, level, box) for level, box in boxes.items()]
+            best = max(starts, key=lambda start: start.score)
+            case = Case(best, hull(list(boxes.values())), None, None)
+            return self._with_bound([self._claim(run, case, self.task.time_left())], case.box)
+        # The highest levels go first: if time runs out, they are the likeliest to be best.
+        for done, (level, box) in enumerate(reversed(boxes.items())):
+            share = self.task.time_left() * min(2 / (len(boxes) - done), 1)
+            claims += self._with_bound(self._solve_level(run, level, box, share), box)
+        return claims
+
+    def _solve_level(self, run: Run, level: float, box: Box, share: float) -> list[Claim]:
+        v = self.part.values
+        cases = [
+            Case(grid_start(v, level, region), region, level, decays)
+            for decays, region in self.part.regimes(box).items()
+        ]
+        cases.sort(key=lambda case: -case.start.score)
+        claims: list[Claim] = []
+        for case in cases:
+            # A local solver needs little time, so it is not cut short by a share of the limit.
+            seconds = min(share if self.is_global else math.inf, self.task.time_left())
+            floor = max([0.0, *(c.objective or 0.0 for c in claims if c.termination == "converged")])
+            claims.append(self._claim(run, case, seconds, floor))
+            if self.is_global:
+                continue
+            for count, stretch in enumerate(_RESTART_STRETCHES):
+                solved = any(c.termination == "converged" for c in claims[-count - 1 :])
+                if count >= max(self.restarts, 0 if solved else _RESTARTS_AFTER_FAILURE):
+                    break
+                other = dataclasses.replace(case, start=grid_start(v, level, case.box, stretch))
+                claims.append(self._claim(run, other, self.task.time_left()))
+            if self.one_peak and self._is_clear_of_onset(claims[-1]):
+                break
+        return claims
+
+    def _is_clear_of_onset(self, claim: Claim) -> bool:
+        if claim.termination != "converged" or claim.stockout_time is None:
+            return False
+        return (claim.objective or 0) > 0 and abs(claim.stockout_time / (self.part.onset or math.inf) - 1) > 1e-3
+
+    def _claim(self, run: Run, case: Case, seconds: float, floor: float = 0.0) -> Claim:
+        program = program_for(self.snapshot, [case])
+        outcome = attempt(run, program.with_floor(floor) if self.is_global else program, seconds)
+        size = program.objective.size
+        claim = Claim(
+            termination=outcome.termination,
+            green_level=case.green_level,
+            all_levels=case.green_level is None,
+            objective=None if outcome.objective is None else outcome.objective * size,
+            upper_bound=None if outcome.bound is None else max(outcome.bound * size, floor),
+            message=outcome.message,
+            driver=self.driver,
+        )
+        if outcome.point is None:
+            return claim
+        values = program.solution(outcome.point)
+        level, price, t1, length, _ = decisions(self.part, values)
+        return dataclasses.replace(
+            claim,
+            green_level=level,
+            price=price,
+            stockout_time=t1,
+            cycle_time=length,
+            variables={v.name: values[id(v)] for v in self.snapshot.user_variables},
+        )
+
+    def _with_bound(self, claims: list[Claim], box: Box) -> list[Claim]:
+        """Give each claim the bound of all its regimes. A guessed box proves nothing outside."""
+        bounds = [claim.upper_bound for claim in claims if claim.upper_bound is not None]
+        complete = len(bounds) == len(claims)
+        bound = max(bounds) if complete and box.valid else None
+        notes = []
+        if self.is_global and not box.valid:
+            notes.append(
+                "The data alone do not bound the cycle here, so the solver searched a guessed "
+                "range and its bound is not used. Set min_cycle and max_cycle to get a proof."
+            )
+        return [dataclasses.replace(claim, upper_bound=bound, notes=notes) for claim in claims]

@@ -1,0 +1,79 @@
+"""Recompute profit and feasibility from a claim's decisions, trusting nothing else in it."""
+
+import math
+from dataclasses import dataclass, field
+
+from greenlot.errors import InputError
+from greenlot.models.plan import Plan, evaluate, violations
+from greenlot.models.start import Start
+from greenlot.solvers.protocol import Claim, Task
+
+FEASIBILITY_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Checked:
+    """`plan` is None when the claim has no decisions, or has some that make no plan."""
+
+    claim: Claim
+    plan: Plan | None = None
+    objective: float = math.nan
+    excess: dict[str, float] = field(default_factory=dict)
+    fault: str = ""
+
+    @property
+    def violation(self) -> float:
+        return max(self.excess.values(), default=0.0)
+
+    @property
+    def feasible(self) -> bool:
+        return self.plan is not None and not self.fault
+
+    @property
+    def usable(self) -> bool:
+        return self.feasible and self.objective > 0
+
+
+def point_of(plan: Plan) -> Start:
+    return Start(plan.green_level, plan.price, plan.stockout_time, plan.cycle_time)
+
+
+def recompute(task: Task, claim: Claim) -> Checked:
+    item = task.item
+    if claim.price is None or claim.stockout_time is None or claim.cycle_time is None:
+        return Checked(claim)
+    try:
+        plan = evaluate(
+            item,
+            price=claim.price,
+            stockout_time=claim.stockout_time,
+            cycle_time=claim.cycle_time,
+            green_level=claim.green_level,
+        )
+    except InputError as error:
+        return Checked(claim, fault=f"is no plan: {str(error).split('. ')[0].rstrip('.')}")
+    if plan.green_level not in item.green_levels:
+        return Checked(claim, fault=f"has level {plan.green_level:g}, which is not on offer")
+    excess, objective = violations(item, plan), plan.profit_rate
+    if task._extended:
+        objective, broken = _check_extension(task, plan, claim)
+        excess |= broken
+    worst = max(excess, key=excess.__getitem__, default=None)
+    fault = "" if math.isfinite(objective) else "has no finite objective"
+    if worst is not None and excess[worst] > FEASIBILITY_TOLERANCE:
+        fault = f"breaks {worst} by {excess[worst]:.1e} (relative)"
+    return Checked(claim, plan, objective, excess, fault)
+
+
+def _check_extension(task: Task, plan: Plan, claim: Claim) -> tuple[float, dict[str, float]]:
+    from greenlot.models.algebraic.measures import user_violations
+    from greenlot.models.algebraic.program import built_sizes
+    from greenlot.models.algebraic.snapshot import evaluated
+
+    snapshot, point = task._snapshot, point_of(plan)
+    if bad := [name for name, value in claim.variables.items() if not math.isfinite(value)]:
+        return math.nan, dict.fromkeys(bad, math.inf)
+    snapshot.place([point], claim.variables)
+    sizes = built_sizes(snapshot, [snapshot.parts[0].sizes(point, coarse=True)])
+    objective = evaluated(snapshot.objective) if snapshot.added_terms != [] else plan.profit_rate
+    return objective, user_violations(snapshot, sizes)

@@ -1,0 +1,151 @@
+"""greenlot's verdict on a solve."""
+
+import html
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+from greenlot.models.item import Item
+from greenlot.models.plan import Plan
+from greenlot.solvers.protocol import Claim
+from greenlot.text import money, number, plain, words
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LEVEL_PLAN_FIELDS = ("price", "stockout_time", "cycle_time", "order_quantity", "profit_rate")
+
+
+class Status(StrEnum):
+    """What was checked, which may be less than the solver said. Each equals its own text."""
+
+    OPTIMAL = "optimal"
+    LOCALLY_OPTIMAL = "locally_optimal"
+    FEASIBLE = "feasible"
+    UNPROFITABLE = "unprofitable"
+    INFEASIBLE = "infeasible"
+    NO_PLAN = "no_plan"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+MEANINGS = {
+    Status.OPTIMAL: "Proven best: no plan earns more, to within the gap tolerance.",
+    Status.LOCALLY_OPTIMAL: "No small change improves this plan. It is not proven best.",
+    Status.FEASIBLE: "This plan keeps every limit, but a better one may exist.",
+    Status.UNPROFITABLE: "Do not stock this item: it is proven that no plan makes a profit.",
+    Status.INFEASIBLE: "No plan exists: it is proven that the limits cannot all hold.",
+    Status.NO_PLAN: "No profitable plan was found, and nothing is proven.",
+}
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """The paper's algorithm on the same item. `agrees` is None where it does not apply."""
+
+    agrees: bool | None
+    message: str
+    profit_rate: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """`objective` is the plan's profit rate plus any terms that an extension added.
+
+    `upper_bound` and `gap` refer to it. `message` is the solver's own word.
+    """
+
+    status: Status
+    item: Item = field(repr=False)
+    solver: str
+    plan: Plan | None = None
+    objective: float | None = None
+    upper_bound: float | None = None
+    bound_source: str | None = None
+    violation: float | None = None
+    shadow_prices: Mapping[str, float] = field(default_factory=dict)
+    variables: Mapping[str, float] = field(default_factory=dict)
+    conflict: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    message: str = ""
+    driver: str | None = None
+    formulation: str | None = None
+    level_method: str = "enumerate"
+    seconds: float = 0.0
+    cross_check: CrossCheck | None = None
+    claims: tuple[Claim, ...] = field(default=(), repr=False)
+    _level_rows: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        """How much more than this plan any other could earn, relative to this plan."""
+        if self.upper_bound is None or not self.objective:
+            return None
+        return self.upper_bound / self.objective - 1
+
+    @property
+    def levels(self) -> "pd.DataFrame":
+        """A row for each level tried."""
+        import pandas as pd
+
+        numeric = ["green_level", *LEVEL_PLAN_FIELDS, "objective", "upper_bound"]
+        columns = [numeric[0], "status", *numeric[1:], "message"]
+        frame = pd.DataFrame(list(self._level_rows), columns=columns)
+        return frame.astype(dict.fromkeys(numeric, float))
+
+    @property
+    def trace(self) -> "pd.DataFrame":
+        """The iterations of a solver that keeps them, such as `paper`."""
+        import pandas as pd
+
+        return pd.DataFrame([row for claim in self.claims for row in claim.trace])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as ``solve --json`` prints it."""
+        return {
+            "name": self.item.name,
+            "status": self.status.value,
+            "solver": self.solver,
+            "driver": self.driver,
+            "formulation": self.formulation,
+            "level_method": self.level_method,
+            "plan": self.plan and self.plan.to_dict(),
+            "objective": self.objective,
+            "upper_bound": self.upper_bound,
+            "bound_source": self.bound_source,
+            "gap": self.gap,
+            "violation": self.violation,
+            "levels": [dict(row) for row in self._level_rows],
+            "shadow_prices": dict(self.shadow_prices),
+            "variables": dict(self.variables),
+            "conflict": list(self.conflict),
+            "cross_check": self.cross_check and dict(vars(self.cross_check)),
+            "trace": [dict(row) for claim in self.claims for row in claim.trace],
+            "notes": list(self.notes),
+            "message": self.message,
+            "seconds": self.seconds,
+        }
+
+    def _repr_html_(self) -> str:
+        rows = {"status": self.status.value, "solver": self.solver}
+        if self.plan:
+            rows["green level"] = plain(self.plan.green_level)
+            for name in LEVEL_PLAN_FIELDS:
+                shown = money if name in ("price", "profit_rate") else number
+                rows[words(name)] = shown(getattr(self.plan, name))
+        if self.gap is not None and math.isfinite(self.gap):
+            rows["gap"] = f"{self.gap:.1e}"
+        rows |= {f"shadow price of {name}": number(v) for name, v in self.shadow_prices.items()}
+        cells = "".join(
+            f"<tr><th>{html.escape(key)}</th><td>{html.escape(value)}</td></tr>"
+            for key, value in rows.items()
+        )
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        # These classes stop Jupyter from typesetting dollar signs in a name as mathematics.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self.item.name)}</b> '
+            f"{MEANINGS[self.status]}</p><table>{cells}</table><ul>{notes}</ul></div>"
+        )

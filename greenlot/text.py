@@ -1,0 +1,55 @@
+"""Small helpers for messages and readable numbers."""
+
+import difflib
+import math
+from collections.abc import Iterable
+
+
+def number(value: float | None, digits: int = 5) -> str:
+    """At least `digits` significant digits, with thousands separators."""
+    if value is None or math.isnan(value):
+        return ""
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def money(value: float | None) -> str:
+    """Cents for large amounts, five significant digits for small ones."""
+    return f"{value:,.2f}" if value is not None and 100 <= abs(value) < 1e15 else number(value)
+
+
+def plain(value: float) -> str:
+    """A number as one would type it: 10, not 10.0."""
+    return f"{value:.12g}"
+
+
+def words(field: str) -> str:
+    return field.replace("_", " ")
+
+
+def listed(names: Iterable[str]) -> str:
+    *first, last = names
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or nothing when none is near."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word.casefold()[:100], by_folded, n=1, cutoff=0.6)
+    return f" Did you mean {by_folded[close[0]]!r}?" if close else ""
+
+
+def quoted(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def printable(text: str) -> str:
+    """Text with control characters spelled out, so that it cannot drive a terminal or break XML."""
+    return "".join(
+        repr(c)[1:-1] if (c < " " and c not in "\n\t") or "\x7f" <= c <= "\x9f" else c for c in text
+    )
