@@ -110,7 +110,9 @@ class CaseSolver:
         claims: list[Claim] = []
         for case in cases:
             # A local solver needs little time, so it is not cut short by a share of the limit.
-            seconds = min(share if self.is_global else math.inf, self.task.time_left())
+            seconds = self.task.time_left()
+            if self.is_global:  # the other regime keeps some time, or the level has no bound
+                seconds = min(share, seconds) * (1 if case is cases[-1] else 0.8)
             floor = max([0.0, *(c.objective or 0.0 for c in claims if c.termination == "converged")])
             claims.append(self._claim(run, case, seconds, floor))
             if self.is_global:
@@ -128,7 +130,8 @@ class CaseSolver:
     def _is_clear_of_onset(self, claim: Claim) -> bool:
         if claim.termination != "converged" or claim.stockout_time is None:
             return False
-        return (claim.objective or 0) > 0 and abs(claim.stockout_time / (self.part.onset or math.inf) - 1) > 1e-3
+        at_onset = math.isclose(claim.stockout_time, self.part.onset, rel_tol=1e-3)
+        return (claim.objective or 0) > 0 and not at_onset
 
     def _claim(self, run: Run, case: Case, seconds: float, floor: float = 0.0) -> Claim:
         program = program_for(self.snapshot, [case])

@@ -5,14 +5,15 @@ import functools
 import math
 import os
 import sysconfig
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from greenlot.errors import InputError
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
-from greenlot.solvers.silence import silenced
-from greenlot.text import quoted, suggestion
+from greenlot.solvers.scip import DEFAULT_OPTIONS as SCIP_OPTIONS
+from greenlot.solvers.silence import silenced, without_pyomo_pipes
+from greenlot.text import suggestion
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.program import Program
@@ -28,11 +29,18 @@ class _Known(NamedTuple):
     options: Mapping[str, Any] = {}
 
 
+class _Reply(NamedTuple):
+    said: str
+    bound: Any
+    has_point: bool
+
+
 _TIGHT = {"tol": 1e-10, "constr_viol_tol": 1e-9, "mu_init": 1e-5}
 _IPOPT = _Known("put an ipopt executable on PATH (conda or idaes-pse)", False, options=_TIGHT)
 _POUNCE = _Known('pip install ".[pounce]" in the checkout', False, options=_TIGHT)
 _MAINGO = {"epsilonA": 1e-9, "epsilonR": 5e-7, "deltaEq": 1e-8, "deltaIneq": 1e-8}
-_SCIP = _Known("install SCIP", True, True, "loss", options={"limits/gap": 5e-7})
+_MAINGO["writeResultFile"] = 0
+_SCIP = _Known("install SCIP", True, True, "loss", options=SCIP_OPTIONS | {"limits/gap": 5e-7})
 
 # A name that is not listed is taken to handle integers and to prove nothing.
 KNOWN = {
@@ -41,16 +49,14 @@ KNOWN = {
     "appsi_ipopt": _IPOPT,
     "pounce": _POUNCE._replace(time_option="max_wall_time"),
     "pounce_v2": _POUNCE,
-    "appsi_maingo": _Known('pip install ".[maingo]" in the checkout', True, True, "ratio", None, _MAINGO),
+    "appsi_maingo": _Known('pip install ".[maingo]" in the checkout', True, True, "loss", None, _MAINGO),
     "baron": _Known("install and license BARON", True, True, "loss", "MaxTime", {"EpsR": 5e-7}),
     "gurobi_direct_minlp": _Known(
         "pip install gurobipy", True, True, "loss", options={"MIPGap": 5e-7}
     ),
     "couenne": _Known("put a couenne executable on PATH", True, True, "loss"),
     "scip": _SCIP._replace(time_option="limits/time"),
-    "scip_direct": _SCIP._replace(
-        options={"limits/gap": 5e-7, "numerics/feastol": 1e-8, "display/verblevel": 0}
-    ),
+    "scip_direct": _SCIP,
 }
 LISTED = ("ipopt", "pounce", "appsi_maingo", "baron", "gurobi_direct_minlp")
 _ALIASES = {"maingo": "appsi_maingo"}
@@ -110,7 +116,7 @@ class PyomoSolver:
         from greenlot.solvers.cases import CaseSolver
 
         cases = CaseSolver(task, is_global=self.abilities.proves_global)
-        with _scripts_on_path():
+        with _scripts_on_path(), without_pyomo_pipes():
             return cases.solve(functools.partial(self.run, options=cases.options, verbose=task.verbose))
 
     def run(
@@ -121,15 +127,13 @@ class PyomoSolver:
 
         model, symbols = as_pyomo(program)
         try:
-            results, has_point = self._call(model, seconds, {**self._known.options, **options}, verbose)
+            said, bound, has_point = self._call(model, seconds, {**self._known.options, **options}, verbose)
         except Exception as error:  # whatever a third party's plug-in raises
             reason = " ".join(str(error).split())[:300]
             if any(key in reason for key in options):
-                raise InputError(f"{self.name} refuses an option: {quoted(reason)}") from None
+                raise InputError(f"{self.name} refuses an option: {reason}") from None
             return Outcome("failed", f"{type(error).__name__}: {reason}")
-        said = str(results.solver.termination_condition)
         termination = _TERMINATIONS.get(said, "failed")
-        bound = results.problem.upper_bound
         # Local plug-ins fill this field with their objective or with an infinity.
         claims_bound = self.abilities.proves_global or self._target.startswith(_DECOMPOSERS[:2])
         if not (claims_bound and isinstance(bound, float) and abs(bound) < 1e19):
@@ -145,19 +149,19 @@ class PyomoSolver:
 
     def _call(
         self, model: Any, seconds: float, options: dict[str, Any], verbose: bool
-    ) -> tuple[Any, bool]:
+    ) -> _Reply:
         solver, limited = self._create(), math.isfinite(seconds)
         if self._target.startswith(_DECOMPOSERS):
             if self._target != "multistart":
                 options |= {"tee": verbose} | ({"time_limit": math.ceil(seconds)} if limited else {})
             results = solver.solve(model, **options)
-            said = _TERMINATIONS.get(str(results.solver.termination_condition))
-            return results, said in ("converged", "stopped")
+            said = str(results.solver.termination_condition)
+            return _Reply(said, results.problem.upper_bound, said in ("optimal", "feasible"))
         if limited and self._known.time_option:
             options = {self._known.time_option: seconds} | options
             seconds += 5
         if self._target == "appsi_maingo":
-            return _call_maingo(solver, model, seconds, options, verbose)
+            return _call_maingo(model, seconds, options, verbose)
         results = solver.solve(
             model,
             options=options,
@@ -168,17 +172,28 @@ class PyomoSolver:
         has_point = len(results.solution) > 0
         if has_point:
             model.solutions.load_from(results)
-        return results, has_point
+        return _Reply(str(results.solver.termination_condition), results.problem.upper_bound, has_point)
 
 
-def _call_maingo(
-    solver: Any, model: Any, seconds: float, options: dict[str, Any], verbose: bool
-) -> tuple[Any, bool]:
-    raise NotImplementedError
+def _call_maingo(model: Any, seconds: float, options: dict[str, Any], verbose: bool) -> _Reply:
+    """Pyomo's wrapper reports a time-out with a point as optimal, so ask MAiNGO itself."""
+    from pyomo.contrib.appsi.solvers import MAiNGO
+
+    solver = MAiNGO()
+    solver.config.load_solution = False
+    solver.config.stream_solver = verbose
+    solver.config.time_limit = math.ceil(seconds) if math.isfinite(seconds) else None
+    solver.maingo_options = options | ({"loggingDestination": 1} if verbose else {})
+    results = solver.solve(model)
+    has_point = results.best_feasible_objective is not None
+    if has_point:
+        solver.load_vars()
+    said = "infeasible" if results.termination_condition.name == "infeasible" else "maxTimeLimit"
+    return _Reply("optimal" if results.globally_optimal else said, results.best_objective_bound, has_point)
 
 
 @contextlib.contextmanager
-def _scripts_on_path() -> Any:
+def _scripts_on_path() -> Iterator[None]:
     """Wheels put executables beside Python, which is off PATH unless its environment is active."""
     before = os.environ.get("PATH", "")
     os.environ["PATH"] = before + os.pathsep + sysconfig.get_path("scripts")

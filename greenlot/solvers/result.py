@@ -55,7 +55,7 @@ class CrossCheck:
 class Result:
     """`objective` is the plan's profit rate plus any terms that an extension added.
 
-    `upper_bound` and `gap` refer to it. `message` is the solver's own word.
+    `upper_bound` and `gap` refer to it. `message` and `solver_bound` are the solver's own word.
     """
 
     status: Status
@@ -65,6 +65,7 @@ class Result:
     objective: float | None = None
     upper_bound: float | None = None
     bound_source: str | None = None
+    solver_bound: float | None = None
     violation: float | None = None
     shadow_prices: Mapping[str, float] = field(default_factory=dict)
     variables: Mapping[str, float] = field(default_factory=dict)
@@ -116,6 +117,7 @@ class Result:
             "objective": self.objective,
             "upper_bound": self.upper_bound,
             "bound_source": self.bound_source,
+            "solver_bound": self.solver_bound,
             "gap": self.gap,
             "violation": self.violation,
             "levels": [dict(row) for row in self._level_rows],

@@ -9,13 +9,21 @@ from typing import TYPE_CHECKING, Any
 from greenlot.errors import UnsupportedError
 from greenlot.solvers.ipopt import bad_option
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
+from greenlot.solvers.silence import without_pyomo_pipes
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.program import Program
     from greenlot.solvers.cases import Outcome
 
-# At SCIP's default of 1e-6, its objective drifts above the true profit by more than the gap.
-_OPTIONS = {"numerics/feastol": 1e-8}
+DEFAULT_OPTIONS = {
+    # At SCIP's default of 1e-6, its objective drifts above the true profit by more than the gap.
+    "numerics/feastol": 1e-8,
+    # With so few variables, tightening their bounds at every node is cheap and closes far sooner.
+    "propagating/obbt/freq": 1,
+    "propagating/obbt/itlimitfactor": -1.0,
+    "propagating/obbt/dualfeastol": 1e-7,
+    "heuristics/multistart/freq": -1,
+}
 _TERMINATIONS: dict[str, Termination] = {
     "optimal": "converged",
     "gaplimit": "converged",
@@ -40,7 +48,7 @@ class Scip:
         from greenlot.solvers.cases import CaseSolver
 
         cases = CaseSolver(task, is_global=True)
-        run = functools.partial(run_scip, options=cases.options, gap=task.gap, verbose=task.verbose)
+        run = functools.partial(run_scip, options=cases.options, gap=task.gap)
         return cases.solve(run)
 
 
@@ -50,7 +58,6 @@ def run_scip(
     *,
     options: Mapping[str, Any],
     gap: float = 1e-6,
-    verbose: bool = False,
 ) -> "Outcome":
     from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
@@ -59,17 +66,16 @@ def run_scip(
 
     model, symbols = as_pyomo(program)
     solver = ScipDirect()
-    # Pyomo captures the log through a pipe that fills and blocks while SCIP holds the GIL.
-    settings = _OPTIONS | {"display/verblevel": 0} | dict(options)
     try:
-        results = solver.solve(
-            model,
-            time_limit=min(seconds, 1e9),
-            rel_gap=gap / 2,  # leaves room for the recomputed profit to be a little lower
-            solver_options=settings,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-        )
+        with without_pyomo_pipes():
+            results = solver.solve(
+                model,
+                time_limit=min(seconds, 1e9),
+                rel_gap=gap / 2,  # leaves room for the recomputed profit to be a little lower
+                solver_options=DEFAULT_OPTIONS | dict(options),
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+            )
     except NotImplementedError as error:
         raise UnsupportedError(f"SCIP cannot take an expression of the model: {error}") from None
     except Exception as error:  # PySCIPOpt raises a bare Exception for numerical trouble
@@ -80,8 +86,6 @@ def run_scip(
     termination = _TERMINATIONS.get(status, "stopped" if status.endswith("limit") else "failed")
     if status == "userinterrupt":
         raise KeyboardInterrupt
-    if verbose:
-        solver._solver_model.printStatistics()
     bound = -math.inf if status == "infeasible" else results.objective_bound
     if results.incumbent_objective is None:
         return Outcome(termination, status, bound=bound)

@@ -46,3 +46,16 @@ def silenced(verbose: bool = False) -> Iterator[None]:
                 stack.callback(logger.setLevel, logger.level)
                 logger.setLevel(logging.CRITICAL + 1)
         yield
+
+
+@contextlib.contextmanager
+def without_pyomo_pipes() -> Iterator[None]:
+    """Pyomo captures C output through a pipe, which fills and blocks while SCIP holds the GIL."""
+    from pyomo.common import tee
+
+    before = tee.OVERRIDE_CAPTURE_OUTPUT
+    tee.OVERRIDE_CAPTURE_OUTPUT = tee.CaptureOutputMode.DISABLE_FD_CAPTURE
+    try:
+        yield
+    finally:
+        tee.OVERRIDE_CAPTURE_OUTPUT = before

@@ -5,7 +5,9 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from greenlot.models.plan import Plan
+from greenlot.models.fields import QUANTITY_LIMITS
+from greenlot.models.item import item_values
+from greenlot.models.plan import Plan, limit_excess
 from greenlot.solvers.bounds import Bounds, valid_bounds
 from greenlot.solvers.conflicts import find_conflict
 from greenlot.solvers.exclusion import rules_out
@@ -31,6 +33,7 @@ def judge(task: Task, solver: Solver, claims: Sequence[Claim]) -> Result:
         solver=solver.name,
         upper_bound=bounds.overall.value if math.isfinite(bounds.overall.value) else None,
         bound_source=bounds.overall.source,
+        solver_bound=_claimed_bound(task, claims),
         message=shown.claim.message if shown else "",
         driver=shown.claim.driver if shown else None,
         formulation=task.formulation,
@@ -45,6 +48,14 @@ def judge(task: Task, solver: Solver, claims: Sequence[Claim]) -> Result:
     notes += shown.claim.notes if shown else ()
     rows = _level_rows(task, checked, bounds, result.status)
     return dataclasses.replace(result, notes=tuple(dict.fromkeys(notes)), _level_rows=rows)
+
+
+def _claimed_bound(task: Task, claims: Sequence[Claim]) -> float | None:
+    bounded = [c for c in claims if c.upper_bound is not None and c.upper_bound < math.inf]
+    covered = {claim.green_level for claim in bounded} >= set(task.item.green_levels)
+    if not (covered or any(claim.all_levels for claim in bounded)):
+        return None
+    return max(0.0, *(float(claim.upper_bound or 0) for claim in bounded))
 
 
 def best_of(checked: Sequence[Checked]) -> Checked | None:
@@ -93,14 +104,14 @@ def _with_plan(
             "A higher one may earn more."
         )
     prices, price_notes = _shadow_prices(task, best, plan)
-    if status != Status.OPTIMAL and (task._extended or prices) and not bounds.notes:
-        if result.upper_bound is None:
-            notes.append("The extension may raise the objective, so the exact bound does not apply.")
-        elif result.bound_source == "exact" and not any(r.usable for r in bounds.references if r.claim.upper_bound == result.upper_bound):
-            notes.append(
-                "The upper bound leaves out quantity limits and added constraints, so the true "
-                "gap may be far smaller. The scip solver can close it."
-            )
+    relaxed = task._extended or any(name in QUANTITY_LIMITS for name in prices)
+    if relaxed and status == Status.LOCALLY_OPTIMAL:
+        notes.append(
+            "The extension may raise the objective, so the exact bound does not apply."
+            if result.upper_bound is None
+            else "The upper bound leaves out quantity limits and added constraints, so the true "
+            "gap may be far smaller. A global solver such as scip can close it."
+        )
     return dataclasses.replace(
         result,
         status=status,
@@ -116,12 +127,9 @@ def _with_plan(
 
 
 def _shadow_prices(task: Task, best: Checked, plan: Plan) -> tuple[dict[str, float], list[str]]:
-    from greenlot.models.item import item_values
-    from greenlot.models.plan import limit_excess
-
     limits = task.item.limits.to_dict()
-    near = limits and limit_excess(item_values(task.item), vars(plan), limits)
-    if not task._extended and not any(excess > -1e-3 for excess in (near or {}).values()):
+    excess = limit_excess(item_values(task.item), vars(plan), limits)
+    if not task._extended and not any(amount > -1e-3 for amount in excess.values()):
         return {}, []
     conditions = conditions_of(task, best)
     if not conditions.residual <= 1e-2:
