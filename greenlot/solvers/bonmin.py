@@ -11,7 +11,7 @@ from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.program import Program
-    from greenlot.solvers.cases import Outcome
+    from greenlot.solvers.cases import Outcome, Run
 
 _OPTIONS = {
     "algorithm": "B-BB",
@@ -43,7 +43,10 @@ class Bonmin:
         from greenlot.solvers.cases import CaseSolver
 
         cases = CaseSolver(task)
-        return cases.solve(functools.partial(run_bonmin, options=cases.options))
+        return cases.solve(self.runner(cases.options, task.gap))
+
+    def runner(self, options: Mapping[str, Any], gap: float) -> "Run":
+        return functools.partial(run_bonmin, options=options)
 
 
 def run_bonmin(program: "Program", seconds: float, *, options: Mapping[str, Any]) -> "Outcome":

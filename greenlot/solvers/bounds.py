@@ -46,7 +46,7 @@ def valid_bounds(task: Task, solver: Solver, checked: Sequence[Checked]) -> Boun
     # Dropping constraints or added costs only raises the optimum, so the bound survives them.
     if not (task._extended and task._snapshot.may_raise_profit):
         own = isinstance(solver, Exact)
-        references = list(checked) if own else _references(task)
+        references = list(checked) if own else reference_plans(task)
         for reference in references:
             level, bound = reference.claim.green_level, reference.claim.upper_bound
             if level is not None and bound is not None:
@@ -74,7 +74,8 @@ def valid_bounds(task: Task, solver: Solver, checked: Sequence[Checked]) -> Boun
     return Bounds(by_level, references, notes)
 
 
-def _references(task: Task) -> list[Checked]:
+def reference_plans(task: Task) -> list[Checked]:
+    """The triangle bound's own plans, checked against all of the task's constraints."""
     claims = relaxed_claims(task.item)
     if task._extended and task._snapshot.user_variables:  # their values there are unknown
         return [Checked(claim) for claim in claims]

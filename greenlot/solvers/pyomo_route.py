@@ -17,7 +17,7 @@ from greenlot.text import suggestion
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.program import Program
-    from greenlot.solvers.cases import Outcome
+    from greenlot.solvers.cases import Outcome, Run
 
 
 class _Known(NamedTuple):
@@ -116,10 +116,12 @@ class PyomoSolver:
         from greenlot.solvers.cases import CaseSolver
 
         cases = CaseSolver(task, is_global=self.abilities.proves_global)
-        with _scripts_on_path(), without_pyomo_pipes():
-            return cases.solve(functools.partial(self.run, options=cases.options, verbose=task.verbose))
+        return cases.solve(self.runner(cases.options, task.gap, task.verbose))
 
-    def run(
+    def runner(self, options: Mapping[str, Any], gap: float, verbose: bool = False) -> "Run":
+        return functools.partial(self._run, options=options, verbose=verbose)
+
+    def _run(
         self, program: "Program", seconds: float, *, options: Mapping[str, Any], verbose: bool
     ) -> "Outcome":
         from greenlot.models.algebraic.program import as_pyomo
@@ -127,7 +129,9 @@ class PyomoSolver:
 
         model, symbols = as_pyomo(program)
         try:
-            said, bound, has_point = self._call(model, seconds, {**self._known.options, **options}, verbose)
+            with _scripts_on_path(), without_pyomo_pipes():
+                settings = {**self._known.options, **options}
+                said, bound, has_point = self._call(model, seconds, settings, verbose)
         except Exception as error:  # whatever a third party's plug-in raises
             reason = " ".join(str(error).split())[:300]
             if any(key in reason for key in options):

@@ -55,7 +55,8 @@ class CrossCheck:
 class Result:
     """`objective` is the plan's profit rate plus any terms that an extension added.
 
-    `upper_bound` and `gap` refer to it. `message` and `solver_bound` are the solver's own word.
+    `upper_bound` and `gap` refer to it. `message` and `solver_bound` are the solver's own
+    word, and `seconds` is its time without the checks.
     """
 
     status: Status
@@ -75,6 +76,7 @@ class Result:
     driver: str | None = None
     formulation: str | None = None
     level_method: str = "enumerate"
+    extended: bool = False
     seconds: float = 0.0
     cross_check: CrossCheck | None = None
     claims: tuple[Claim, ...] = field(default=(), repr=False)

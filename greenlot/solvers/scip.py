@@ -13,7 +13,7 @@ from greenlot.solvers.silence import without_pyomo_pipes
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.program import Program
-    from greenlot.solvers.cases import Outcome
+    from greenlot.solvers.cases import Outcome, Run
 
 DEFAULT_OPTIONS = {
     # At SCIP's default of 1e-6, its objective drifts above the true profit by more than the gap.
@@ -48,8 +48,10 @@ class Scip:
         from greenlot.solvers.cases import CaseSolver
 
         cases = CaseSolver(task, is_global=True)
-        run = functools.partial(run_scip, options=cases.options, gap=task.gap)
-        return cases.solve(run)
+        return cases.solve(self.runner(cases.options, task.gap))
+
+    def runner(self, options: Mapping[str, Any], gap: float) -> "Run":
+        return functools.partial(run_scip, options=options, gap=gap)
 
 
 def run_scip(

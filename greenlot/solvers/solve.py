@@ -163,8 +163,9 @@ def run(solver: Solver, task: Task, cross_check: bool = False) -> Result:
 
         task = dataclasses.replace(task, _started=time.perf_counter())
     with silenced(task.verbose):
-        result = judge(task, solver, solver.solve(task))
-    seconds = time.perf_counter() - task._started
+        claims = list(solver.solve(task))
+        seconds = time.perf_counter() - task._started
+        result = judge(task, solver, claims)
     checked = _cross_check(task, result) if cross_check else None
     return dataclasses.replace(result, seconds=seconds, cross_check=checked)
 

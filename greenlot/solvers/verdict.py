@@ -38,6 +38,7 @@ def judge(task: Task, solver: Solver, claims: Sequence[Claim]) -> Result:
         driver=shown.claim.driver if shown else None,
         formulation=task.formulation,
         level_method=task.levels,
+        extended=task._extended,
         claims=tuple(claims),
     )
     if best is None:

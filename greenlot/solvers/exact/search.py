@@ -120,3 +120,12 @@ class _Search:
         gained = np.flatnonzero(new.profit > self.points.profit[rows])
         self.points.put(rows[gained], new.take(gained))
         self._climb_best_of(rows)
+
+
+def climb_only(catalogue: Catalogue) -> Optima:
+    """A stationary plan for items of one level each, kept even where it makes a small loss."""
+    with np.errstate(all="ignore"):
+        candidates = Candidates.of(catalogue.values, catalogue.levels)
+        points = climb(candidates, first_step(candidates))
+    found = np.where(np.isfinite(points.profit), [catalogue.levels, *points], np.nan)
+    return Optima._make([*found, np.full(len(catalogue), np.inf)])

@@ -1,0 +1,41 @@
+"""A worker process: it runs pickled calls from its standard input until that closes."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+from typing import Any
+
+
+def _serve() -> None:
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # Whatever a solver prints or reads must not touch the channel.
+    null = os.open(os.devnull, os.O_RDWR)
+    for descriptor in (0, 1, 2):
+        os.dup2(null, descriptor)
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                inbox.put(pickle.load(requests))
+        finally:  # the parent is gone, so stop even in the middle of a call
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    sys.path[:] = inbox.get()
+    while True:
+        request = inbox.get()
+        try:
+            function, argument = pickle.loads(request)
+            reply = pickle.dumps((True, function(argument)))
+        except Exception as error:
+            ours = type(error).__module__ == "greenlot.errors"
+            reply = pickle.dumps((False, error if ours else f"{type(error).__name__}: {error}"))
+        pickle.dump(reply, replies)
+        replies.flush()
+
+
+if __name__ == "__main__":
+    _serve()

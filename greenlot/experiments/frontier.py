@@ -1,0 +1,52 @@
+"""The most profit that each cap on emissions allows."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from greenlot.errors import InputError
+from greenlot.experiments.pool import Progress
+from greenlot.experiments.sensitivity import best_plan
+from greenlot.models.algebraic.extension import Extension
+from greenlot.models.item import Item, require_item
+from greenlot.models.plan import PLAN_FIELDS
+from greenlot.solvers.protocol import Solver
+
+MAX_POINTS = 200
+
+
+def frontier(
+    item: Item,
+    points: int = 12,
+    *,
+    solver: str | Solver | None = None,
+    extend: Extension | None = None,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """A row for each of `points` caps, evenly spaced from the best plan's emissions towards 0.
+
+    `shadow_price` is the profit that one more unit of allowed emissions would add.
+    """
+    require_item(item)
+    if points not in range(2, MAX_POINTS + 1):
+        raise InputError(f"points is {points}. Give a whole number from 2 to {MAX_POINTS}.")
+    if not (item.emissions_per_order or item.emissions_per_unit or item.emissions_per_unit_held):
+        raise InputError(
+            "the item has no emissions. Set emissions_per_order, emissions_per_unit or "
+            "emissions_per_unit_held."
+        )
+    base = best_plan(item, solver, extend, time_limit=time_limit)
+    top = base.plan.emissions_rate if base.plan else math.nan
+    rows: list[dict[str, Any]] = []
+    for cap in np.linspace(top, 0, points, endpoint=False).tolist() if top > 0 else [top]:
+        capped = item.replace(max_emissions=cap) if rows else item
+        result = best_plan(capped, solver, extend, time_limit=time_limit) if rows else base
+        plan = result.plan.to_dict() if result.plan else dict.fromkeys(PLAN_FIELDS, math.nan)
+        price = result.shadow_prices.get("max_emissions", 0.0) if result.plan else math.nan
+        rows.append({"max_emissions": cap, "status": result.status.value, **plan, "shadow_price": price})
+        if progress:
+            progress(len(rows), points)
+    return pd.DataFrame(rows)

@@ -1,0 +1,34 @@
+"""The table of results that `batch` and `portfolio` share: a row out for each row in."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from greenlot.files.products import Products
+from greenlot.models.arithmetic import Indices
+
+INVALID = "invalid"
+
+
+def result_rows(products: Products, rows: Indices, results: Mapping[str, Any]) -> pd.DataFrame:
+    """The name, the user's other columns, and then the results, for consecutive rows."""
+    span = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0, 0)
+    columns = {"name": products.names.iloc[span].array}
+    for header, cells in products.others:
+        label = header.strip() or "column"
+        while label in columns or label in results:
+            label = f"input_{label}"
+        columns[label] = cells.iloc[span].array
+    for name, values in results.items():
+        columns[name] = pd.array(values, dtype="str") if values.dtype == object else values
+    index = pd.RangeIndex(span.start, span.stop) if products.index is None else products.index[span]
+    return pd.DataFrame(columns, index=index, copy=False)
+
+
+def texts(count: int, text: str = "") -> Any:
+    """An array whose entries all refer to one string."""
+    array = np.empty(count, dtype=object)
+    array[:] = text
+    return array

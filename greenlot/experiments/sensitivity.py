@@ -1,0 +1,131 @@
+"""How the best plan moves when an item's data do."""
+
+import math
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from greenlot.errors import InputError
+from greenlot.experiments.batch import row_message, solve_or_fall_back
+from greenlot.experiments.pool import Progress
+from greenlot.experiments.result_rows import INVALID
+from greenlot.experiments.variations import MAX_VARIATIONS, Spec, variation_values
+from greenlot.models.algebraic.extension import Extension
+from greenlot.models.fields import PARAMETERS, resolve_field
+from greenlot.models.item import Item, flatten, require_item
+from greenlot.models.plan import PLAN_FIELDS, Plan
+from greenlot.solvers.protocol import Solver
+from greenlot.solvers.result import Result
+from greenlot.solvers.solve import solve
+from greenlot.text import plain
+
+RESPONSES = ("profit_rate", "price", "order_quantity", "cycle_time", "stockout_time")
+
+
+def best_plan(
+    item: Item, solver: str | Solver | None, extend: Extension | None, **settings: Any
+) -> Result:
+    """With no solver named: `exact` wherever it applies, since a study solves many items."""
+    if solver is None and extend is None:
+        return solve_or_fall_back(item, **settings)
+    return solve(item, solver, extend=extend, **settings)
+
+
+def sensitivity(
+    item: Item,
+    vary: Mapping[str, Spec] | None = None,
+    *,
+    grid: bool = False,
+    solver: str | Solver | None = None,
+    extend: Extension | None = None,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """A row for each variation, solved afresh under the item's limits and the extension.
+
+    `vary` maps a field to its values, to a text such as "80..120:9" or "-10%,+10%", or to None
+    for -20% to +20%. By default every parameter that is not 0 is varied that way. With `grid`,
+    exactly two fields are varied together. `switch` says where the level or regime changes.
+    """
+    require_item(item)
+    data = flatten(item.to_dict()) | {"green_levels": None}
+    defaults: dict[str, Spec] = {n: None for n in PARAMETERS if data[n] and n != "unit_volume"}
+    specs = flatten(vary) if vary else defaults
+    if "name" in specs:
+        raise InputError("name cannot be varied. Choose a numeric field.")
+    axes = [
+        [(name, value) for value in variation_values(name, spec, data.get(resolve_field(name)))]
+        for name, spec in specs.items()
+    ]
+    if grid and (not vary or len(axes) != 2):
+        raise InputError("a grid needs exactly two fields to vary.")
+    count = math.prod(map(len, axes)) if grid else sum(map(len, axes))
+    if count > MAX_VARIATIONS:
+        raise InputError(f"the study has {count:,} variations, over the limit of {MAX_VARIATIONS:,}.")
+    base = best_plan(item, solver, extend, time_limit=time_limit)
+
+    rows = []
+    for changes in product(*axes) if grid else [(pair,) for axis in axes for pair in axis]:
+        row: dict[str, Any] = {"name": item.name}
+        for suffix, (name, value) in zip(("", "_2"), changes, strict=False):
+            change = round(value / data[name] - 1, 12) if data.get(name) else math.nan
+            row |= {f"parameter{suffix}": name, f"value{suffix}": value, f"change{suffix}": change}
+        try:
+            varied = item.replace(**dict(changes))
+            result = base if varied == item else best_plan(varied, solver, extend, time_limit=time_limit)
+            row |= _outcome(result, base)
+        except InputError as error:
+            row |= _outcome(None, base) | {"message": str(error)}
+        rows.append(row)
+        if progress:
+            progress(len(rows), count)
+    return pd.DataFrame(rows)
+
+
+def regime_of(item: Item, plan: Plan) -> str:
+    return "decays" if item.deterioration_rate and plan.stockout_time > item.fresh_period else "fresh"
+
+
+def _outcome(result: Result | None, base: Result) -> dict[str, Any]:
+    row: dict[str, Any] = {"status": result.status.value if result else INVALID}
+    row |= dict.fromkeys((*PLAN_FIELDS, "objective", "profit_change"), math.nan)
+    row |= {"regime": "", "switch": "", "message": row_message(result) if result else ""}
+    if result is None or result.plan is None:
+        return row
+    regime, switches = regime_of(result.item, result.plan), []
+    row |= result.plan.to_dict() | {"objective": result.objective, "regime": regime}
+    if base.plan and base.objective and result.objective:
+        row["profit_change"] = result.objective / base.objective - 1
+        if result.plan.green_level != base.plan.green_level:
+            switches.append(f"level {plain(base.plan.green_level)} to {plain(result.plan.green_level)}")
+        if regime != regime_of(base.item, base.plan):
+            switches.append(f"regime {regime_of(base.item, base.plan)} to {regime}")
+    return row | {"switch": "; ".join(switches)}
+
+
+def elasticities(study: pd.DataFrame) -> pd.DataFrame:
+    """The % change in each response for a 1% rise in each parameter of a one-way study.
+
+    It is the slope in logarithms between the solved values nearest to the item's own on each side.
+    """
+    if "parameter_2" in study:
+        raise InputError("elasticities need a one-way study, not a grid.")
+    rows = []
+    for name, group in study.groupby("parameter", sort=False):
+        solved = group[group["profit_rate"].notna() & (group["value"] > 0)].sort_values("value")
+        below, above = solved[solved["change"] < 0], solved[solved["change"] > 0]
+        if len(below) and len(above):
+            solved = pd.concat([below.tail(1), above.head(1)])
+        elif solved["change"].notna().any():
+            solved = solved.tail(2) if len(below) else solved.head(2)
+        slopes = dict.fromkeys(RESPONSES, math.nan)
+        if len(solved) >= 2:
+            with np.errstate(all="ignore"):
+                logs = np.log(solved[["value", *RESPONSES]].iloc[[0, -1]].to_numpy(dtype=float))
+                rise = logs[1] - logs[0]
+            slopes = dict(zip(RESPONSES, (rise[1:] / rise[0]).tolist(), strict=True))
+        rows.append({"parameter": name} | slopes)
+    return pd.DataFrame(rows)

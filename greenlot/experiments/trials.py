@@ -1,0 +1,135 @@
+"""One solver on one item, recorded as plain data, and the audit of such records together."""
+
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from greenlot.errors import InputError, UnsupportedError
+from greenlot.experiments.isolation import Lost
+from greenlot.files.items import example
+from greenlot.models.algebraic.extension import Extension
+from greenlot.models.formulations import FORMULATIONS, check_formulation
+from greenlot.models.item import Item
+from greenlot.solvers.bounds import reference_plans
+from greenlot.solvers.protocol import Solver
+from greenlot.solvers.recompute import recompute
+from greenlot.solvers.solve import prepare, run, solve
+from greenlot.solvers.verdict import best_of, conditions_of
+from greenlot.text import money, plain
+
+TOLERANCE = 1e-6
+Record = dict[str, Any]
+_BLANK: Record = dict.fromkeys(
+    ("profit", "claimed_profit", "violation", "claimed_bound", "stationarity", "curvature", "seconds")
+) | {"bounds": [], "plans": [], "rejected": "", "claims_global": False}
+_warmed: set[tuple[str, str | None]] = set()
+
+
+@dataclass(frozen=True)
+class Trial:
+    item: Item
+    solver: Solver
+    formulation: str | None
+    levels: str
+    time_limit: float
+    options: Mapping[str, Any] = field(default_factory=dict)
+    extend: Extension | None = None
+    conditions: bool = False
+
+    @property
+    def labels(self) -> Record:
+        return {"solver": self.solver.name, "formulation": self.formulation or "", "levels": self.levels}
+
+
+def kill_after(time_limit: float) -> float:
+    """The limit, room to overrun it, and time to start a process and import the solver."""
+    return 1.5 * time_limit + 10
+
+
+def formulations_for(solver: Solver, wanted: Sequence[str]) -> list[str | None]:
+    if solver.abilities.formulation is None or not wanted:
+        return [solver.abilities.formulation]
+    return list(FORMULATIONS if "all" in wanted else dict.fromkeys(map(check_formulation, wanted)))
+
+
+def run_trial(trial: Trial) -> Record:
+    if (key := (trial.solver.name, trial.formulation)) not in _warmed:
+        _warmed.add(key)  # the first call pays for imports, which are not the solver's time
+        small = example("berries").replace(green_levels=0)
+        with contextlib.suppress(UnsupportedError):
+            solve(small, trial.solver, formulation=trial.formulation, time_limit=0.5)
+    try:
+        settings: dict[str, Any] = {"time_limit": trial.time_limit, "options": trial.options}
+        solver, task = prepare(trial.item, trial.solver, trial.formulation, trial.levels, trial.extend, **settings)
+        result = run(solver, task)
+    except UnsupportedError as error:
+        return _BLANK | {"status": "skipped", "message": str(error)}
+    checked = [recompute(task, claim) for claim in result.claims]
+    best = best_of(checked)
+    record = _BLANK | {
+        "status": result.status.value,
+        "message": result.message,
+        "seconds": result.seconds,
+        "claimed_bound": result.solver_bound,
+        "bounds": [
+            [None if c.all_levels else _float(c.green_level), float(c.upper_bound)]
+            for c in result.claims
+            if c.upper_bound is not None and math.isfinite(c.upper_bound)
+        ],
+        "plans": [
+            [one.plan.green_level, one.objective]
+            for one in [*checked, *reference_plans(task)]
+            if one.usable and one.plan
+        ],
+        "rejected": next((c.fault for c in checked if c.fault and c.claim.termination == "converged"), ""),
+        "claims_global": solver.abilities.proves_global
+        and all(c.termination in ("converged", "infeasible") for c in result.claims),
+    }
+    if best:
+        record |= {"profit": best.objective, "violation": best.violation}
+        record["claimed_profit"] = _float(best.claim.objective)
+        if trial.conditions:
+            found = conditions_of(task, best)
+            record |= {"stationarity": _float(found.residual), "curvature": _float(found.curvature)}
+    return record
+
+
+def _float(value: float | None) -> float | None:
+    return None if value is None or not math.isfinite(value) else float(value)
+
+
+def guarded_trial(trial: Trial) -> Record:
+    """A solver's refusal of an option is that solver's failure, not the end of the study."""
+    try:
+        return run_trial(trial)
+    except InputError as error:
+        return as_record(Lost("error", str(error)))
+
+
+def as_record(answer: Record | Lost) -> Record:
+    if isinstance(answer, Lost):
+        return _BLANK | {"status": answer.kind, "message": answer.message}
+    return answer
+
+
+def best_known(records: Sequence[Record]) -> float:
+    """The most that any checked plan for the item earns; 0 stands for not stocking it."""
+    return float(max((profit for r in records for _, profit in r["plans"]), default=0.0))
+
+
+def contradiction(record: Record, records: Sequence[Record]) -> str:
+    """How the plans found by anyone disprove this record's bound or its claimed optimum."""
+    plans = [plan for other in records for plan in other["plans"]]
+    for level, bound in record["bounds"]:
+        covered = [(profit, at) for at, profit in plans if level in (None, at)]
+        profit, at = max(covered, default=(0.0, 0.0))
+        if covered and profit * (1 - TOLERANCE) > bound:
+            return f"its bound {money(bound)} is below a feasible plan at level {plain(at)} that earns {money(profit)}"
+    best = best_known(records)
+    proven = record["claims_global"] or record["status"] in ("optimal", "unprofitable", "infeasible")
+    # Both the claim's own gap and the other plan's feasibility have a tolerance.
+    if proven and best > (record["profit"] or 0.0) * (1 + 2 * TOLERANCE):
+        return f"its claimed optimum is beaten by a plan that earns {money(best)}"
+    return ""

@@ -1,0 +1,64 @@
+"""Write an item's model for solvers outside Python."""
+
+import dataclasses
+import tempfile
+from pathlib import Path
+
+from greenlot.errors import InputError
+from greenlot.files.disk import PathLike, write_text
+from greenlot.models.algebraic.build import build_model
+from greenlot.models.algebraic.extension import Extension, apply_extension
+from greenlot.models.algebraic.part import Case
+from greenlot.models.algebraic.program import EmptyProgram, as_pyomo, program_for
+from greenlot.models.algebraic.snapshot import Snapshot
+from greenlot.models.box import hull, profitable_box, wide_box
+from greenlot.models.item import Item
+
+_FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
+
+
+def export(
+    item: Item,
+    path: PathLike,
+    *,
+    formulation: str = "loss",
+    extend: Extension | None = None,
+    scaled: bool = False,
+) -> dict[str, float]:
+    """Write the MINLP as .nl (with .row and .col names), .gms or .bar.
+
+    Returns what to multiply each variable and the objective by to get the item's own units,
+    which is 1 for all unless `scaled`.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: cannot export to this format. Use {', '.join(_FORMATS)}.")
+    model = build_model(item, formulation=formulation)
+    if extend:
+        apply_extension(extend, model)
+    snapshot = Snapshot(model)
+    part = snapshot.parts[0]
+    finders = [wide_box] if snapshot.may_raise_profit else [profitable_box, wide_box]
+    found = ([box for w in item.green_levels if (box := at(part.values, w))] for at in finders)
+    try:
+        boxes = next(filter(None, found))
+        program = program_for(snapshot, [Case(part.start, hull(boxes), None, None)])
+        if not scaled:
+            program = dataclasses.replace(
+                program,
+                variables=[variable._replace(size=1.0) for variable in program.variables],
+                objective=dataclasses.replace(program.objective, size=1.0),
+            )
+        flat, symbols = as_pyomo(program)
+    except (StopIteration, EmptyProgram):
+        raise InputError("the limits leave no plan, so there is nothing to export. Run solve.") from None
+    with tempfile.TemporaryDirectory() as folder:
+        main = Path(folder, "model" + path.suffix.lower())
+        try:
+            flat.write(str(main), _FORMATS[main.suffix], io_options={"symbolic_solver_labels": True})
+        except (RuntimeError, ValueError) as error:
+            raise InputError(f"{path}: this format cannot hold the model: {error}") from None
+        for file in Path(folder).iterdir():
+            write_text(path if file == main else path.with_suffix(file.suffix), file.read_text())
+    factors = {s.name: v.size for s, v in zip(symbols, program.variables, strict=True)}
+    return {"profit": program.objective.size} | factors

@@ -1,0 +1,90 @@
+"""Which column of a product table holds which field."""
+
+import difflib
+import re
+import unicodedata
+from typing import NamedTuple
+
+from greenlot.errors import InputError
+from greenlot.files.numbers import CURRENCY_CODES
+from greenlot.files.table import Table, TableOptions
+from greenlot.models.fields import ALL_FIELDS, PARAMETERS, REQUIRED, find_field, fold, resolve_field
+from greenlot.text import listed, quoted
+
+_SPELLINGS = {fold(name): name for name in ALL_FIELDS if name != "name"}
+_SPELLINGS |= {s: name for name, field in PARAMETERS.items() for s in field.symbols if len(s) > 4}
+_SHORT_FORMS = {"deterioration": "deterioration_rate", "curvature": "price_curvature"}
+_SHORT_FORMS |= {"levels": "green_levels", "fillrate": "min_fill_rate", "backorder": "backorder_cost"}
+
+
+class Layout(NamedTuple):
+    fields: dict[str, int]
+    in_percent: set[str]
+    others: list[int]
+    notes: list[str]
+
+
+def field_of(header: str) -> tuple[str | None, bool]:
+    """The field that a header names, and whether it says that the values are percentages."""
+    parts = re.fullmatch(r"(.*?)\s*(?:[(\[]\s*(.{1,3}?)\s*[)\]]|(%))?\s*", header, re.DOTALL)
+    assert parts is not None
+    unit = parts[2] or parts[3] or ""
+    is_money = len(unit) == 1 and unicodedata.category(unit) == "Sc"
+    if unit in ("", "%") or is_money or re.fullmatch(CURRENCY_CODES, unit.upper()):
+        return find_field(parts[1]), unit == "%"
+    return None, False
+
+
+def nearly_a_field(header: str) -> str | None:
+    bare = re.sub(r"[(\[].*", "", header)
+    folded = re.sub(r"\W", "", fold(bare)).replace("maximum", "max").replace("minimum", "min")
+    if found := (bare != header and find_field(bare)) or _SHORT_FORMS.get(folded):
+        return None if found == "name" else found
+    close = difflib.get_close_matches(folded[:100], _SPELLINGS, n=1, cutoff=0.8)
+    close += [s for s in _SPELLINGS if len(s) > 5 and (s in folded or sorted(s) == sorted(folded))]
+    return _SPELLINGS[close[0]] if close else None
+
+
+def lay_out(table: Table, options: TableOptions) -> Layout:
+    mapped = {fold(header): resolve_field(field) for header, field in options.columns.items()}
+    kept = {fold(header) for header in options.keep}
+    present = [fold(header) for header in table.headers]
+    for header in [*options.columns, *options.keep]:
+        if fold(header) not in present:
+            raise InputError(f"{table.source}: there is no column {quoted(header)}.")
+    layout = Layout({}, set(), [], [])
+    for index, (header, key) in enumerate(zip(table.headers, present, strict=True)):
+        field, percent = field_of(header)
+        if key in mapped:
+            field = mapped[key]
+        elif key in kept or field in mapped.values():
+            field = None
+        if field is None:
+            layout.others.append(index)
+        elif field in layout.fields:
+            first = table.headers[layout.fields[field]]
+            fix = f"Choose one with --column {quoted(f'{first}={field}')}."
+            raise InputError(
+                f"{table.source}: two columns, {quoted(first)} and {quoted(header)}, both give "
+                f"{field}. {'Rename or delete one.' if fold(first) == key else fix}"
+            )
+        else:
+            layout.fields[field] = index
+            layout.in_percent.update([field] if percent else [])
+    for index in layout.others:
+        header = table.headers[index]
+        near = None if present[index] in kept else nearly_a_field(header)
+        if near and near not in layout.fields:
+            raise InputError(
+                f"{table.source}: the column {quoted(header)} is not a field. Did you mean {near}? "
+                f"Use it with --column {quoted(f'{header}={near}')}, or pass it through with "
+                f"--keep {quoted(header)}."
+            )
+        if near:
+            layout.notes.append(f"The column {quoted(header)} resembles {near}, but is only passed through.")
+    if missing := [name for name in REQUIRED if name not in layout.fields]:
+        raise InputError(
+            f"{table.source}: no column for {listed(missing)}. Add it, or name it with --column "
+            f"'HEADER={missing[0]}'. The headers are {', '.join(map(quoted, table.headers[:40]))}."
+        )
+    return layout

@@ -1,0 +1,155 @@
+"""Item files in TOML or JSON, the bundled examples, and FIELD=VALUE settings."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from greenlot.errors import InputError
+from greenlot.files.disk import PathLike, read_bytes, to_utf8, write_text
+from greenlot.models.fields import PARAMETERS, resolve_field
+from greenlot.models.item import Item, flatten, require_item
+from greenlot.text import listed, quoted, suggestion
+
+EXAMPLES = ("paper", "berries")
+MAX_ITEM_MEGABYTES = 1
+
+
+def example_text(name: str) -> str:
+    return (resources.files("greenlot") / "examples" / f"{name}.toml").read_text("utf-8")
+
+
+def example(name: str) -> Item:
+    """A bundled example, even where a file of that name lies in the working folder."""
+    return Item.from_dict(_parse_toml(example_text(name)))
+
+
+def load(source: PathLike, **changes: Any) -> Item:
+    """An item from a TOML or JSON file, or a bundled example's name, with any fields changed.
+
+    >>> load("paper", green_levels=[2]).green_levels
+    (2.0,)
+    """
+    fields = read_fields(source) | flatten(changes)
+    try:
+        return Item.from_dict(fields)
+    except InputError as error:
+        changed = any(str(error).startswith(name) for name in flatten(changes))
+        raise InputError(f"{source}{' as changed' if changed else ''}: {error}") from None
+
+
+def read_fields(source: PathLike) -> dict[str, Any]:
+    """The fields of an item file, under their proper names. They need not be complete."""
+    path = Path(source)
+    if str(source) in EXAMPLES and not path.is_file():
+        text = example_text(str(source))
+    elif not path.exists():
+        raise InputError(
+            f"{source}: no such file or bundled example.{suggestion(str(source), EXAMPLES)} "
+            f"The examples are {listed(EXAMPLES)}."
+        )
+    else:
+        data, guessed = to_utf8(read_bytes(source, MAX_ITEM_MEGABYTES), source)
+        text = re.sub(r"\r\n?", "\n", data.decode())
+        # Runs of such letters point to another script, which Windows-1252 would garble.
+        if guessed and re.search(r"[^\x00-\x7f]{3}", re.sub("#.*", "", text)):
+            raise InputError(f"{source}: the text encoding is unclear. Save the file as UTF-8.")
+    try:
+        is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+        return {"name": path.stem} | flatten(_parse_json(text) if is_json else _parse_toml(text))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{source}: the file is nested too deeply to be an item.") from None
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    # TOML allows only ASCII in bare keys, but the paper's symbols are Greek.
+    text = re.sub(r"(?m)^([ \t]*)([\u0370-\u03ff])([ \t]*=)", r'\1"\2"\3', text)
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        at = re.search(r"line (\d+)", str(error))
+        line = f" in {quoted(text.split(chr(10))[int(at[1]) - 1])}" if at else ""
+        raise InputError(
+            f"broken TOML: {error}{line}. Write each line as field = 2.5, with a decimal point "
+            "and with text in straight quotes."
+        ) from None
+
+
+def _parse_json(text: str) -> dict[str, Any]:
+    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        seen: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in seen:
+                raise InputError(f"{key} is given twice. Keep one.")
+            seen[key] = value
+        return seen
+
+    try:
+        data = json.loads(text, object_pairs_hook=once_each)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"broken JSON: {error}. Mend that place.") from None
+    if not isinstance(data, dict):
+        raise InputError('an item must be one JSON object, such as {"unit_cost": 2.1, ...}.')
+    return data
+
+
+def split_pair(text: str, flag: str, example: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip()):
+        raise InputError(f"{flag} {quoted(text)} needs a name and a value, as in {flag} {example}.")
+    return key.strip(), value.strip()
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """Fields from ``--set`` texts. The value `none` removes a limit."""
+    changes: dict[str, Any] = {}
+    for setting in settings:
+        key, text = split_pair(setting, "--set", "unit_cost=2.5")
+        name = resolve_field(key.removeprefix("limits."))
+        if name in ("name", "green_levels"):
+            changes[name] = text
+        elif text.casefold() == "none":
+            changes[name] = None
+        else:
+            try:
+                changes[name] = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+            except ValueError:
+                raise InputError(
+                    f"--set {key}: {name} is {quoted(text)}, which is not a number. "
+                    "Write a plain number such as 2.5."
+                ) from None
+    return changes
+
+
+def save(item: Item, path: PathLike, *, comment: str = "") -> None:
+    """Write an item file: JSON if the name ends in .json, and TOML otherwise."""
+    require_item(item)
+    data = {
+        name: value
+        for name, value in item.to_dict().items()
+        if value is not None and (name not in PARAMETERS or value != PARAMETERS[name].absent)
+    }
+    write_fields(data, path, comment)
+
+
+def write_fields(data: dict[str, Any], path: PathLike, comment: str = "") -> None:
+    if Path(path).suffix.lower() == ".json":
+        write_text(path, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
+        return
+    limits = data.pop("limits")
+    remarks = [f"# {re.sub(r'[^ -~]', '?', line)}" for line in comment.splitlines()]
+    lines = [*remarks, *_toml_lines(data), *(["", "[limits]", *_toml_lines(limits)] if limits else [])]
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _toml_lines(data: Mapping[str, Any]) -> list[str]:
+    # JSON's numbers, lists and strings are TOML too, once DEL is escaped.
+    values = {key: json.dumps(value, ensure_ascii=False) for key, value in data.items()}
+    return [f"{key} = " + value.replace("\x7f", "\\u007f") for key, value in values.items()]

@@ -1,0 +1,153 @@
+"""A product table as a catalogue, checked a column at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from greenlot.errors import InputError
+from greenlot.files.headers import Layout, field_of, lay_out
+from greenlot.files.numbers import ends_with_totals, read_numbers, unreadable_message
+from greenlot.files.table import Table, TableOptions, as_text
+from greenlot.files.table_reading import TableSource, read_table
+from greenlot.models import rules
+from greenlot.models.arithmetic import Array, Indices, Mask
+from greenlot.models.catalogue import Catalogue, ragged_positions
+from greenlot.models.fields import NUMERIC_FIELDS, REQUIRED, fold
+from greenlot.models.item import Item, require_finite_optimum
+from greenlot.models.levels import parse_levels
+
+MAX_TOTAL_LEVELS = 50_000_000
+ProductSource = TableSource | Sequence[Item]
+
+
+@dataclass(frozen=True)
+class Products:
+    """The catalogue has a row for each of the table's. Rows in `errors` hold no usable item."""
+
+    catalogue: Catalogue
+    names: "pd.Series[Any]"
+    others: list[tuple[str, "pd.Series[Any]"]]
+    errors: dict[int, str]
+    notes: list[str]
+    index: "pd.Index[Any] | None" = None
+
+    @property
+    def valid(self) -> Mask:
+        valid = np.ones(len(self.catalogue), dtype=bool)
+        valid[list(self.errors)] = False
+        return valid
+
+    def valid_rows(self, command: str, most: int) -> Indices:
+        rows = np.flatnonzero(self.valid)
+        if not 1 <= len(rows) <= most:
+            fault = f" The first fault is in {self.errors[min(self.errors)]}" if self.errors else ""
+            raise InputError(f"{command} takes 1 to {most:,} valid items, not {len(rows):,}.{fault}")
+        return rows
+
+    def item(self, row: int) -> Item:
+        return self.catalogue.item(row, self.names.iloc[row])
+
+
+def read_products(source: ProductSource, options: TableOptions | None = None) -> Products:
+    if isinstance(source, Sequence) and not isinstance(source, str):
+        for item in source:
+            require_finite_optimum(item)
+        names = pd.Series([item.name for item in source], dtype="str")
+        return Products(Catalogue.of(source), names, [], {}, [])
+    options = options or TableOptions()
+    named = {fold(header) for header in options.columns}
+    table = read_table(source, options, lambda cell: bool(field_of(cell)[0]) or fold(cell) in named)
+    layout = lay_out(table, options)
+    positions = np.searchsorted(table.row_numbers, list(table.faults)).tolist()
+    errors = {
+        position: f"row {number}: {fault}"
+        for position, (number, fault) in zip(positions, table.faults.items(), strict=True)
+    }
+    notes = [*table.notes, *layout.notes]
+    values = _read_values(table, layout, options, errors, notes)
+    catalogue = Catalogue(values, *_read_levels(table, layout, errors))
+    for rule in _rules(catalogue):
+        for position in np.flatnonzero(rule.broken).tolist():
+            if position not in errors:
+                message = rule.explain({name: column[position] for name, column in values.items()})
+                errors[position] = f"{table.place(position, layout.fields.get(rule.field))}: {message}"
+    if "name" in layout.fields:
+        names = as_text(table.columns[layout.fields["name"]])
+    else:
+        names = pd.Series("", index=range(len(table)), dtype="str")
+    others = [(table.headers[index], table.columns[index]) for index in layout.others]
+    index = source.index if isinstance(source, pd.DataFrame) else None
+    return Products(catalogue, names, others, errors, notes, index)
+
+
+def _rules(catalogue: Catalogue) -> Iterator[rules.Rule]:
+    first = catalogue.level_starts
+    lowest, highest = catalogue.levels[first], catalogue.levels[first + catalogue.level_counts - 1]
+    yield from rules.item_rules(catalogue.values)
+    yield from rules.optimum_rules(catalogue.values, lowest, highest)
+
+
+def _read_values(
+    table: Table, layout: Layout, options: TableOptions, errors: dict[int, str], notes: list[str]
+) -> dict[str, Array]:
+    given = {name: index for name, index in layout.fields.items() if name in NUMERIC_FIELDS}
+    columns = read_numbers(table, list(given.values()), options.decimal)
+    if ends_with_totals(table, [numbers.values for numbers in columns]):
+        errors[len(table) - 1] = f"{table.place(len(table) - 1)}: this is a totals row. Delete it."
+    values = {n: np.broadcast_to(field.absent, len(table)) for n, field in NUMERIC_FIELDS.items()}
+    for (name, index), numbers in zip(given.items(), columns, strict=True):
+        for position in np.flatnonzero(numbers.unreadable).tolist():
+            errors.setdefault(position, unreadable_message(table, position, index))
+        empty = np.isnan(numbers.values)
+        for position in np.flatnonzero(empty).tolist() if name in REQUIRED else ():
+            message = f"{name} is empty, but is required. Fill it in."
+            errors.setdefault(position, f"{table.place(position, index)}: {message}")
+        column = numbers.values
+        if name in layout.in_percent and not numbers.has_percent:
+            column = _from_percent_column(table, index, column)
+        if name.endswith("_cost") and (numbers.has_percent or name in layout.in_percent):
+            notes.append(f"Percentages in {name} were read as amounts of money: 6% is 0.06.")
+        column[empty] = NUMERIC_FIELDS[name].absent
+        values[name] = column
+    return values
+
+
+def _from_percent_column(table: Table, index: int, column: Array) -> Array:
+    if np.any(column > 0) and not np.any(column >= 1):
+        raise InputError(
+            f"{table.source}: the column {table.headers[index]!r} says percent, but every value is "
+            f"below 1, which is ambiguous. Put % after each value, or drop it from the header."
+        )
+    return column / 100
+
+
+def _read_levels(table: Table, layout: Layout, errors: dict[int, str]) -> tuple[Array, Indices]:
+    """Each distinct spelling is parsed once, however many rows share it."""
+    if "green_levels" not in layout.fields or not len(table):
+        return np.zeros(len(table)), np.ones(len(table), dtype=np.intp)
+    index = layout.fields["green_levels"]
+    cells = table.columns[index]
+    if cells.dtype == object:  # a DataFrame or Parquet cell may hold a list
+        cells = cells.map(lambda c: "[" + " ".join(map(str, c)) + "]" if np.ndim(c) else c)
+    codes, spellings = pd.factorize(as_text(cells))
+    parsed, faults, total = [], {}, 0
+    for code, uses in enumerate(np.bincount(codes).tolist()):
+        try:
+            parsed.append(parse_levels(spellings[code].strip() or "0"))
+        except InputError as error:
+            parsed.append((0.0,))
+            faults[code] = str(error)
+        total += uses * len(parsed[-1])
+        if total > MAX_TOTAL_LEVELS:
+            raise InputError(
+                f"{table.source}: the rows offer over {MAX_TOTAL_LEVELS:,} levels in all. "
+                "Split the table, or offer fewer green_levels."
+            )
+    for position in np.flatnonzero(np.isin(codes, list(faults))).tolist():
+        errors.setdefault(position, f"{table.place(position, index)}: {faults[codes[position]]}")
+    counts = np.array([len(levels) for levels in parsed], dtype=np.intp)
+    starts = np.cumsum(counts) - counts
+    return np.concatenate(parsed)[ragged_positions(starts[codes], counts[codes])], counts[codes]

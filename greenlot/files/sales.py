@@ -1,0 +1,151 @@
+"""A sales history as the arrays that a demand fit needs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from greenlot.errors import InputError
+from greenlot.files.numbers import Numbers, ends_with_totals, read_numbers, unreadable_message
+from greenlot.files.table import Table, TableOptions, as_text
+from greenlot.files.table_reading import TableSource, read_table
+from greenlot.models.arithmetic import Array, Indices, Mask
+from greenlot.models.fields import LARGEST_VALUE, fold
+from greenlot.text import quoted, suggestion
+
+MAX_CATEGORIES = 100
+_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-"]
+
+
+@dataclass(frozen=True)
+class Sales:
+    price: Array
+    quantity: Array
+    green: Array | None
+    controls: dict[str, Array]
+    instruments: dict[str, Array]
+    notes: list[str]
+
+    def take(self, rows: Indices) -> "Sales":
+        return Sales(
+            self.price[rows],
+            self.quantity[rows],
+            None if self.green is None else self.green[rows],
+            {name: column[rows] for name, column in self.controls.items()},
+            {name: column[rows] for name, column in self.instruments.items()},
+            self.notes,
+        )
+
+
+def read_sales(
+    source: TableSource,
+    price: str,
+    quantity: str,
+    green: str | None,
+    controls: Sequence[str],
+    instruments: Sequence[str],
+    where: Mapping[str, Any],
+    options: TableOptions,
+) -> Sales:
+    measured = [price, quantity, *([green] if green else [])]
+    used = [*measured, *controls, *instruments]
+    wanted = {fold(name) for name in [*used, *where]}
+    table = read_table(source, options, lambda cell: fold(cell) in wanted)
+    if table.faults:
+        number, fault = min(table.faults.items())
+        raise InputError(f"{table.source}, row {number}: {fault}")
+    indices = [_column(table, name) for name in used]
+    if len(set(indices)) < len(indices):
+        twice = next(name for name, i in zip(used, indices, strict=True) if indices.count(i) > 1)
+        raise InputError(f"the column {quoted(twice)} is given for two roles. Use it for one.")
+    # The whole file is evidence for the decimal mark, so it is read before it is filtered.
+    numbers = dict(zip(used, read_numbers(table, indices, options.decimal), strict=True))
+    notes, chosen = list(table.notes), _filter(table, where)
+    if chosen[-1] and ends_with_totals(table, [numbers[quantity].values]):
+        chosen[-1] = False
+        notes.append(f"The totals in {table.place(len(table) - 1)} were left out.")
+
+    labels = {name: _labels(table, index) for name, index in zip(used, indices, strict=True)}
+    missing = chosen & np.any([labels[name].isin(_MISSING) for name in used], axis=0)
+    if missing.any():
+        notes.append(
+            f"{missing.sum():,} row(s) with a missing value were left out, starting at "
+            f"{table.place(int(missing.argmax()))}."
+        )
+    rows = np.flatnonzero(chosen & ~missing)
+    columns: dict[str, dict[str, Array]] = {}
+    for name, index in zip(used, indices, strict=True):
+        if name not in measured and rows.size and numbers[name].unreadable[rows].mean() > 0.5:
+            columns[name] = _indicators(name, labels[name].iloc[rows])
+        else:
+            columns[name] = {name: _checked(table, index, numbers[name], rows, name in measured)}
+    return Sales(
+        columns[price][price],
+        columns[quantity][quantity],
+        columns[green][green] if green else None,
+        {label: column for name in controls for label, column in columns[name].items()},
+        {label: column for name in instruments for label, column in columns[name].items()},
+        notes,
+    )
+
+
+def _column(table: Table, name: str) -> int:
+    found = [i for i, header in enumerate(table.headers) if header == name]
+    found = found or [i for i, header in enumerate(table.headers) if fold(header) == fold(name)]
+    if len(found) > 1:
+        raise InputError(f"{table.source}: two columns are called {quoted(name)}. Rename one.")
+    if not found:
+        raise InputError(
+            f"{table.source}: there is no column {quoted(name)}.{suggestion(name, table.headers)} "
+            f"The columns are {', '.join(map(quoted, table.headers[:40]))}."
+        )
+    return found[0]
+
+
+def _labels(table: Table, index: int) -> "pd.Series[Any]":
+    return as_text(table.columns[index]).str.strip().str.normalize("NFKC").str.lower()
+
+
+def _filter(table: Table, where: Mapping[str, Any]) -> Mask:
+    """Rows that match every column's value, or one of its values. Letter case is ignored."""
+    chosen = np.ones(len(table), dtype=bool)
+    for name, given in where.items():
+        index = _column(table, name)
+        labels = _labels(table, index)
+        values = pd.Series([str(v) for v in (given if isinstance(given, list | tuple | set) else [given])])
+        wanted = values.str.strip().str.normalize("NFKC").str.lower()
+        # 2017 matches 2017.0, but the code 00123 does not match 123.
+        whole = r"^(-?\d+)\.0*$"
+        matches = labels.str.replace(whole, r"\1", regex=True).isin(wanted.str.replace(whole, r"\1", regex=True))
+        if not (chosen & matches).any():
+            seen = as_text(table.columns[index])[chosen].str.strip().unique()[:2000].tolist()
+            raise InputError(
+                f"{table.source}: no row has {name} = {quoted(values[0])}."
+                f"{suggestion(values[0], seen)} Values there include {', '.join(map(quoted, seen[:8]))}."
+            )
+        chosen &= matches.to_numpy()
+    return chosen
+
+
+def _checked(table: Table, index: int, numbers: Numbers, rows: Indices, measured: bool) -> Array:
+    if (bad := rows[numbers.unreadable[rows]]).size:
+        raise InputError(f"{table.source}, {unreadable_message(table, bad[0], index)}")
+    values = numbers.values[rows]
+    if (bad := rows[(np.abs(values) > LARGEST_VALUE) | (measured & (values < 0))]).size:
+        raise InputError(
+            f"{table.source}, {table.place(bad[0], index)}: {numbers.values[bad[0]]:g} is out of "
+            "range. Mend or remove the row; net any returns against the same period's sales."
+        )
+    return values
+
+
+def _indicators(name: str, labels: "pd.Series[Any]") -> dict[str, Array]:
+    categories = sorted(labels.unique())
+    if len(categories) > MAX_CATEGORIES:
+        raise InputError(
+            f"the column {quoted(name)} is text with over {MAX_CATEGORIES} different values. "
+            "Group them, for example dates into months."
+        )
+    return {f"{name}={label}": (labels == label).to_numpy(dtype=float) for label in categories[1:]}

@@ -1,0 +1,127 @@
+"""The two ways to solve a portfolio, and the verdict that they share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from greenlot.errors import InputError, UnsupportedError
+from greenlot.models.algebraic.extension import Extension
+from greenlot.models.arithmetic import Array
+from greenlot.models.catalogue import Catalogue
+from greenlot.models.formulations import check_formulation
+from greenlot.models.item import Item
+from greenlot.models.resources import RESOURCES
+from greenlot.solvers.portfolio.lagrangian import price_resources
+from greenlot.solvers.portfolio.market import Selection
+from greenlot.solvers.registry import get_solver
+from greenlot.solvers.result import Status
+from greenlot.solvers.silence import silenced
+from greenlot.solvers.solve import GLOBAL_TIME_LIMIT
+
+if TYPE_CHECKING:
+    from greenlot.solvers.portfolio.joint import Candidate
+
+MAX_JOINT_ITEMS = 200
+_MAX_FINISHED_ITEMS = 60
+
+
+@dataclass(frozen=True)
+class Solved:
+    status: Status
+    solver: str
+    selection: Selection | None
+    objective: float | None
+    upper_bound: float | None
+    prices: dict[str, float]
+    notes: list[str]
+    variables: dict[str, float] = field(default_factory=dict)
+    solver_bound: float | None = None
+
+
+def _status(objective: float, stocked: bool, bound: float | None, gap: float, stationary: bool) -> Status:
+    if bound is not None and bound <= objective + gap * abs(objective):
+        return Status.OPTIMAL if stocked else Status.UNPROFITABLE
+    if not stocked:
+        return Status.NO_PLAN
+    return Status.LOCALLY_OPTIMAL if stationary else Status.FEASIBLE
+
+
+def by_prices(catalogue: Catalogue, caps: Array, gap: float) -> Solved:
+    priced = price_resources(catalogue, caps, gap)
+    best, enough = priced.selection, priced.upper_bound / (1 + gap)
+    # With few items one of them is a large share of a cap, and prices alone leave it unused.
+    if best.total < enough and len(catalogue) <= _MAX_FINISHED_ITEMS and priced.prices.any():
+        from greenlot.solvers.portfolio.joint import Joint
+
+        with silenced():
+            items = [catalogue.item(row) for row in range(len(catalogue))]
+            best = Joint(items, caps, "ratio", None).improve(best, priced.patterns, enough)
+    bound = max(priced.upper_bound, best.total)
+    status = _status(best.total, bool(best.stocked.any()), bound, gap, False)
+    notes = []
+    if status == Status.FEASIBLE and priced.bound_is_relaxed:
+        notes.append(
+            "Each item's own limits on quantities are kept, but the bound leaves them out, so "
+            "the true gap may be far smaller."
+        )
+    prices = {name: float(p) for name, p, cap in zip(RESOURCES, priced.prices, caps, strict=True) if cap < np.inf}
+    return Solved(status, "lagrangian", best, best.total, bound, prices, notes)
+
+
+def as_one_model(
+    items: list[Item],
+    caps: Array,
+    gap: float,
+    solver: str | None,
+    formulation: str | None,
+    extend: Extension | None,
+    time_limit: float | None,
+    options: Mapping[str, Any],
+) -> Solved:
+    from greenlot.solvers.portfolio.joint import Joint
+
+    if len(items) > MAX_JOINT_ITEMS:
+        raise InputError(
+            f"the Pyomo route takes at most {MAX_JOINT_ITEMS} items, not {len(items):,}. "
+            "Leave out the solver and the extension, or split the table."
+        )
+    chosen = get_solver(solver or "bonmin")
+    runner = getattr(chosen, "runner", None)
+    if runner is None or not chosen.abilities.integers:
+        raise UnsupportedError(f"{chosen.name} cannot choose which items to stock. Use bonmin or scip.")
+    formulation = check_formulation(formulation or chosen.abilities.formulation or "ratio")
+    with silenced():
+        joint = Joint(items, caps, formulation, extend)
+        priced = price_resources(joint.catalogue, caps, gap)
+        seconds = time_limit or GLOBAL_TIME_LIMIT
+        found, outcome = joint.search(runner(options, gap), priced.selection, seconds, chosen.abilities.proves_global)
+        candidates: list[Candidate | None] = [found]
+        if found:  # a search that is cut short leaves its last digits unsettled
+            candidates.append(joint.finish(found.selection.decisions[0], found.selection))
+        if not chosen.abilities.proves_global:  # its branching can miss what the prices suggest
+            candidates += [joint.finish(s.decisions[0], s) for s in [priced.selection, *priced.patterns]]
+        best = max(filter(None, candidates), key=lambda one: one.objective, default=None)
+        conditions = joint.conditions(best) if best else None
+
+    notes = [f"The solver's own word: {outcome.message}."]
+    bounds = [] if joint.snapshot.may_raise_profit else [priced.upper_bound]
+    if outcome.bound is not None and not joint.boxes_are_valid:
+        notes.append(
+            "The solver searched a guessed range of cycles, so its bound is not used. "
+            "Give every item min_cycle and max_cycle to get a proof."
+        )
+    elif outcome.bound is not None and not (best and outcome.bound < best.objective - gap * abs(best.objective)):
+        bounds.append(outcome.bound)
+    bound = min(bounds, default=None)
+    if best is None or conditions is None:
+        if bound == -np.inf:
+            return Solved(Status.INFEASIBLE, chosen.name, None, None, None, {}, notes)
+        return Solved(Status.NO_PLAN, chosen.name, None, None, bound, {}, notes)
+    bound = None if bound is None else max(bound, best.objective)
+    stationary = conditions.stationary and outcome.termination != "stopped"
+    status = _status(best.objective, bool(best.selection.stocked.any()), bound, gap, stationary)
+    prices = {name: 0.0 for name, cap in zip(RESOURCES, caps, strict=True) if cap < np.inf}
+    prices = prices | dict(conditions.shadow_prices) if conditions.residual <= 1e-2 else {}
+    return Solved(status, chosen.name, best.selection, best.objective, bound, prices, notes, best.variables, outcome.bound)
