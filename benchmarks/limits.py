@@ -13,7 +13,9 @@ from greenlot.experiments.instances import binding_limits, random_catalogue
 def limited_items(count, seed, pairs):
     """For each random item: each limit alone, then `pairs` random pairs of limits."""
     rng = np.random.default_rng(seed)
-    catalogue = random_catalogue(count, seed, levels=2, families=("decaying", "fresh", "zeros", "scaled"))
+    catalogue = random_catalogue(
+        count, seed, levels=2, families=("decaying", "fresh", "zeros", "scaled")
+    )
     limits = binding_limits(catalogue, rng)
     for row in range(count):
         chosen = [[name] for name in limits]

@@ -90,7 +90,12 @@ def batch_pieces(
 
 def _empty_results(count: int) -> dict[str, Any]:
     numbers = {name: np.full(count, np.nan) for name in (*PLAN_FIELDS, "upper_bound")}
-    return {"status": texts(count, INVALID), **numbers, "solver": texts(count), "message": texts(count)}
+    return {
+        "status": texts(count, INVALID),
+        **numbers,
+        "solver": texts(count),
+        "message": texts(count),
+    }
 
 
 def solve_rows(
@@ -110,7 +115,10 @@ def solve_rows(
 
 
 def _mapped(
-    mapper: Map, function: Callable[[Catalogue], Any], catalogue: Catalogue, tasks: Sequence[Indices]
+    mapper: Map,
+    function: Callable[[Catalogue], Any],
+    catalogue: Catalogue,
+    tasks: Sequence[Indices],
 ) -> Iterator[tuple[Indices, Any]]:
     for rows, found in zip(tasks, mapper(function, map(catalogue.take, tasks)), strict=True):
         if isinstance(found, Lost):  # a worker may have been killed from outside, so try again
@@ -134,7 +142,9 @@ def _exact_task(catalogue: Catalogue) -> tuple[Any, dict[str, Any]]:
     }
 
 
-def _solver_task(catalogue: Catalogue, solver: Solver, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _solver_task(
+    catalogue: Catalogue, solver: Solver, settings: Mapping[str, Any]
+) -> dict[str, Any]:
     found = _empty_results(len(catalogue))
     for row in range(len(catalogue)):
         try:

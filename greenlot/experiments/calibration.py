@@ -49,13 +49,18 @@ class DemandFit:
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
+    def item_fields(self) -> dict[str, Any]:
+        """The part of an item that the data settle."""
+        fitted = COEFFICIENTS if self.green_range else COEFFICIENTS[:3]
+        limits = dict(zip(("min_price", "max_price"), self.price_range, strict=True))
+        return {name: getattr(self, name) for name in fitted} | {"limits": limits}
+
     def apply(self, costs: Item | Mapping[str, Any]) -> Item:
         """An item with this curve and the given costs, its price held to the range in the data.
 
         With no greenness column, the given `green_sensitivity` is kept.
         """
         given = flatten(costs.to_dict() if isinstance(costs, Item) else costs)
-        fitted = COEFFICIENTS if self.green_range else COEFFICIENTS[:3]
         low, high = self.price_range
         if given.get("min_price") is not None:
             low = max(low, finite_number("min_price", given["min_price"]))
@@ -64,10 +69,12 @@ class DemandFit:
         if low > high:
             raise InputError(
                 f"min_price and max_price leave no price in the range seen in the data, "
-                f"{plain(self.price_range[0])} to {plain(self.price_range[1])}. Widen or remove them."
+                f"{plain(self.price_range[0])} to {plain(self.price_range[1])}. Widen or "
+                "remove them."
             )
-        curve = {name: getattr(self, name) for name in fitted}
-        return Item.from_dict(given | curve | {"min_price": low, "max_price": high})
+        return Item.from_dict(
+            given | flatten(self.item_fields()) | {"min_price": low, "max_price": high}
+        )
 
     def cautions(self, item: Item) -> list[str]:
         """Where an item made by `apply` goes beyond what the data show."""
@@ -104,17 +111,36 @@ def fit(
     if seed < 0:
         raise InputError("seed cannot be negative.")
     controls, instruments = ([c] if isinstance(c, str) else c for c in (controls, instruments))
-    data = read_sales(sales, price, quantity, green, controls, instruments, where or {}, table_options or TableOptions())
+    data = read_sales(
+        sales,
+        price,
+        quantity,
+        green,
+        controls,
+        instruments,
+        where or {},
+        table_options or TableOptions(),
+    )
     rows = len(data.price)
     needed = 3 + bool(green) + len(data.controls) + len(data.instruments) + _SPARE_ROWS
     if rows < needed:
-        raise InputError(f"only {rows} usable row(s) are left, and this fit needs at least {needed}.")
+        raise InputError(
+            f"only {rows} usable row(s) are left, and this fit needs at least {needed}."
+        )
     regression, linear = Regression(data), [1, 3] if green else [1]
-    notes = [*data.notes, "The rates are per period of one row. Give the item's costs in that time unit."]
+    notes = [
+        *data.notes,
+        "The rates are per period of one row. Give the item's costs in that time unit.",
+    ]
     if not regression.is_identified([1]):
-        raise NoDemandCurveError("the price does not vary apart from the controls, so no demand curve can be fitted.")
+        raise NoDemandCurveError(
+            "the price does not vary apart from the controls, so no demand curve can be fitted."
+        )
     if not regression.is_identified(linear):
-        raise InputError(f"the column {quoted(green)} does not vary apart from price and the controls. Leave it out.")
+        raise InputError(
+            f"the column {quoted(green)} does not vary apart from price and the controls. "
+            "Leave it out."
+        )
     _require_falling(regression.unsigned(linear), regression)
     forms = {"linear": linear}
     if regression.is_identified([*linear, 2]):
@@ -151,7 +177,9 @@ def fit(
         r_squared=float(1 - residuals.var() / data.quantity.var()),
         held_out_error=errors,
         price_range=(float(data.price.min()), float(data.price.max())),
-        green_range=None if data.green is None else (float(data.green.min()), float(data.green.max())),
+        green_range=None
+        if data.green is None
+        else (float(data.green.min()), float(data.green.max())),
         first_stage_f=regression.first_stage_f,
         notes=(*notes, *_method_notes(regression)),
         _sales=data,
@@ -181,14 +209,25 @@ def _intervals(estimates: Sequence[Estimate], free: list[int]) -> dict[str, tupl
     margins = [stdtrit(e.freedom, 0.975) * e.errors for e in estimates]
     low = np.min([e.values - m for e, m in zip(estimates, margins, strict=True)], axis=0)
     high = np.max([e.values + m for e, m in zip(estimates, margins, strict=True)], axis=0)
-    return {COEFFICIENTS[i]: (max(float(low[i]), 0.0), max(float(high[i]), 0.0)) for i in sorted([0, *free])}
+    return {
+        COEFFICIENTS[i]: (max(float(low[i]), 0.0), max(float(high[i]), 0.0))
+        for i in sorted([0, *free])
+    }
 
 
 def _method_notes(regression: Regression) -> list[str]:
-    notes = ["The curve is stated at the means of the controls."] if regression.sales.controls else []
+    notes = (
+        ["The curve is stated at the means of the controls."] if regression.sales.controls else []
+    )
     strength = regression.first_stage_f
     if strength is None:
-        notes.append("If prices were set in response to demand, the slope is biased. An instrument corrects that.")
+        notes.append(
+            "If prices were set in response to demand, the slope is biased. An instrument "
+            "corrects that."
+        )
     elif strength < _WEAK_INSTRUMENT_F:
-        notes.append(f"The instruments are weak (first-stage F = {strength:.1f}), so the intervals may be too narrow.")
+        notes.append(
+            f"The instruments are weak (first-stage F = {strength:.1f}), so the intervals may "
+            "be too narrow."
+        )
     return notes

@@ -70,7 +70,11 @@ def compare(
     chosen = chosen or [s for s in installed_solvers() if not s.name.startswith("pyomo:")]
     versions = {solver.name: solver.version() for solver in chosen}
     configurations = [
-        (solver, formulation, levels if levels and solver.abilities.integers else solver.abilities.levels)
+        (
+            solver,
+            formulation,
+            levels if levels and solver.abilities.integers else solver.abilities.levels,
+        )
         for solver in chosen
         for formulation in trials.formulations_for(solver, formulations)
     ]
@@ -78,9 +82,13 @@ def compare(
         row: [trials.Trial(item, *c, time_limit, dict(options or {})) for c in configurations]
         for row, item in zip(rows, map(products.item, rows), strict=True)
     }
-    keys = {row: [key_of(t, versions[t.solver.name]) for t in group] for row, group in planned.items()}
+    keys = {
+        row: [key_of(t, versions[t.solver.name]) for t in group] for row, group in planned.items()
+    }
     done = Journal(journal)
-    everything = {key: trial for row in rows for key, trial in zip(keys[row], planned[row], strict=True)}
+    everything = {
+        key: trial for row in rows for key, trial in zip(keys[row], planned[row], strict=True)
+    }
     todo = {key: trial for key, trial in everything.items() if key not in done.records}
     with open_pool(workers, scheduler, isolate=True) as mapper:
         answers = mapper(trials.guarded_trial, todo.values(), trials.kill_after(time_limit))
@@ -109,12 +117,18 @@ def compare(
     }
     notes = list(products.notes)
     if len(todo) < len(everything):
-        notes.append(f"{len(everything) - len(todo):,} finished run(s) were taken from the journal.")
+        notes.append(
+            f"{len(everything) - len(todo):,} finished run(s) were taken from the journal."
+        )
     invalid = tuple(message for _, message in sorted(products.errors.items()))
-    return Comparison(runs, _summary(runs, time_limit), _profiles(runs), settings, invalid, tuple(notes))
+    return Comparison(
+        runs, _summary(runs, time_limit), _profiles(runs), settings, invalid, tuple(notes)
+    )
 
 
-def _score(planned: Sequence[trials.Trial], records: Sequence[trials.Record]) -> list[dict[str, Any]]:
+def _score(
+    planned: Sequence[trials.Trial], records: Sequence[trials.Record]
+) -> list[dict[str, Any]]:
     best, lines = trials.best_known(records), []
     for trial, record in zip(planned, records, strict=True):
         false_claim = trials.contradiction(record, records)
@@ -123,14 +137,20 @@ def _score(planned: Sequence[trials.Trial], records: Sequence[trials.Record]) ->
         profit, bound, seconds = record["profit"] or 0.0, record["claimed_bound"], record["seconds"]
         overran = seconds is not None and seconds > 1.1 * trial.time_limit + 1
         answered = profit > 0 or record["status"] in ("unprofitable", "infeasible")
-        solved = answered and not overran and not false_claim and profit >= best * (1 - trials.TOLERANCE)
+        solved = (
+            answered and not overran and not false_claim and profit >= best * (1 - trials.TOLERANCE)
+        )
         labels = trial.labels
         parts = [labels["solver"], labels["formulation"], "minlp" * (trial.levels == "minlp")]
         lines.append(
             {"configuration": " ".join(filter(None, parts))}
             | labels
             | {"status": "overran" if overran else record["status"], "solved": bool(solved)}
-            | {"proved": bool(solved and bound is not None and bound <= profit * (1 + trials.TOLERANCE))}
+            | {
+                "proved": bool(
+                    solved and bound is not None and bound <= profit * (1 + trials.TOLERANCE)
+                )
+            }
             | {name: record[name] for name in _NUMBERS}
             | {"best_known_profit": best, "false_claim": false_claim, "message": record["message"]}
         )
@@ -150,7 +170,9 @@ def _summary(runs: pd.DataFrame, time_limit: float) -> pd.DataFrame:
                 "solved": int(tried["solved"].sum()),
                 "proved": int(tried["proved"].sum()),
                 "false_claims": int((tried["false_claim"] != "").sum()),
-                "failures": int(tried["status"].isin(["crashed", "hung", "error", "overran"]).sum()),
+                "failures": int(
+                    tried["status"].isin(["crashed", "hung", "error", "overran"]).sum()
+                ),
                 "skipped": len(group) - len(tried),
                 "shifted_geometric_mean_ms": 1000 * (mean - SHIFT_SECONDS),
             }

@@ -27,4 +27,6 @@ def profit_by_price(item: Item, plan: Plan) -> pd.DataFrame:
     catalogue = Catalogue.of([item.replace(green_levels=plan.green_level)])
     catalogue = catalogue.take(np.zeros(_POINTS, dtype=np.intp))
     catalogue.values.update(min_price=prices, max_price=prices)
-    return pd.DataFrame({"price": prices, "profit_rate": find_optima(catalogue, prove=False).profit})
+    return pd.DataFrame(
+        {"price": prices, "profit_rate": find_optima(catalogue, prove=False).profit}
+    )

@@ -46,7 +46,9 @@ def frontier(
         result = best_plan(capped, solver, extend, time_limit=time_limit) if rows else base
         plan = result.plan.to_dict() if result.plan else dict.fromkeys(PLAN_FIELDS, math.nan)
         price = result.shadow_prices.get("max_emissions", 0.0) if result.plan else math.nan
-        rows.append({"max_emissions": cap, "status": result.status.value, **plan, "shadow_price": price})
+        rows.append(
+            {"max_emissions": cap, "status": result.status.value, **plan, "shadow_price": price}
+        )
         if progress:
             progress(len(rows), points)
     return pd.DataFrame(rows)

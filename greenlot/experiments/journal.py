@@ -26,14 +26,18 @@ class Journal:
     def __init__(self, folder: PathLike | None) -> None:
         self.path = None if folder is None else Path(make_folder(folder), "journal.jsonl")
         self.records: dict[str, Record] = {}
-        for line in self.path.read_bytes().splitlines() if self.path and self.path.is_file() else ():
+        for line in (
+            self.path.read_bytes().splitlines() if self.path and self.path.is_file() else ()
+        ):
             try:
                 entry = json.loads(line)
                 version, key, record = entry["format"], entry["key"], entry["record"]
             except (ValueError, KeyError, TypeError):  # cut off by an interruption: run it again
                 continue
             if version != FORMAT:
-                raise InputError(f"{self.path}: a newer greenlot wrote this. Upgrade, or use another folder.")
+                raise InputError(
+                    f"{self.path}: a newer greenlot wrote this. Upgrade, or use another folder."
+                )
             self.records[key] = record
 
     def add(self, key: str, record: Record) -> None:

@@ -12,12 +12,20 @@ _STATED = {
     "price_curvature": ("7.2", "", "profit_rate price"),
     "green_sensitivity": ("7.3", "profit_rate price order_quantity demand_rate", ""),
     "greening_cost": ("7.3", "order_quantity demand_rate", "profit_rate price"),
-    "fresh_period": ("7.4", "profit_rate order_quantity demand_rate stockout_time cycle_time", "price"),
+    "fresh_period": (
+        "7.4",
+        "profit_rate order_quantity demand_rate stockout_time cycle_time",
+        "price",
+    ),
     "unit_cost": ("7.5", "price", "profit_rate order_quantity stockout_time cycle_time"),
     "holding_cost": ("7.5", "price", "profit_rate order_quantity stockout_time cycle_time"),
     "backorder_cost": ("7.5", "order_quantity stockout_time cycle_time", "profit_rate price"),
     "lost_sale_cost": ("7.5", "order_quantity stockout_time", "profit_rate price"),
-    "deterioration_rate": ("7.5", "price waste_share", "profit_rate order_quantity stockout_time cycle_time"),
+    "deterioration_rate": (
+        "7.5",
+        "price waste_share",
+        "profit_rate order_quantity stockout_time cycle_time",
+    ),
 }
 
 

@@ -21,7 +21,9 @@ class Map(Protocol):
 
 
 @contextlib.contextmanager
-def open_pool(workers: int = 1, scheduler: str | None = None, *, isolate: bool = False) -> Iterator[Map]:
+def open_pool(
+    workers: int = 1, scheduler: str | None = None, *, isolate: bool = False
+) -> Iterator[Map]:
     """With `isolate`, even a single worker is another process."""
     if workers not in range(1, MAX_WORKERS + 1):
         raise InputError(f"workers is {workers}. Give a whole number from 1 to {MAX_WORKERS}.")
@@ -41,7 +43,9 @@ def open_pool(workers: int = 1, scheduler: str | None = None, *, isolate: bool =
         yield lambda function, tasks, seconds=None: map(function, tasks)
 
 
-def _windowed(submit: Callable[..., Any], window: int, fetch: Callable[[Any], Any] | None = None) -> Map:
+def _windowed(
+    submit: Callable[..., Any], window: int, fetch: Callable[[Any], Any] | None = None
+) -> Map:
     """Only `window` tasks are in flight, so that memory does not grow with their number."""
     result_of = fetch or (lambda future: future.result())
 
@@ -64,7 +68,9 @@ def _cluster(address: str) -> Iterator[Map]:
     try:
         import distributed
     except ImportError:
-        raise InputError('a scheduler needs Dask. In the checkout, run: pip install ".[dask]"') from None
+        raise InputError(
+            'a scheduler needs Dask. In the checkout, run: pip install ".[dask]"'
+        ) from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -89,6 +95,10 @@ def _cluster(address: str) -> Iterator[Map]:
         try:
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:
-            raise InputError(f"the Dask scheduler at {address} has no workers. Start some.") from None
+            raise InputError(
+                f"the Dask scheduler at {address} has no workers. Start some."
+            ) from None
         window = 4 * max(sum(client.nthreads().values()), 2)
-        yield _windowed(lambda *call: client.submit(call_isolated, *call, pure=False), window, fetch)
+        yield _windowed(
+            lambda *call: client.submit(call_isolated, *call, pure=False), window, fetch
+        )

@@ -96,7 +96,9 @@ def solve_portfolio(
     else:
         seconds = None if time_limit is None else positive("time_limit", time_limit)
         chosen = [products.item(row) for row in rows.tolist()]
-        solved = routes.as_one_model(chosen, caps, gap, solver, formulation, extend, seconds, options or {})
+        solved = routes.as_one_model(
+            chosen, caps, gap, solver, formulation, extend, seconds, options or {}
+        )
     notes = [*products.notes, *solved.notes]
     if products.errors:
         notes.append(f"{len(products.errors):,} invalid row(s) were left out of the portfolio.")
@@ -109,7 +111,9 @@ def solve_portfolio(
         objective=solved.objective,
         upper_bound=solved.upper_bound,
         solver_bound=solved.solver_bound,
-        usage=dict(zip(USAGE_NAMES, selection.usage.sum(axis=1).tolist(), strict=True)) if selection else {},
+        usage=dict(zip(USAGE_NAMES, selection.usage.sum(axis=1).tolist(), strict=True))
+        if selection
+        else {},
         limits=limits,
         shadow_prices=solved.prices,
         variables=solved.variables,
@@ -117,7 +121,9 @@ def solve_portfolio(
     )
 
 
-def _plans(products: Products, rows: Indices, catalogue: Catalogue, solved: routes.Solved) -> pd.DataFrame:
+def _plans(
+    products: Products, rows: Indices, catalogue: Catalogue, solved: routes.Solved
+) -> pd.DataFrame:
     count = len(products.catalogue)
     status, message, stocked = texts(count, INVALID), texts(count), np.zeros(count, dtype=bool)
     numbers = {name: np.full(count, np.nan) for name in PLAN_FIELDS}
@@ -142,5 +148,8 @@ def _reasons(idle: Catalogue) -> tuple[Any, Any]:
     status[hopeless], message[hopeless] = Status.UNPROFITABLE.value, MEANINGS[Status.UNPROFITABLE]
     for row in np.flatnonzero(may_conflict(idle)).tolist():
         if conflict := find_conflict(Task(item=idle.item(row))):
-            status[row], message[row] = Status.INFEASIBLE.value, f"No plan satisfies {listed(conflict)}."
+            status[row], message[row] = (
+                Status.INFEASIBLE.value,
+                f"No plan satisfies {listed(conflict)}.",
+            )
     return status, message

@@ -72,7 +72,10 @@ class Regression:
 
     def is_identified(self, free: list[int]) -> bool:
         design = (self.design if 2 in free else self.linear_design)[:, free]
-        return bool(_basis(np.column_stack([self.controls, design])).shape[1] == self.controls.shape[1] + len(free))
+        return bool(
+            _basis(np.column_stack([self.controls, design])).shape[1]
+            == self.controls.shape[1] + len(free)
+        )
 
     def _with_intercept(self, free: list[int], slopes: Array) -> Array:
         values = np.zeros(len(COEFFICIENTS))
@@ -117,5 +120,7 @@ def held_out_error(sales: Sales, free: list[int], seed: int) -> float:
     for fold in np.unique(folds):
         train, test = np.flatnonzero(folds != fold), folds == fold
         left = sales.quantity - terms @ Regression(sales.take(train)).signed(free)
-        misses[test] = left[test] - controls[test] @ np.linalg.lstsq(controls[train], left[train])[0]
+        misses[test] = (
+            left[test] - controls[test] @ np.linalg.lstsq(controls[train], left[train])[0]
+        )
     return float(np.sqrt(np.mean(misses**2)))

@@ -112,7 +112,11 @@ def _derivatives(item: Item, best: Plan) -> pd.DataFrame:
 
 
 def _surface(item: Item, best: Plan) -> pd.DataFrame:
-    t1, length = (a.ravel() for a in np.meshgrid(np.linspace(0.3, 1.6, 131), np.linspace(0.5, 1.8, 131)))
-    fields = numeric_fields(item_values(item), best.green_level, best.price, np.minimum(t1, length), length)
+    t1, length = (
+        a.ravel() for a in np.meshgrid(np.linspace(0.3, 1.6, 131), np.linspace(0.5, 1.8, 131))
+    )
+    fields = numeric_fields(
+        item_values(item), best.green_level, best.price, np.minimum(t1, length), length
+    )
     profit = np.where(t1 <= length + 1e-9, fields["profit_rate"], np.nan)
     return pd.DataFrame({"stockout_time": t1, "cycle_time": length, "profit_rate": profit})

@@ -14,7 +14,7 @@ from greenlot.experiments.pool import Progress
 from greenlot.experiments.result_rows import INVALID
 from greenlot.experiments.variations import MAX_VARIATIONS, Spec, variation_values
 from greenlot.models.algebraic.extension import Extension
-from greenlot.models.fields import PARAMETERS, resolve_field
+from greenlot.models.fields import PARAMETERS
 from greenlot.models.item import Item, flatten, require_item
 from greenlot.models.plan import PLAN_FIELDS, Plan
 from greenlot.solvers.protocol import Solver
@@ -34,6 +34,13 @@ def best_plan(
     return solve(item, solver, extend=extend, **settings)
 
 
+def default_parameters(item: Item) -> list[str]:
+    """Those that are not 0 and can move the plan."""
+    emissions_count = item.carbon_price or item.limits.max_emissions is not None
+    idle = ("unit_volume",) if emissions_count else ("unit_volume", "emissions_per", "abatement")
+    return [name for name in PARAMETERS if getattr(item, name) and not name.startswith(idle)]
+
+
 def sensitivity(
     item: Item,
     vary: Mapping[str, Spec] | None = None,
@@ -51,20 +58,21 @@ def sensitivity(
     exactly two fields are varied together. `switch` says where the level or regime changes.
     """
     require_item(item)
-    data = flatten(item.to_dict()) | {"green_levels": None}
-    defaults: dict[str, Spec] = {n: None for n in PARAMETERS if data[n] and n != "unit_volume"}
-    specs = flatten(vary) if vary else defaults
+    data: dict[str, Any] = flatten(item.to_dict()) | {"green_levels": None}
+    specs = flatten(vary or dict.fromkeys(default_parameters(item)))
     if "name" in specs:
         raise InputError("name cannot be varied. Choose a numeric field.")
     axes = [
-        [(name, value) for value in variation_values(name, spec, data.get(resolve_field(name)))]
+        [(name, value) for value in variation_values(name, spec, data.get(name))]
         for name, spec in specs.items()
     ]
     if grid and (not vary or len(axes) != 2):
         raise InputError("a grid needs exactly two fields to vary.")
     count = math.prod(map(len, axes)) if grid else sum(map(len, axes))
     if count > MAX_VARIATIONS:
-        raise InputError(f"the study has {count:,} variations, over the limit of {MAX_VARIATIONS:,}.")
+        raise InputError(
+            f"the study has {count:,} variations, over the limit of {MAX_VARIATIONS:,}."
+        )
     base = best_plan(item, solver, extend, time_limit=time_limit)
 
     rows = []
@@ -75,7 +83,9 @@ def sensitivity(
             row |= {f"parameter{suffix}": name, f"value{suffix}": value, f"change{suffix}": change}
         try:
             varied = item.replace(**dict(changes))
-            result = base if varied == item else best_plan(varied, solver, extend, time_limit=time_limit)
+            result = (
+                base if varied == item else best_plan(varied, solver, extend, time_limit=time_limit)
+            )
             row |= _outcome(result, base)
         except InputError as error:
             row |= _outcome(None, base) | {"message": str(error)}
@@ -86,7 +96,9 @@ def sensitivity(
 
 
 def regime_of(item: Item, plan: Plan) -> str:
-    return "decays" if item.deterioration_rate and plan.stockout_time > item.fresh_period else "fresh"
+    return (
+        "decays" if item.deterioration_rate and plan.stockout_time > item.fresh_period else "fresh"
+    )
 
 
 def _outcome(result: Result | None, base: Result) -> dict[str, Any]:
@@ -100,7 +112,9 @@ def _outcome(result: Result | None, base: Result) -> dict[str, Any]:
     if base.plan and base.objective and result.objective:
         row["profit_change"] = result.objective / base.objective - 1
         if result.plan.green_level != base.plan.green_level:
-            switches.append(f"level {plain(base.plan.green_level)} to {plain(result.plan.green_level)}")
+            switches.append(
+                f"level {plain(base.plan.green_level)} to {plain(result.plan.green_level)}"
+            )
         if regime != regime_of(base.item, base.plan):
             switches.append(f"regime {regime_of(base.item, base.plan)} to {regime}")
     return row | {"switch": "; ".join(switches)}

@@ -22,7 +22,15 @@ from greenlot.text import money, plain
 TOLERANCE = 1e-6
 Record = dict[str, Any]
 _BLANK: Record = dict.fromkeys(
-    ("profit", "claimed_profit", "violation", "claimed_bound", "stationarity", "curvature", "seconds")
+    (
+        "profit",
+        "claimed_profit",
+        "violation",
+        "claimed_bound",
+        "stationarity",
+        "curvature",
+        "seconds",
+    )
 ) | {"bounds": [], "plans": [], "rejected": "", "claims_global": False}
 _warmed: set[tuple[str, str | None]] = set()
 
@@ -40,7 +48,11 @@ class Trial:
 
     @property
     def labels(self) -> Record:
-        return {"solver": self.solver.name, "formulation": self.formulation or "", "levels": self.levels}
+        return {
+            "solver": self.solver.name,
+            "formulation": self.formulation or "",
+            "levels": self.levels,
+        }
 
 
 def kill_after(time_limit: float) -> float:
@@ -62,7 +74,9 @@ def run_trial(trial: Trial) -> Record:
             solve(small, trial.solver, formulation=trial.formulation, time_limit=0.5)
     try:
         settings: dict[str, Any] = {"time_limit": trial.time_limit, "options": trial.options}
-        solver, task = prepare(trial.item, trial.solver, trial.formulation, trial.levels, trial.extend, **settings)
+        solver, task = prepare(
+            trial.item, trial.solver, trial.formulation, trial.levels, trial.extend, **settings
+        )
         result = run(solver, task)
     except UnsupportedError as error:
         return _BLANK | {"status": "skipped", "message": str(error)}
@@ -83,7 +97,9 @@ def run_trial(trial: Trial) -> Record:
             for one in [*checked, *reference_plans(task)]
             if one.usable and one.plan
         ],
-        "rejected": next((c.fault for c in checked if c.fault and c.claim.termination == "converged"), ""),
+        "rejected": next(
+            (c.fault for c in checked if c.fault and c.claim.termination == "converged"), ""
+        ),
         "claims_global": solver.abilities.proves_global
         and all(c.termination in ("converged", "infeasible") for c in result.claims),
     }
@@ -126,9 +142,16 @@ def contradiction(record: Record, records: Sequence[Record]) -> str:
         covered = [(profit, at) for at, profit in plans if level in (None, at)]
         profit, at = max(covered, default=(0.0, 0.0))
         if covered and profit * (1 - TOLERANCE) > bound:
-            return f"its bound {money(bound)} is below a feasible plan at level {plain(at)} that earns {money(profit)}"
+            return (
+                f"its bound {money(bound)} is below a feasible plan at level {plain(at)} that "
+                f"earns {money(profit)}"
+            )
     best = best_known(records)
-    proven = record["claims_global"] or record["status"] in ("optimal", "unprofitable", "infeasible")
+    proven = record["claims_global"] or record["status"] in (
+        "optimal",
+        "unprofitable",
+        "infeasible",
+    )
     # Both the claim's own gap and the other plan's feasibility have a tolerance.
     if proven and best > (record["profit"] or 0.0) * (1 + 2 * TOLERANCE):
         return f"its claimed optimum is beaten by a plan that earns {money(best)}"

@@ -50,9 +50,17 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
     if plan:
         # A curve that ends below the recommended price sells nothing, not a negative amount.
         v = dict(catalogue.values)
-        v["market_potential"] = v["market_potential"] - np.minimum(demand_at(v, plan.price, plan.green_level), 0)
-        earned = numeric_fields(v, plan.green_level, plan.price, plan.stockout_time, plan.cycle_time)["profit_rate"]
+        v["market_potential"] = v["market_potential"] - np.minimum(
+            demand_at(v, plan.price, plan.green_level), 0
+        )
+        earned = numeric_fields(
+            v, plan.green_level, plan.price, plan.stockout_time, plan.cycle_time
+        )["profit_rate"]
     best["forgone_profit"] = np.maximum(best["profit_rate"] - earned, 0)
-    summary = pd.DataFrame(best).quantile([0.025, 0.5, 0.975]).T.set_axis(["low", "median", "high"], axis=1)
+    summary = (
+        pd.DataFrame(best)
+        .quantile([0.025, 0.5, 0.975])
+        .T.set_axis(["low", "median", "high"], axis=1)
+    )
     summary.insert(0, "recommended", [getattr(plan, name, np.nan) for name in best])
     return summary.assign(stocked_share=stocked.mean()).rename_axis("quantity").reset_index()

@@ -13,7 +13,15 @@ from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver, installed_solvers
 from greenlot.solvers.solve import LEVEL_METHODS, positive, prepare
 
-_NUMBERS = ["claimed_profit", "profit", "violation", "claimed_bound", "stationarity", "curvature", "seconds"]
+_NUMBERS = [
+    "claimed_profit",
+    "profit",
+    "violation",
+    "claimed_bound",
+    "stationarity",
+    "curvature",
+    "seconds",
+]
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,7 @@ def validate(
     workers: int = 1,
     progress: Progress | None = None,
 ) -> Validation:
-    """Run each solver, formulation and way of choosing the level, and hold them against each other."""
+    """Run each solver, formulation and level method, and hold them against each other."""
     prepare(item, None, None, None, extend)  # bad input should stop here, not fail every run
     time_limit = positive("time_limit", time_limit)
     planned = [
@@ -60,8 +68,15 @@ def validate(
             contradictions.append(f"{' '.join(filter(None, trial.labels.values()))}: {disproof}")
         verdict = f"false claim: {disproof}" if disproof else _verdict(record, best)
         numbers = {name: record[name] for name in _NUMBERS}
-        rows.append(trial.labels | {"status": record["status"]} | numbers | {"verdict": verdict, "message": record["message"]})
-    return Validation(pd.DataFrame(rows).astype(dict.fromkeys(_NUMBERS, float)), tuple(contradictions), best)
+        rows.append(
+            trial.labels
+            | {"status": record["status"]}
+            | numbers
+            | {"verdict": verdict, "message": record["message"]}
+        )
+    return Validation(
+        pd.DataFrame(rows).astype(dict.fromkeys(_NUMBERS, float)), tuple(contradictions), best
+    )
 
 
 def _verdict(record: trials.Record, best: float) -> str:
@@ -72,4 +87,8 @@ def _verdict(record: trials.Record, best: float) -> str:
         if record["rejected"]:
             return f"rejected: its point {record['rejected']}"
         return f"{1 - profit / best:.1e} below the best" if profit else "missed the best plan"
-    return "agrees, with its own proof" if bound is not None and bound <= profit * (1 + trials.TOLERANCE) else "agrees"
+    return (
+        "agrees, with its own proof"
+        if bound is not None and bound <= profit * (1 + trials.TOLERANCE)
+        else "agrees"
+    )

@@ -35,7 +35,9 @@ def variation_values(field: str, spec: Spec, base: float | None) -> list[float]:
         if not math.isfinite(number):
             raise malformed
         if relative and not base:
-            raise InputError(f"{field} has no value to change by a percentage. Give values, as in {field}=1,2,3.")
+            raise InputError(
+                f"{field} has no value to change by a percentage. Give values, as in {field}=1,2,3."
+            )
         return (base or 0.0) * (1 + number / 100) if relative else number
 
     if span := re.fullmatch(r"(.*?[^.])\.\.([^.].*?)(?::\s*(\d{1,9}))?", text):
@@ -44,11 +46,15 @@ def variation_values(field: str, spec: Spec, base: float | None) -> list[float]:
         count = int(span[3] or (high - low + 1 if whole else 5))
         if low >= high or not 2 <= count <= MAX_VARIATIONS:
             raise InputError(
-                f"{field}={quoted(text)}: a range must rise, and have 2 to {MAX_VARIATIONS:,} points."
+                f"{field}={quoted(text)}: a range must rise, and have 2 to "
+                f"{MAX_VARIATIONS:,} points."
             )
         values = np.linspace(low, high, count).tolist()
     else:
         values = [value(token) for token in re.split(r"\s*[,;]\s*|\s+(?!%)", text)]
     # 0.08 * 1.1 should read as 0.088, and the unchanged value must stay exactly the item's.
-    rounded = (base if base and math.isclose(v, base, rel_tol=1e-12) else float(f"{v:.14g}") for v in values)
+    rounded = (
+        base if base and math.isclose(v, base, rel_tol=1e-12) else float(f"{v:.14g}")
+        for v in values
+    )
     return list(dict.fromkeys(rounded))

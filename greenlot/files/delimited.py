@@ -26,7 +26,9 @@ _DELIMITERS = ",;\t|"
 _SAMPLE_BYTES = 200_000
 
 
-def read_delimited(data: bytes, source: str, options: TableOptions, recognises: Recognises) -> Table:
+def read_delimited(
+    data: bytes, source: str, options: TableOptions, recognises: Recognises
+) -> Table:
     data, guessed = to_utf8(data, source, options.encoding)
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
     if sample.count("\0") > 10 + len(sample) / 100:
@@ -73,7 +75,9 @@ def _read_tidy(table: Table, body: memoryview, delimiter: str) -> bool:
         read = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(body)),
             arrow_csv.ReadOptions(column_names=names),
-            arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
     except pa.ArrowInvalid:

@@ -51,11 +51,15 @@ def export(
             )
         flat, symbols = as_pyomo(program)
     except (StopIteration, EmptyProgram):
-        raise InputError("the limits leave no plan, so there is nothing to export. Run solve.") from None
+        raise InputError(
+            "the limits leave no plan, so there is nothing to export. Run solve."
+        ) from None
     with tempfile.TemporaryDirectory() as folder:
         main = Path(folder, "model" + path.suffix.lower())
         try:
-            flat.write(str(main), _FORMATS[main.suffix], io_options={"symbolic_solver_labels": True})
+            flat.write(
+                str(main), _FORMATS[main.suffix], io_options={"symbolic_solver_labels": True}
+            )
         except (RuntimeError, ValueError) as error:
             raise InputError(f"{path}: this format cannot hold the model: {error}") from None
         for file in Path(folder).iterdir():

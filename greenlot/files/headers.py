@@ -14,7 +14,11 @@ from greenlot.text import listed, quoted
 _SPELLINGS = {fold(name): name for name in ALL_FIELDS if name != "name"}
 _SPELLINGS |= {s: name for name, field in PARAMETERS.items() for s in field.symbols if len(s) > 4}
 _SHORT_FORMS = {"deterioration": "deterioration_rate", "curvature": "price_curvature"}
-_SHORT_FORMS |= {"levels": "green_levels", "fillrate": "min_fill_rate", "backorder": "backorder_cost"}
+_SHORT_FORMS |= {
+    "levels": "green_levels",
+    "fillrate": "min_fill_rate",
+    "backorder": "backorder_cost",
+}
 
 
 class Layout(NamedTuple):
@@ -81,7 +85,9 @@ def lay_out(table: Table, options: TableOptions) -> Layout:
                 f"--keep {quoted(header)}."
             )
         if near:
-            layout.notes.append(f"The column {quoted(header)} resembles {near}, but is only passed through.")
+            layout.notes.append(
+                f"The column {quoted(header)} resembles {near}, but is only passed through."
+            )
     if missing := [name for name in REQUIRED if name not in layout.fields]:
         raise InputError(
             f"{table.source}: no column for {listed(missing)}. Add it, or name it with --column "

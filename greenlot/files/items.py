@@ -145,7 +145,11 @@ def write_fields(data: dict[str, Any], path: PathLike, comment: str = "") -> Non
         return
     limits = data.pop("limits")
     remarks = [f"# {re.sub(r'[^ -~]', '?', line)}" for line in comment.splitlines()]
-    lines = [*remarks, *_toml_lines(data), *(["", "[limits]", *_toml_lines(limits)] if limits else [])]
+    lines = [
+        *remarks,
+        *_toml_lines(data),
+        *(["", "[limits]", *_toml_lines(limits)] if limits else []),
+    ]
     write_text(path, "\n".join(lines) + "\n")
 
 

@@ -30,6 +30,8 @@ def cell_text(column: str, value: Any) -> str:
         return "yes" if value else "no"
     if pd.isna(value):
         return ""
+    if column in ("parameter", "parameter_2", "response"):
+        return words(str(value))
     if not isinstance(value, float):
         return printable(str(value))
     if column in _AS_TYPED:

@@ -22,7 +22,9 @@ _MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
 
 
 def _pattern(decimal: str, group: str) -> str:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+    whole = (
+        rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+    )
     return rf"^[+-]?(?:(?:{whole}(?:{decimal}\d*)?|{decimal}\d+)|\d*{decimal}?\d+[eE][+-]?\d+)$"
 
 
@@ -55,7 +57,10 @@ class _Column:
             self.ready = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
             return
         if cells.dtype == object:
-            typed = np.array([isinstance(c, Real | Decimal) and not isinstance(c, bool) for c in cells], dtype=bool)
+            typed = np.array(
+                [isinstance(c, Real | Decimal) and not isinstance(c, bool) for c in cells],
+                dtype=bool,
+            )
             self.ready[typed] = cells[typed].to_numpy(dtype=float)
             cells = cells.mask(typed)
         text = pc.utf8_trim_whitespace(pa.array(as_text(cells), pa.large_string()))
@@ -74,7 +79,9 @@ class _Column:
 
     def fits(self, decimal: str) -> Mask:
         if decimal not in self._fits:
-            self._fits[decimal] = _mask(pc.match_substring_regex(self.text, _pattern(*_MARKS[decimal])))
+            self._fits[decimal] = _mask(
+                pc.match_substring_regex(self.text, _pattern(*_MARKS[decimal]))
+            )
         return self._fits[decimal]
 
     def evidence(self) -> dict[str, int]:
@@ -118,7 +125,9 @@ def read_numbers(table: Table, indices: Sequence[int], decimal: str | None) -> l
         if own or len(seen) == 1:
             numbers.append(column.read(max(own, key=own.__getitem__) if own else min(seen)))
             continue
-        doubtful = np.flatnonzero(column.doubtful("," if table.point_is_default and not seen else ".,"))
+        doubtful = np.flatnonzero(
+            column.doubtful("," if table.point_is_default and not seen else ".,")
+        )
         if doubtful.size:
             cell = table.columns[index].iloc[doubtful[0]]
             raise InputError(
@@ -143,7 +152,9 @@ def ends_with_totals(table: Table, columns: Sequence[Array]) -> bool:
     if len(table) < 3:
         return False
     cells = [str(column.iloc[-1]).strip() for column in table.columns]
-    labelled = any(re.fullmatch(r"(?i)(grand |sub-?)?(totals?|sum|summe):?", cell) for cell in cells)
+    labelled = any(
+        re.fullmatch(r"(?i)(grand |sub-?)?(totals?|sum|summe):?", cell) for cell in cells
+    )
     return labelled and any(
         column[-1] != 0 and np.isclose(column[-1], np.nansum(column[:-1]), rtol=1e-3)
         for column in columns

@@ -44,7 +44,9 @@ class Products:
         rows = np.flatnonzero(self.valid)
         if not 1 <= len(rows) <= most:
             fault = f" The first fault is in {self.errors[min(self.errors)]}" if self.errors else ""
-            raise InputError(f"{command} takes 1 to {most:,} valid items, not {len(rows):,}.{fault}")
+            raise InputError(
+                f"{command} takes 1 to {most:,} valid items, not {len(rows):,}.{fault}"
+            )
         return rows
 
     def item(self, row: int) -> Item:
@@ -73,7 +75,9 @@ def read_products(source: ProductSource, options: TableOptions | None = None) ->
         for position in np.flatnonzero(rule.broken).tolist():
             if position not in errors:
                 message = rule.explain({name: column[position] for name, column in values.items()})
-                errors[position] = f"{table.place(position, layout.fields.get(rule.field))}: {message}"
+                errors[position] = (
+                    f"{table.place(position, layout.fields.get(rule.field))}: {message}"
+                )
     if "name" in layout.fields:
         names = as_text(table.columns[layout.fields["name"]])
     else:

@@ -114,16 +114,21 @@ def _filter(table: Table, where: Mapping[str, Any]) -> Mask:
     for name, given in where.items():
         index = _column(table, name)
         labels = _labels(table, index)
-        values = pd.Series([str(v) for v in (given if isinstance(given, list | tuple | set) else [given])])
+        values = pd.Series(
+            [str(v) for v in (given if isinstance(given, list | tuple | set) else [given])]
+        )
         wanted = values.str.strip().str.normalize("NFKC").str.lower()
         # 2017 matches 2017.0, but the code 00123 does not match 123.
         whole = r"^(-?\d+)\.0*$"
-        matches = labels.str.replace(whole, r"\1", regex=True).isin(wanted.str.replace(whole, r"\1", regex=True))
+        matches = labels.str.replace(whole, r"\1", regex=True).isin(
+            wanted.str.replace(whole, r"\1", regex=True)
+        )
         if not (chosen & matches).any():
             seen = as_text(table.columns[index])[chosen].str.strip().unique()[:2000].tolist()
             raise InputError(
                 f"{table.source}: no row has {name} = {quoted(values[0])}."
-                f"{suggestion(values[0], seen)} Values there include {', '.join(map(quoted, seen[:8]))}."
+                f"{suggestion(values[0], seen)} Values there include "
+                f"{', '.join(map(quoted, seen[:8]))}."
             )
         chosen &= matches.to_numpy()
     return chosen

@@ -1,7 +1,7 @@
 """A table as read from any source, before its cells are given a meaning."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,7 @@ class Table:
 
     def take(self, positions: Indices) -> "Table":
         columns = [column.iloc[positions].reset_index(drop=True) for column in self.columns]
-        return Table(**vars(self) | {"columns": columns, "row_numbers": self.row_numbers[positions]})
+        return replace(self, columns=columns, row_numbers=self.row_numbers[positions])
 
 
 def check_size(source: str, rows: int, columns: int) -> None:

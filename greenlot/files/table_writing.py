@@ -26,16 +26,20 @@ _SIGNED_NUMBER = r"^[+-](?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?%?$"
 
 
 def write_table(frame: pd.DataFrame, path: PathLike) -> None:
-    """Write .csv, .tsv, .xlsx, .parquet, .md or .tex, by the name's ending. "-" is standard output."""
+    """Write .csv, .tsv, .xlsx, .parquet, .md or .tex. The path "-" is CSV on standard output."""
     write_pieces([frame], path)
 
 
 def check_table_path(path: PathLike, rows: int = 0) -> str:
     suffix = ".csv" if str(path) == "-" else Path(path).suffix.lower()
     if suffix not in _WRITERS:
-        raise InputError(f"{path}: cannot write this format. End the name in {', '.join(_WRITERS)}.")
+        raise InputError(
+            f"{path}: cannot write this format. End the name in {', '.join(_WRITERS)}."
+        )
     if suffix == ".xlsx" and rows > MAX_EXCEL_ROWS:
-        raise InputError(f"{path}: Excel holds at most {MAX_EXCEL_ROWS:,} rows. Use .csv or .parquet.")
+        raise InputError(
+            f"{path}: Excel holds at most {MAX_EXCEL_ROWS:,} rows. Use .csv or .parquet."
+        )
     return suffix
 
 
@@ -53,7 +57,9 @@ def write_pieces(pieces: Pieces, path: PathLike) -> None:
 
 def _arrow(frame: pd.DataFrame) -> pa.Table:
     columns = [frame.iloc[:, index] for index in range(frame.shape[1])]
-    arrays = [pa.array(c.astype("str") if c.dtype == object else c, from_pandas=True) for c in columns]
+    arrays = [
+        pa.array(c.astype("str") if c.dtype == object else c, from_pandas=True) for c in columns
+    ]
     return pa.table(arrays, names=[str(name) for name in frame.columns])
 
 
@@ -83,7 +89,9 @@ def _delimited(delimiter: str) -> Callable[[Pieces, BinaryIO], None]:
                 names = _defused(pa.array(table.column_names, pa.string())).to_pylist()
                 csv.writer(header, delimiter=delimiter, lineterminator="\n").writerow(names)
                 file.write(header.getvalue().encode())
-            safe = pa.table([_defused(column) for column in table.columns], names=table.column_names)
+            safe = pa.table(
+                [_defused(column) for column in table.columns], names=table.column_names
+            )
             arrow_csv.write_csv(safe, file, options)
 
     return write
@@ -116,12 +124,21 @@ def _excel(pieces: Pieces, file: BinaryIO) -> None:
     def cell(value: Any) -> Any:
         if isinstance(value, float):
             return value if math.isfinite(value) else None
-        if value is None or value is pd.NA or value is pd.NaT or (isinstance(value, str) and not value):
+        if (
+            value is None
+            or value is pd.NA
+            or value is pd.NaT
+            or (isinstance(value, str) and not value)
+        ):
             return None
-        naive = isinstance(value, datetime.date | datetime.time) and not getattr(value, "tzinfo", None)
+        naive = isinstance(value, datetime.date | datetime.time) and not getattr(
+            value, "tzinfo", None
+        )
         if naive or (isinstance(value, int) and abs(value) < 10**15):
             return value
-        text = WriteOnlyCell(sheet, re.sub("[\ufffe\uffff]", "", printable(str(value).replace("\r\n", "\n"))))
+        text = WriteOnlyCell(
+            sheet, re.sub("[\ufffe\uffff]", "", printable(str(value).replace("\r\n", "\n")))
+        )
         text.data_type = "s"  # or a leading = would make it a formula
         return text
 

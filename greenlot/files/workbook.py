@@ -31,7 +31,10 @@ def read_workbook(data: bytes, source: str, options: TableOptions, recognises: R
     try:
         with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(data)) as archive:
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_MEGABYTES * 10**6:
+            if (
+                sum(entry.file_size for entry in archive.infolist())
+                > MAX_UNPACKED_MEGABYTES * 10**6
+            ):
                 raise InputError(
                     f"{source}: the workbook unpacks to over {MAX_UNPACKED_MEGABYTES} MB. "
                     "Save it as CSV or Parquet."
@@ -55,9 +58,13 @@ def read_workbook(data: bytes, source: str, options: TableOptions, recognises: R
     return Table(source, headers, columns, np.arange(len(body)) + index + 2)
 
 
-def _choose_sheet(book: Any, source: str, wanted: str | None, recognises: Recognises) -> tuple[Any, int]:
+def _choose_sheet(
+    book: Any, source: str, wanted: str | None, recognises: Recognises
+) -> tuple[Any, int]:
     names = listed(repr(sheet.title) for sheet in book.worksheets)
-    sheets = [s for s in book.worksheets if wanted is None or s.title.casefold() == wanted.casefold()]
+    sheets = [
+        s for s in book.worksheets if wanted is None or s.title.casefold() == wanted.casefold()
+    ]
     if not sheets:
         raise InputError(f"{source}: there is no sheet {quoted(wanted)}. The sheets are {names}.")
     found = []
@@ -87,5 +94,10 @@ def _show_uncomputed_formulas(data: bytes, title: str, index: int, rows: list[li
     """A formula with no stored value would read as an empty cell, and so as a default."""
     sheet = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[title]
     sheet.reset_dimensions()
-    for row, formulas in zip(rows, sheet.iter_rows(min_row=index + 1, values_only=True), strict=True):
-        row[:] = [formula if value is None else value for value, formula in zip(row, formulas, strict=True)]
+    for row, formulas in zip(
+        rows, sheet.iter_rows(min_row=index + 1, values_only=True), strict=True
+    ):
+        row[:] = [
+            formula if value is None else value
+            for value, formula in zip(row, formulas, strict=True)
+        ]

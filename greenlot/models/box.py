@@ -102,6 +102,15 @@ def wide_box(v: Values, level: float) -> Box | None:
     return hull([box, inner])._replace(valid=box.valid) if box and inner else box
 
 
+def outer_box(v: Values, level: float) -> Box:
+    """The wide box, or where limits leave none, a stand-in that lets the model be built."""
+    if box := wide_box(v, level):
+        return box
+    e = Economics.of(v, level)
+    unit = typical_cycle(v, e)
+    return Box((0.0, float(e.max_price)), (0.0, unit), (0.0, unit), (unit / 100, unit), False)
+
+
 def _first_loss(times: Array, gains: Array) -> float:
     losing = np.flatnonzero(gains < 0)
     return float(times[losing[0]]) if losing.size else math.inf
@@ -109,7 +118,9 @@ def _first_loss(times: Array, gains: Array) -> float:
 
 def _latest_stockout(v: Values) -> float:
     no_waste = v["max_waste_share"] == 0 and v["deterioration_rate"] > 0
-    return float(min(v["max_stockout_time"], v["max_cycle"], v["fresh_period"] if no_waste else 1e300))
+    return float(
+        min(v["max_stockout_time"], v["max_cycle"], v["fresh_period"] if no_waste else 1e300)
+    )
 
 
 def _within_limits(

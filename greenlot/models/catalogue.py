@@ -14,7 +14,7 @@ from greenlot.models.item import Item, Limits, item_values
 def ragged_positions(starts: Indices, counts: Indices) -> Indices:
     """The positions start, start + 1, ... of each run, end to end."""
     shifts = starts - (np.cumsum(counts) - counts)
-    return np.arange(counts.sum()) + np.repeat(shifts, counts)
+    return np.asarray(np.arange(counts.sum()) + np.repeat(shifts, counts))
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ class Catalogue:
     def take(self, rows: Indices) -> "Catalogue":
         counts = self.level_counts[rows]
         levels = self.levels[ragged_positions(self.level_starts[rows], counts)]
-        return Catalogue({name: column[rows] for name, column in self.values.items()}, levels, counts)
+        return Catalogue(
+            {name: column[rows] for name, column in self.values.items()}, levels, counts
+        )
 
     def at_levels(self, levels: Array) -> "Catalogue":
         """The same items, each offering one level."""

@@ -127,7 +127,7 @@ class Item:
 
     def replace(self, **changes: Any) -> "Item":
         """A copy with some fields or limits changed. None removes a limit."""
-        kept = self.to_dict() | ({"limits": {}} if "limits" in changes else {})
+        kept: dict[str, Any] = self.to_dict() | ({"limits": {}} if "limits" in changes else {})
         return Item.from_dict(flatten(kept) | flatten(changes))
 
 

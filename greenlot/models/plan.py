@@ -125,4 +125,4 @@ def stock_curve(item: Item, plan: Plan, times: Array) -> Array:
     later = v | {"fresh_period": np.maximum(item.fresh_period - times, 0)}
     stock = plan.demand_rate * item_cycle(later, left, left).stock
     to_come = plan.demand_rate * item_cycle(v, 0.0, np.maximum(plan.cycle_time - times, 0)).backlog
-    return np.where(times <= t1, stock, to_come - plan.max_backlog)
+    return np.asarray(np.where(times <= t1, stock, to_come - plan.max_backlog))

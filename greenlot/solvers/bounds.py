@@ -31,7 +31,11 @@ def contradicted_by(claim: Claim, plans: Sequence[Checked]) -> Checked | None:
         return None
     for other in plans:
         covered = claim.all_levels or other.claim.green_level == claim.green_level
-        if covered and other.usable and other.objective * (1 - FEASIBILITY_TOLERANCE) > claim.upper_bound:
+        if (
+            covered
+            and other.usable
+            and other.objective * (1 - FEASIBILITY_TOLERANCE) > claim.upper_bound
+        ):
             return other
     return None
 

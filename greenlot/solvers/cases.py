@@ -113,7 +113,9 @@ class CaseSolver:
             seconds = self.task.time_left()
             if self.is_global:  # the other regime keeps some time, or the level has no bound
                 seconds = min(share, seconds) * (1 if case is cases[-1] else 0.8)
-            floor = max([0.0, *(c.objective or 0.0 for c in claims if c.termination == "converged")])
+            floor = max(
+                [0.0, *(c.objective or 0.0 for c in claims if c.termination == "converged")]
+            )
             claims.append(self._claim(run, case, seconds, floor))
             if self.is_global:
                 continue

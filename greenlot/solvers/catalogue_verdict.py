@@ -47,4 +47,6 @@ def may_conflict(catalogue: Catalogue) -> Mask:
     given = {name: v[name] != field.absent for name, field in LIMITS.items()}
     harmless = given["min_price"] * 1 + given["max_price"] + given["min_fill_rate"]
     others = sum(given.values()) - harmless
-    return np.asarray(priced_out | given["max_emissions"] | ((others > 0) & (others + harmless > 1)))
+    return np.asarray(
+        priced_out | given["max_emissions"] | ((others > 0) & (others + harmless > 1))
+    )

@@ -91,7 +91,9 @@ class _Level:
         allowance = v["max_emissions"] / (self.factor + TINY) if self.factor else np.inf
         spare = allowance * _MARGIN - v["emissions_per_order"] / longest
         out |= spare < v["emissions_per_unit"] * v["min_order"] / longest
-        fewest = np.fmax(e.demand(e.max_price) - 1e-12 * e.potential, v["min_order"] / largest.ordered)
+        fewest = np.fmax(
+            e.demand(e.max_price) - 1e-12 * e.potential, v["min_order"] / largest.ordered
+        )
         busiest = np.fmin(e.demand(e.min_price), v["max_order"] / smallest.ordered)
         if v["max_stock"] > 0:
             busiest = np.fmin(busiest, v["max_stock"] / smallest.stock)
@@ -104,7 +106,11 @@ class _Level:
             kept = e.holding_cost * least.stock_time + e.unit_cost * least.spoiled
             cost = e.unit_cost + (kept + e.wait_cost * best_served.wait_time) / shortest / sold
             demand = np.clip(e.demand(e.best_price(cost)), fewest, busiest)
-            price = np.minimum(e.price_for(demand), e.max_price) if e.slope + e.curvature else e.max_price
+            price = (
+                np.minimum(e.price_for(demand), e.max_price)
+                if e.slope + e.curvature
+                else e.max_price
+            )
             earned = demand * sold * np.maximum(price - cost, 0)
             out |= (earned * _MARGIN <= e.cycle_cost / longest + e.overhead) | np.isinf(cost)
         return np.asarray(out)

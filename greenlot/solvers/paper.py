@@ -25,7 +25,9 @@ class Paper:
 
     def solve(self, task: Task) -> Sequence[Claim]:
         if unknown := task.options.keys() - _DEFAULTS.keys():
-            raise InputError(f"paper has no option {min(unknown)!r}. It has {', '.join(_DEFAULTS)}.")
+            raise InputError(
+                f"paper has no option {min(unknown)!r}. It has {', '.join(_DEFAULTS)}."
+            )
         if task.item.backorder_cost is None:
             raise UnsupportedError("the paper's algorithm needs a backorder_cost.")
         options = _DEFAULTS | {key: finite_number(key, v) for key, v in task.options.items()}
@@ -82,7 +84,7 @@ class _Equations:
     """Equations 10 to 20 at one level, in the paper's symbols, with x = T - t1."""
 
     def __init__(self, item: Item, w: float) -> None:
-        tax = item.carbon_price * (1 - item.abatement) ** w
+        tax: float = item.carbon_price * (1 - item.abatement) ** w
         self.alpha = item.market_potential + item.green_sensitivity * w
         self.beta, self.xi = item.price_slope, item.price_curvature
         self.fixed = item.order_cost + item.greening_cost * w**2 + tax * item.emissions_per_order
@@ -90,7 +92,11 @@ class _Equations:
         self.c = item.unit_cost + tax * item.emissions_per_unit
         self.h = item.holding_cost + tax * item.emissions_per_unit_held
         self.s, self.l = item.backorder_cost or 0.0, item.lost_sale_cost
-        self.td, self.theta, self.delta = item.fresh_period, item.deterioration_rate, item.impatience
+        self.td, self.theta, self.delta = (
+            item.fresh_period,
+            item.deterioration_rate,
+            item.impatience,
+        )
         spread = math.sqrt(self.beta**2 + 4 * self.xi * self.alpha)
         self.choke = 2 * self.alpha / (self.beta + spread)
 
@@ -125,7 +131,9 @@ class _Equations:
         """What the last unit sold from stock earns."""
         u = max(t1 - self.td, 0.0)
         grown = math.expm1(self.theta * u)
-        kept = min(t1, self.td) * (1 + grown) + (grown / self.theta if self.theta * u > 1e-200 else u)
+        kept = min(t1, self.td) * (1 + grown) + (
+            grown / self.theta if self.theta * u > 1e-200 else u
+        )
         return p - self.c * (1 + grown) - self.h * kept
 
     def shortage_for(self, p: float, t1: float) -> float:
@@ -176,5 +184,7 @@ class _Equations:
         price = self._price_at_cost(self.c)
         if shortfall(price) >= 0:
             precision = {"xatol": 1e-10 * price}
-            price = float(minimize_scalar(shortfall, bounds=(price, self.choke), options=precision).x)
+            price = float(
+                minimize_scalar(shortfall, bounds=(price, self.choke), options=precision).x
+            )
         return price if shortfall(price) < 0 else 0.0

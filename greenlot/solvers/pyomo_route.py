@@ -49,7 +49,9 @@ KNOWN = {
     "appsi_ipopt": _IPOPT,
     "pounce": _POUNCE._replace(time_option="max_wall_time"),
     "pounce_v2": _POUNCE,
-    "appsi_maingo": _Known('pip install ".[maingo]" in the checkout', True, True, "loss", None, _MAINGO),
+    "appsi_maingo": _Known(
+        'pip install ".[maingo]" in the checkout', True, True, "loss", None, _MAINGO
+    ),
     "baron": _Known("install and license BARON", True, True, "loss", "MaxTime", {"EpsR": 5e-7}),
     "gurobi_direct_minlp": _Known(
         "pip install gurobipy", True, True, "loss", options={"MIPGap": 5e-7}
@@ -151,13 +153,13 @@ class PyomoSolver:
         point = [symbol.value for symbol in symbols]
         return Outcome(termination, said, point, model.profit(exception=False), bound)
 
-    def _call(
-        self, model: Any, seconds: float, options: dict[str, Any], verbose: bool
-    ) -> _Reply:
+    def _call(self, model: Any, seconds: float, options: dict[str, Any], verbose: bool) -> _Reply:
         solver, limited = self._create(), math.isfinite(seconds)
         if self._target.startswith(_DECOMPOSERS):
             if self._target != "multistart":
-                options |= {"tee": verbose} | ({"time_limit": math.ceil(seconds)} if limited else {})
+                options |= {"tee": verbose} | (
+                    {"time_limit": math.ceil(seconds)} if limited else {}
+                )
             results = solver.solve(model, **options)
             said = str(results.solver.termination_condition)
             return _Reply(said, results.problem.upper_bound, said in ("optimal", "feasible"))
@@ -176,7 +178,9 @@ class PyomoSolver:
         has_point = len(results.solution) > 0
         if has_point:
             model.solutions.load_from(results)
-        return _Reply(str(results.solver.termination_condition), results.problem.upper_bound, has_point)
+        return _Reply(
+            str(results.solver.termination_condition), results.problem.upper_bound, has_point
+        )
 
 
 def _call_maingo(model: Any, seconds: float, options: dict[str, Any], verbose: bool) -> _Reply:
@@ -193,7 +197,9 @@ def _call_maingo(model: Any, seconds: float, options: dict[str, Any], verbose: b
     if has_point:
         solver.load_vars()
     said = "infeasible" if results.termination_condition.name == "infeasible" else "maxTimeLimit"
-    return _Reply("optimal" if results.globally_optimal else said, results.best_objective_bound, has_point)
+    return _Reply(
+        "optimal" if results.globally_optimal else said, results.best_objective_bound, has_point
+    )
 
 
 @contextlib.contextmanager

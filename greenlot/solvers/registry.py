@@ -51,7 +51,9 @@ def _find(name: str) -> Solver:
         try:
             solver: Solver = entry.load()()
         except Exception as error:
-            raise InputError(f"the plug-in {name!r} ({entry.value}) does not load: {error}") from None
+            raise InputError(
+                f"the plug-in {name!r} ({entry.value}) does not load: {error}"
+            ) from None
         _check_shape(solver)
         return solver
     raise InputError(

@@ -48,7 +48,12 @@ def solve(
     >>> result.status, result.plan.green_level, round(result.plan.price, 2)
     ('optimal', 10.0, 738.45)
     """
-    settings = {"time_limit": time_limit, "options": options, "gap": gap, "verbose": verbose}
+    settings: dict[str, Any] = {
+        "time_limit": time_limit,
+        "options": options,
+        "gap": gap,
+        "verbose": verbose,
+    }
     chosen, task = prepare(item, solver, formulation, levels, extend, **settings)
     return run(chosen, task, cross_check)
 
@@ -68,7 +73,12 @@ def solve_model(
     from greenlot.models.algebraic.snapshot import Snapshot
 
     snapshot = Snapshot(model)
-    settings = {"time_limit": time_limit, "options": options, "gap": gap, "verbose": verbose}
+    settings: dict[str, Any] = {
+        "time_limit": time_limit,
+        "options": options,
+        "gap": gap,
+        "verbose": verbose,
+    }
     part = snapshot.parts[0]
     chosen, task = _task(part.item, solver, part.formulation, levels, snapshot, **settings)
     try:
@@ -131,7 +141,10 @@ def _task(
         raise InputError(f"levels is {quoted(levels)}. Choose enumerate or minlp.")
     integers = snapshot.integer_names if snapshot else []
     if solver is None:
-        solver, levels = "bonmin" if integers or levels == "minlp" else "ipopt", levels or "enumerate"
+        solver, levels = (
+            "bonmin" if integers or levels == "minlp" else "ipopt",
+            levels or "enumerate",
+        )
     chosen = get_solver(solver)
     can, name = chosen.abilities, chosen.name
     if snapshot and snapshot.is_extended and not can.extensions:
@@ -184,4 +197,6 @@ def _cross_check(task: Task, result: Result) -> CrossCheck:
         return CrossCheck(agrees, f"{verb}: the paper's algorithm finds no profitable plan")
     agrees = abs((result.objective or 0.0) / best.objective - 1) <= 1e-6
     verb = "agrees" if agrees else "disagrees"
-    return CrossCheck(agrees, f"{verb}: the paper's algorithm earns {money(best.objective)}", best.objective)
+    return CrossCheck(
+        agrees, f"{verb}: the paper's algorithm earns {money(best.objective)}", best.objective
+    )

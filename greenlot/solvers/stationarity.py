@@ -67,7 +67,9 @@ def conditions_at(
     gradient, bodies, jacobian, _ = (part.full() for part in derivatives(nlp.start, 0))
     if not all(np.isfinite(part).all() for part in (gradient, bodies, jacobian)):
         return Conditions()
-    multipliers, active, residual = _fit_multipliers(nlp, gradient.ravel(), bodies.ravel(), jacobian)
+    multipliers, active, residual = _fit_multipliers(
+        nlp, gradient.ravel(), bodies.ravel(), jacobian
+    )
 
     directions = null_space(jacobian[active], rcond=1e-9) if active else np.eye(len(nlp.start))
     shown = {id(part.variables[key]) for part in snapshot.parts for key in _DECISIONS}
@@ -114,7 +116,10 @@ def _fit_multipliers(
 
 
 def _local_program(
-    snapshot: Snapshot, points: Sequence[Start], variables: Mapping[str, float], stocked: Sequence[bool]
+    snapshot: Snapshot,
+    points: Sequence[Start],
+    variables: Mapping[str, float],
+    stocked: Sequence[bool],
 ) -> tuple[Program, set[str]]:
     """The model around a point with no derived bound, so that resting on one is not stationary."""
     cases = []
@@ -131,7 +136,10 @@ def _local_program(
     rows += [row for row in base.rows if row.name not in limit_rows and not _is_switch(row)]
     priced = {row.name for row in snapshot.user_rows}
     for part, case in zip(snapshot.parts, cases, strict=True):
-        sizes, values = part.sizes(case.start, coarse=True), part.point(case.start, bool(case.stocked))
+        sizes, values = (
+            part.sizes(case.start, coarse=True),
+            part.point(case.start, bool(case.stocked)),
+        )
         held = "fresh_time" if case.decays else "decay_time"
         for key in _CONTINUOUS:
             if key in part.variables and key != held:

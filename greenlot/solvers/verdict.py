@@ -45,7 +45,12 @@ def judge(task: Task, solver: Solver, claims: Sequence[Claim]) -> Result:
         result = _without_plan(task, result)
     else:
         result = _with_plan(task, result, best, checked, bounds)
-    notes = [*result.notes, *bounds.notes, *_rejections(checked, best), *_better_plan(task, bounds, best)]
+    notes = [
+        *result.notes,
+        *bounds.notes,
+        *_rejections(checked, best),
+        *_better_plan(task, bounds, best),
+    ]
     notes += shown.claim.notes if shown else ()
     rows = _level_rows(task, checked, bounds, result.status)
     return dataclasses.replace(result, notes=tuple(dict.fromkeys(notes)), _level_rows=rows)
@@ -89,7 +94,9 @@ def _plan_status(task: Task, best: Checked, bound: float, rivals: Sequence[Check
 def _cut_short(checked: Sequence[Checked]) -> bool:
     """Whether some level was stopped early, with no other attempt there converging."""
     ended = {c.claim.green_level for c in checked if c.claim.termination == "converged"}
-    return any(c.claim.termination == "stopped" and c.claim.green_level not in ended for c in checked)
+    return any(
+        c.claim.termination == "stopped" and c.claim.green_level not in ended for c in checked
+    )
 
 
 def _with_plan(
@@ -158,7 +165,9 @@ def _without_plan(task: Task, result: Result) -> Result:
         changes = {"upper_bound": 0.0, "bound_source": "exclusion", "notes": (note,)}
         return dataclasses.replace(result, status=Status.UNPROFITABLE, **changes)
     notes = []
-    if any(claim.termination == "infeasible" and claim.price is not None for claim in result.claims):
+    if any(
+        claim.termination == "infeasible" and claim.price is not None for claim in result.claims
+    ):
         notes.append("The solver found no feasible point near its start, which proves nothing.")
     if any(claim.termination == "stopped" for claim in result.claims):
         notes.append("The solver stopped early. Allow it more time or more iterations.")
@@ -177,7 +186,11 @@ def _rejections(checked: Sequence[Checked], best: Checked | None) -> list[str]:
 
 def _better_plan(task: Task, bounds: Bounds, best: Checked | None) -> list[str]:
     better = best_of(bounds.references)
-    if not better or not better.plan or (best and better.objective <= best.objective * (1 + task.gap)):
+    if (
+        not better
+        or not better.plan
+        or (best and better.objective <= best.objective * (1 + task.gap))
+    ):
         return []
     plan = better.plan
     return [

@@ -10,8 +10,7 @@ from greenlot.models import arithmetic
 from greenlot.models.algebraic import curves
 from greenlot.models.algebraic.part import Case, Part
 from greenlot.models.arithmetic import Cycle
-from greenlot.models.box import Box, hull, profitable_box, typical_cycle, wide_box
-from greenlot.models.economics import Economics
+from greenlot.models.box import Box, hull, outer_box, profitable_box
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item, item_values, require_finite_optimum
@@ -45,7 +44,7 @@ def add_item(
 ) -> tuple[Part, Any]:
     """Fill a block, and return its part and its profit. An `optional` item may go unstocked."""
     v, levels = item_values(item), item.green_levels
-    widest = hull([_outer_box(v, level) for level in levels])
+    widest = hull([outer_box(v, level) for level in levels])
     boxes = {w: box for w in levels if (box := profitable_box(v, w))}
     sample = list(boxes)[:: len(boxes) // 8 + 1] or levels[-1:]
     start = max((grid_start(v, w, boxes.get(w, widest)) for w in sample), key=lambda s: s.score)
@@ -63,15 +62,6 @@ def add_item(
     part.built_expressions = [(component.name, component, component.expr) for component in named]
     part.built_expressions += [(var.name, var, None) for var in part.variables.values()]
     return part, goal
-
-
-def _outer_box(v: dict[str, float], level: float) -> Box:
-    """The wide box, or where limits leave none, a stand-in that lets the model be built."""
-    if box := wide_box(v, level):
-        return box
-    e = Economics.of(v, level)
-    unit = typical_cycle(v, e)
-    return Box((0.0, float(e.max_price)), (0.0, unit), (0.0, unit), (unit / 100, unit), False)
 
 
 class _Builder:
@@ -174,7 +164,10 @@ class _Builder:
         fractions = {
             "min_fill_rate": (cycle.stockout_time, cycle.length),
             "max_waste_share": (cycle.spoiled, cycle.ordered),
-            "max_emissions": (factor * (v["emissions_per_order"] + demand * per_demand), cycle.length),
+            "max_emissions": (
+                factor * (v["emissions_per_order"] + demand * per_demand),
+                cycle.length,
+            ),
             "min_order": (self.block.order_quantity, self.stocked),
             "max_order": (self.block.order_quantity, self.stocked),
             "max_stock": (self.block.max_stock, 1),
@@ -188,7 +181,9 @@ class _Builder:
             if fixed_order and name == "max_order":
                 relation = top == limit * bottom
             else:
-                relation = top >= limit * bottom if name.startswith("min") else top <= limit * bottom
+                relation = (
+                    top >= limit * bottom if name.startswith("min") else top <= limit * bottom
+                )
             size = name if name in fractions and in_box.get(name) != limit else IN_BOX
             self._row(name, relation, size, self.block.limits)
 

@@ -89,7 +89,9 @@ class Part:
     def ranges(self, case: Case) -> dict[Any, Range]:
         """Every variable's bounds in a case. Equal ends make it a constant."""
         box, levels = case.box, self.item.green_levels
-        first, last = (levels[0], levels[-1]) if case.green_level is None else [case.green_level] * 2
+        first, last = (
+            (levels[0], levels[-1]) if case.green_level is None else [case.green_level] * 2
+        )
         fresh = [min(t1, self.onset) for t1 in box.stockout_time]
         decay = [max(t1 - self.onset, 0.0) for t1 in box.stockout_time]
         with np.errstate(all="ignore"):

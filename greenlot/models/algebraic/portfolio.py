@@ -27,7 +27,9 @@ def build_portfolio(items: Sequence[Item], caps: Sequence[float], formulation: s
         goals.append(goal)
         used.append(usage(part.values, {field: block.component(field) for field in PLAN_FIELDS}))
     model.profit_rate = pyo.Expression(expr=sum(part.block.profit_rate for part in parts))
-    for total, limit, cap, terms in zip(USAGE_NAMES, RESOURCES, caps, zip(*used, strict=True), strict=True):
+    for total, limit, cap, terms in zip(
+        USAGE_NAMES, RESOURCES, caps, zip(*used, strict=True), strict=True
+    ):
         model.add_component(total, pyo.Expression(expr=sum(terms)))
         if math.isfinite(cap):
             model.add_component(limit, pyo.Constraint(expr=model.component(total) <= cap))

@@ -64,7 +64,9 @@ class Program:
     def with_integers_fixed(self, scaled: Sequence[float]) -> "Program":
         """The continuous program that is left at a point, started from that point."""
         values = self.solution(scaled)
-        fixed = {id(v.source): float(round(values[id(v.source)])) for v in self.variables if v.integer}
+        fixed = {
+            id(v.source): float(round(values[id(v.source)])) for v in self.variables if v.integer
+        }
         free = [v._replace(start=values[id(v.source)]) for v in self.variables if not v.integer]
         return dataclasses.replace(self, variables=free, constants=self.constants | fixed)
 
@@ -104,7 +106,9 @@ def program_for(
     """One case for each of the model's items."""
     variables, constants, rows = [], {}, []
     sizes = [p.sizes(c.start, coarse=coarse) for p, c in zip(snapshot.parts, cases, strict=True)]
-    for part, case, size, built in zip(snapshot.parts, cases, sizes, snapshot.built_rows, strict=True):
+    for part, case, size, built in zip(
+        snapshot.parts, cases, sizes, snapshot.built_rows, strict=True
+    ):
         point = part.point(case.start, case.stocked is not False)
         for key, (lower, upper) in part.ranges(case).items():
             source = part.variables[key]
@@ -119,9 +123,13 @@ def program_for(
         snapshot.place([case.start for case in cases], user_start or {}, stocked)
         known = built_sizes(snapshot, sizes)
         known |= measures.user_variable_sizes(snapshot, known)
-        rows += [dataclasses.replace(r, size=measures.row_size(r, known)) for r in snapshot.user_rows]
+        rows += [
+            dataclasses.replace(r, size=measures.row_size(r, known)) for r in snapshot.user_rows
+        ]
         for source in snapshot.user_variables:
-            variables.append(Variable(source, *ends(*source.bounds), source.value, known[id(source)]))
+            variables.append(
+                Variable(source, *ends(*source.bounds), source.value, known[id(source)])
+            )
     total = sum(size["objective"] for size in sizes)
     objective = Row("objective", snapshot.objective, -math.inf, math.inf, total)
     return Program(variables, constants, rows, objective)
@@ -132,7 +140,9 @@ def as_pyomo(program: Program) -> tuple[Any, list[Any]]:
     model = pyo.ConcreteModel(name="greenlot")
 
     def add(name: str, component: Any) -> Any:
-        label = "".join(c if c.isascii() and c.isalnum() else "_" for c in name.replace("core.", ""))
+        label = "".join(
+            c if c.isascii() and c.isalnum() else "_" for c in name.replace("core.", "")
+        )
         label = label.strip("_")
         while not label[:1].isalpha() or hasattr(model, label):
             label = f"my_{label}"
@@ -151,5 +161,7 @@ def as_pyomo(program: Program) -> tuple[Any, list[Any]]:
     add("profit", pyo.Objective(expr=goal, sense=pyo.maximize))
     for row, body in program.translated_rows(lambda row: rebuild(row.body)):
         lower, upper = (e / row.size if math.isfinite(e) else None for e in (row.lower, row.upper))
-        add(row.name, pyo.Constraint(expr=body == lower if lower == upper else (lower, body, upper)))
+        add(
+            row.name, pyo.Constraint(expr=body == lower if lower == upper else (lower, body, upper))
+        )
     return model, symbols

@@ -32,7 +32,8 @@ def _plan_space(snapshot: "Snapshot") -> tuple[Any, list[dict[str, Any]], Rebuil
         variable.domain, variable.bounds = domain, (lower, upper)
         return variable
 
-    leaves, plans = {}, []
+    leaves: dict[int, Any] = {}
+    plans = []
     for part in snapshot.parts:
         leaves |= {id(variable): fresh(None, None) for variable in part.variables.values()}
         plan = {name: fresh(0, None) for name in PLAN_FIELDS}
@@ -42,7 +43,7 @@ def _plan_space(snapshot: "Snapshot") -> tuple[Any, list[dict[str, Any]], Rebuil
         plan["green_level"].setub(part.item.green_levels[-1])
         leaves |= {id(part.block.component(name)): variable for name, variable in plan.items()}
         plans.append(plan)
-    leaves |= {id(v): fresh(*v.bounds, v.domain) for v in snapshot.user_variables}
+    leaves |= {id(v): fresh(v.lb, v.ub, v.domain) for v in snapshot.user_variables}
     return model, plans, Rebuilder(leaves)
 
 

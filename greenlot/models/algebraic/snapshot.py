@@ -116,7 +116,9 @@ class Snapshot:
                         "m.objective.expr += ..., and change limits on the item."
                     )
         for component in self.model.component_objects(active=True):
-            if component.ctype not in _UNDERSTOOD and not component.ctype.__name__.endswith("Piecewise"):
+            if component.ctype not in _UNDERSTOOD and not component.ctype.__name__.endswith(
+                "Piecewise"
+            ):
                 raise UnsupportedError(
                     f"the component {component.name!r} is a {component.ctype.__name__}, which "
                     "greenlot cannot check. Write it with binary variables and constraints."
@@ -138,7 +140,9 @@ class Snapshot:
         rows = []
         for part in self.parts:
             for key, variable in part.variables.items():
-                if variable.is_integer() != (not isinstance(key, str) or key in ("decays", "stocked")):
+                if variable.is_integer() != (
+                    not isinstance(key, str) or key in ("decays", "stocked")
+                ):
                     raise InputError(
                         f"the domain of {variable.name!r} was changed. Add an integer variable "
                         "and a constraint that makes the two equal instead."

@@ -17,7 +17,9 @@ _LEFT_OUT = ("core.fresh_before_decay", "core.decay_only_if_chosen", "core.cover
 def natural_programs(snapshot: Snapshot, names: Collection[str]) -> Iterator[Program]:
     """One program for each regime, with only the named limits and user rows."""
     part = snapshot.parts[0]
-    choke = Economics.of(part.values | {"max_price": math.inf}, part.item.green_levels[-1]).max_price
+    choke = Economics.of(
+        part.values | {"max_price": math.inf}, part.item.green_levels[-1]
+    ).max_price
     forever = 0.0, math.inf
     box = Box((0.0, float(choke) if choke < 1e100 else math.inf), forever, forever, forever, True)
     optional = {row.name for row in snapshot.user_rows} - set(names)
@@ -44,4 +46,6 @@ def natural_programs(snapshot: Snapshot, names: Collection[str]) -> Iterator[Pro
             v._replace(upper=math.inf) if math.isnan(v.upper) else v for v in program.variables
         ]
         objective = dataclasses.replace(program.objective, body=0.0)
-        yield dataclasses.replace(program, variables=variables, rows=rows + limits, objective=objective)
+        yield dataclasses.replace(
+            program, variables=variables, rows=rows + limits, objective=objective
+        )

@@ -33,8 +33,8 @@ class ScheduleSet(NamedTuple):
     def of(cls, v: Values, e: Economics) -> "ScheduleSet":
         fill, waste = v["min_fill_rate"], v["max_waste_share"]
         earliest = np.maximum(v["min_stockout_time"], fill * v["min_cycle"])
-        latest = np.minimum(v["max_stockout_time"], v["max_cycle"])
-        decays = e.deterioration_rate > 0
+        latest: Array = np.minimum(v["max_stockout_time"], v["max_cycle"])
+        decays: Mask = e.deterioration_rate > 0
         latest = np.where(decays & (waste == 0), np.minimum(latest, e.fresh_period), latest)
         waste = np.where(decays & (waste > 0), waste, 1.0)
         allowed = cls(earliest, latest, v["min_cycle"], v["max_cycle"], (1 - fill) / fill, waste)
@@ -51,9 +51,8 @@ class ScheduleSet(NamedTuple):
         return allowed
 
     def is_empty(self) -> Mask:
-        return (self.earliest > self.latest * (1 + 1e-12)) | (
-            (self.latest == 0) & np.isfinite(self.shortage_ratio)
-        )
+        no_cycle: Mask = (self.latest == 0) & np.isfinite(self.shortage_ratio)
+        return no_cycle | (self.earliest > self.latest * (1 + 1e-12))
 
     def waste_floor(self, e: Economics, t1: Array) -> tuple[Array, Array]:
         """The least x that keeps the waste share, and its derivative in t1."""

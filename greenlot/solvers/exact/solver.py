@@ -35,7 +35,9 @@ class Exact:
                 claims += relaxed_claims(task.item if whole else task.item.replace(w=some))
             else:
                 message = "the time limit was reached"
-                claims += [Claim(termination="stopped", green_level=w, message=message) for w in some]
+                claims += [
+                    Claim(termination="stopped", green_level=w, message=message) for w in some
+                ]
         _decline_binding_quantity_limits(task.item, claims)
         return claims
 

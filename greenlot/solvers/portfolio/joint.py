@@ -14,7 +14,7 @@ from greenlot.models.algebraic.portfolio import build_portfolio
 from greenlot.models.algebraic.program import Program, built_sizes, program_for
 from greenlot.models.algebraic.snapshot import Snapshot, evaluated
 from greenlot.models.arithmetic import Array
-from greenlot.models.box import Box, hull, profitable_box, wide_box
+from greenlot.models.box import Box, hull, outer_box, profitable_box, wide_box
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
 from greenlot.models.start import Start, grid_start
@@ -68,11 +68,12 @@ class Joint:
 
     def _idle(self, row: int) -> Case:
         part = self.snapshot.parts[row]
-        boxes = list(self.boxes[row].values()) or [wide_box(part.values, part.start.green_level)]
-        box = hull([box for box in boxes if box])
-        return Case(part.start, box._replace(valid=True), None, None, False)
+        boxes = list(self.boxes[row].values()) or [outer_box(part.values, part.start.green_level)]
+        return Case(part.start, hull(boxes), None, None, False)
 
-    def search(self, run: Run, start: Selection, seconds: float, is_global: bool) -> tuple[Candidate | None, Outcome]:
+    def search(
+        self, run: Run, start: Selection, seconds: float, is_global: bool
+    ) -> tuple[Candidate | None, Outcome]:
         """Let a solver make every choice. The outcome's bound is in the user's units."""
         cases = []
         for row, boxes in enumerate(self.boxes):
@@ -81,7 +82,11 @@ class Joint:
             cases.append(dataclasses.replace(case, start=at, stocked=None if boxes else False))
         program = program_for(self.snapshot, cases)
         outcome = attempt(run, program, seconds)
-        bound = outcome.bound * program.objective.size if is_global and outcome.bound is not None else None
+        bound = (
+            outcome.bound * program.objective.size
+            if is_global and outcome.bound is not None
+            else None
+        )
         return self._check(program, outcome), dataclasses.replace(outcome, bound=bound)
 
     def finish(self, levels: Array, start: Selection) -> Candidate | None:
@@ -96,7 +101,11 @@ class Joint:
                 continue
             box = self.boxes[row][level]
             known = start.decisions[:, row].tolist()
-            at = Start(level, *known[1:]) if start.stocked[row] else grid_start(part.values, level, box)
+            at = (
+                Start(level, *known[1:])
+                if start.stocked[row]
+                else grid_start(part.values, level, box)
+            )
             cases.append(self._in_regime(row, at, box))
         best = None
         for _ in range(3):
@@ -105,7 +114,9 @@ class Joint:
             if found is None or (best and found.objective <= best.objective):
                 break
             best = found
-            turned = [self._past_onset(row, case, found.points[row]) for row, case in enumerate(cases)]
+            turned = [
+                self._past_onset(row, case, found.points[row]) for row, case in enumerate(cases)
+            ]
             if [case.decays for case in turned] == [case.decays for case in cases]:
                 break
             cases = turned
@@ -135,7 +146,9 @@ class Joint:
         stocked = np.array([values[id(part.variables["stocked"])] for part in parts])
         chosen = np.where(stocked == 1, np.array([point[:4] for point in points]).T, np.nan)
         selection = Selection.of(self.catalogue, chosen)
-        offered = [p.green_level in part.item.green_levels for p, part in zip(points, parts, strict=True)]
+        offered = [
+            p.green_level in part.item.green_levels for p, part in zip(points, parts, strict=True)
+        ]
         if not ((stocked == 0) | (selection.stocked & offered)).all():
             return None
         variables = {v.name: values[id(v)] for v in self.snapshot.user_variables}
@@ -149,16 +162,22 @@ class Joint:
         pairs = zip(self.snapshot.parts, points, strict=True)
         sizes = built_sizes(self.snapshot, [part.sizes(at, coarse=True) for part, at in pairs])
         worst = max(user_violations(self.snapshot, sizes).values(), default=0.0)
-        objective = selection.total if self.snapshot.added_terms == [] else evaluated(self.snapshot.objective)
+        objective = (
+            selection.total
+            if self.snapshot.added_terms == []
+            else evaluated(self.snapshot.objective)
+        )
         if worst > FEASIBILITY_TOLERANCE or not math.isfinite(objective):
             return None
         return Candidate(selection, objective, points, dict(variables))
 
     def conditions(self, found: Candidate) -> Conditions:
-        return conditions_at(self.snapshot, found.points, found.variables, found.selection.stocked.tolist())
+        return conditions_at(
+            self.snapshot, found.points, found.variables, found.selection.stocked.tolist()
+        )
 
     def improve(self, best: Selection, patterns: Sequence[Selection], enough: float) -> Selection:
-        """Finish each pattern, then try changing one item's level or dropping it, while that pays."""
+        """Finish each pattern, then change or drop one item's level at a time, while that pays."""
         tried: set[bytes] = set()
 
         def pays(levels: Array, start: Selection) -> bool:

@@ -70,7 +70,7 @@ class _Search:
         return prices
 
     def _slack(self, selection: Selection) -> Array:
-        return 1 - (selection.usage.sum(axis=1) / self.caps)[self.capped]
+        return np.asarray(1 - (selection.usage.sum(axis=1) / self.caps)[self.capped])
 
     def _offer(self, selection: Selection) -> None:
         if selection.fits(self.caps) and selection.total > self.best.total:
@@ -120,7 +120,10 @@ class _Search:
                 break
             before, step = self.lowest, master.x[:count] * unit
             self.dual(self.centre + step)
-            if before - self.lowest > -0.5 * master.fun * unit and np.abs(step).max() > 0.99 * radius:
+            if (
+                before - self.lowest > -0.5 * master.fun * unit
+                and np.abs(step).max() > 0.99 * radius
+            ):
                 radius *= 3
         return list(np.unique(corners, axis=0))
 
@@ -149,7 +152,9 @@ def _newton(slack_at: Callable[[Array], Array], point: Array) -> None:
         if slack.min() > -_SPARE and point @ slack <= _SPARE * point.sum():
             return
         step = 1e-5 * (point.sum() or 1.0)
-        slopes = np.array([slack_at(point + step * axis) - slack for axis in np.eye(len(point))]) / step
+        slopes = (
+            np.array([slack_at(point + step * axis) - slack for axis in np.eye(len(point))]) / step
+        )
         values, vectors = np.linalg.eigh((slopes + slopes.T) / 2)
         if not values[-1] > 0:
             return

@@ -29,11 +29,13 @@ class Selection(NamedTuple):
         fields = numeric_fields(catalogue.values, *decisions)
         kept = keeps_limits(catalogue.values, fields, _ITEM_TOLERANCE) & (fields["demand_rate"] > 0)
         used = np.where(kept, usage(catalogue.values, fields), 0.0)
-        return cls(np.where(kept, decisions, np.nan), np.where(kept, fields["profit_rate"], 0.0), used)
+        return cls(
+            np.where(kept, decisions, np.nan), np.where(kept, fields["profit_rate"], 0.0), used
+        )
 
     @property
     def stocked(self) -> Mask:
-        return ~np.isnan(self.decisions[0])
+        return np.asarray(~np.isnan(self.decisions[0]))
 
     @property
     def total(self) -> float:

@@ -40,7 +40,9 @@ class Solved:
     solver_bound: float | None = None
 
 
-def _status(objective: float, stocked: bool, bound: float | None, gap: float, stationary: bool) -> Status:
+def _status(
+    objective: float, stocked: bool, bound: float | None, gap: float, stationary: bool
+) -> Status:
     if bound is not None and bound <= objective + gap * abs(objective):
         return Status.OPTIMAL if stocked else Status.UNPROFITABLE
     if not stocked:
@@ -66,7 +68,11 @@ def by_prices(catalogue: Catalogue, caps: Array, gap: float) -> Solved:
             "Each item's own limits on quantities are kept, but the bound leaves them out, so "
             "the true gap may be far smaller."
         )
-    prices = {name: float(p) for name, p, cap in zip(RESOURCES, priced.prices, caps, strict=True) if cap < np.inf}
+    prices = {
+        name: float(p)
+        for name, p, cap in zip(RESOURCES, priced.prices, caps, strict=True)
+        if cap < np.inf
+    }
     return Solved(status, "lagrangian", best, best.total, bound, prices, notes)
 
 
@@ -90,18 +96,24 @@ def as_one_model(
     chosen = get_solver(solver or "bonmin")
     runner = getattr(chosen, "runner", None)
     if runner is None or not chosen.abilities.integers:
-        raise UnsupportedError(f"{chosen.name} cannot choose which items to stock. Use bonmin or scip.")
+        raise UnsupportedError(
+            f"{chosen.name} cannot choose which items to stock. Use bonmin or scip."
+        )
     formulation = check_formulation(formulation or chosen.abilities.formulation or "ratio")
     with silenced():
         joint = Joint(items, caps, formulation, extend)
         priced = price_resources(joint.catalogue, caps, gap)
         seconds = time_limit or GLOBAL_TIME_LIMIT
-        found, outcome = joint.search(runner(options, gap), priced.selection, seconds, chosen.abilities.proves_global)
+        found, outcome = joint.search(
+            runner(options, gap), priced.selection, seconds, chosen.abilities.proves_global
+        )
         candidates: list[Candidate | None] = [found]
         if found:  # a search that is cut short leaves its last digits unsettled
             candidates.append(joint.finish(found.selection.decisions[0], found.selection))
         if not chosen.abilities.proves_global:  # its branching can miss what the prices suggest
-            candidates += [joint.finish(s.decisions[0], s) for s in [priced.selection, *priced.patterns]]
+            candidates += [
+                joint.finish(s.decisions[0], s) for s in [priced.selection, *priced.patterns]
+            ]
         best = max(filter(None, candidates), key=lambda one: one.objective, default=None)
         conditions = joint.conditions(best) if best else None
 
@@ -112,7 +124,9 @@ def as_one_model(
             "The solver searched a guessed range of cycles, so its bound is not used. "
             "Give every item min_cycle and max_cycle to get a proof."
         )
-    elif outcome.bound is not None and not (best and outcome.bound < best.objective - gap * abs(best.objective)):
+    elif outcome.bound is not None and not (
+        best and outcome.bound < best.objective - gap * abs(best.objective)
+    ):
         bounds.append(outcome.bound)
     bound = min(bounds, default=None)
     if best is None or conditions is None:
@@ -124,4 +138,14 @@ def as_one_model(
     status = _status(best.objective, bool(best.selection.stocked.any()), bound, gap, stationary)
     prices = {name: 0.0 for name, cap in zip(RESOURCES, caps, strict=True) if cap < np.inf}
     prices = prices | dict(conditions.shadow_prices) if conditions.residual <= 1e-2 else {}
-    return Solved(status, chosen.name, best.selection, best.objective, bound, prices, notes, best.variables, outcome.bound)
+    return Solved(
+        status,
+        chosen.name,
+        best.selection,
+        best.objective,
+        bound,
+        prices,
+        notes,
+        best.variables,
+        outcome.bound,
+    )

@@ -1,0 +1,56 @@
+"""The greenlot command. Each command imports what it needs when it runs, so --help is quick."""
+
+import io
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from greenlot import __version__
+from greenlot.cli import checking, fitting, solving, studies, tables
+from greenlot.cli.running import guarded
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for _command in (
+    solving.solve, solving.evaluate, solving.init, solving.export,
+    checking.solvers, checking.validate, checking.compare,
+    studies.sensitivity, studies.frontier, studies.reproduce,
+    tables.batch, tables.portfolio, fitting.fit, fitting.shelf_life,
+):  # fmt: skip
+    app.command()(guarded(_command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"greenlot {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _greenlot(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Set the price, order schedule and greenness level of goods that spoil.
+
+    Try: greenlot solve paper
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # Unwind on a kill request too, so that half-written files and workers are cleaned up.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    app(prog_name="greenlot")

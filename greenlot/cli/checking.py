@@ -1,0 +1,140 @@
+"""Commands about the solvers themselves."""
+
+import json
+import os
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from greenlot.cli import options as o
+from greenlot.cli.running import Reply
+from greenlot.errors import InputError
+
+_CORES = min(os.cpu_count() or 1, 4)
+
+
+def solvers(as_json: o.Json = False) -> Reply:
+    """List the solvers, what each can prove, and how to get them."""
+    import greenlot as gl
+    from greenlot.reports import terminal
+
+    listing = gl.list_solvers()
+    if not as_json:
+        abilities = ("proves_global", "integers", "limits", "extensions")
+        rows = [
+            [entry["name"], entry["version"] or "not installed"]
+            + ["yes" if entry.get(ability) else "no" for ability in abilities]
+            for entry in listing
+        ]
+        terminal.table(["solver", "version", "own proof", *abilities[1:]], rows, [False] * 6)
+        terminal.say(
+            "Every plan is also held against the bound of exact, so a local solver's "
+            "can be optimal.",
+            "exact declines binding limits on orders, stock and emissions.",
+            *(f"To get {e['name']}: {e['install']}" for e in listing if not e["installed"]),
+        )
+    return Reply(0, {"solvers": listing})
+
+
+def validate(
+    source: o.ItemSource,
+    settings: o.Set = None,
+    solver: o.SolverNames = None,
+    formulation: o.Formulations = None,
+    extend: o.Extend = None,
+    time_limit: o.RunLimit = 5.0,
+    workers: o.Workers = _CORES,
+    as_json: o.Json = False,
+) -> Reply:
+    """Run one item through every installed solver and formulation."""
+    import greenlot as gl
+    from greenlot.reports import terminal
+    from greenlot.text import money
+
+    item, extension = o.item_from(source, settings), o.extension_from(extend)
+    with terminal.progress("Validating") as progress:
+        found = gl.validate(
+            item,
+            solver or (),
+            formulations=formulation or ["all"],
+            extend=extension,
+            time_limit=time_limit,
+            workers=workers,
+            progress=progress,
+        )
+    if not as_json:
+        terminal.frame(found.runs.drop(columns=["message", "seconds"]))
+        unrun = found.runs[found.runs["seconds"].isna()].drop_duplicates(["solver", "message"])
+        terminal.notes([f"{run.solver} {run.status}: {run.message}" for run in unrun.itertuples()])
+        terminal.say(f"The best checked profit for {item.name} is {money(found.best_profit)}.")
+        terminal.say(*found.contradictions or ["No bound or claimed optimum is contradicted."])
+    document = {"consistent": found.consistent, "best_profit": found.best_profit}
+    details: dict[str, Any] = {
+        "contradictions": found.contradictions,
+        "runs": found.runs.to_dict("records"),
+    }
+    return Reply(0 if found.consistent else 1, document | details)
+
+
+def compare(
+    out: o.OutFolder,
+    table: Annotated[
+        str | None, Argument(metavar="[TABLE]", help="A product table. Or use --random.")
+    ] = None,
+    random: Annotated[int | None, Option(metavar="N", help="Generate this many items.")] = None,
+    seed: Annotated[int, Option(metavar="S", help="The generator's seed.")] = 0,
+    solver: o.SolverNames = None,
+    formulation: o.Formulations = None,
+    levels: o.Levels = None,
+    time_limit: o.RunLimit = 10.0,
+    option: o.SolverOptions = None,
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    formats: o.FigureFormats = None,
+    report: o.StudyReport = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    column: o.Columns = None,
+    keep: o.Keep = None,
+) -> Reply:
+    """Compare solvers on many items. Run it again to resume."""
+    import greenlot as gl
+    from greenlot.cli.folder import Folder
+    from greenlot.experiments.comparison import MAX_INSTANCES
+    from greenlot.files.disk import write_text
+    from greenlot.reports import study_pages, terminal
+
+    if (table is None) == (random is None):
+        raise InputError("give either a table or --random N.")
+    if random is not None and not 1 <= random <= MAX_INSTANCES:
+        raise InputError(f"--random is {random}. Give 1 to {MAX_INSTANCES:,} items.")
+    folder = Folder(out, formats, report, table)
+    with terminal.progress("Comparing") as progress:
+        comparison = gl.compare(
+            gl.random_items(random or 0, seed) if table is None else table,
+            solver or (),
+            formulations=formulation or (),
+            levels=levels,
+            time_limit=time_limit,
+            options=o.solver_options(option),
+            journal=folder.path,
+            workers=workers,
+            scheduler=scheduler,
+            table_options=o.table_options(decimal, encoding, sheet, column, keep),
+            progress=progress,
+        )
+    terminal.warn(*comparison.notes, *(f"{table}, {fault}" for fault in comparison.invalid[:10]))
+    folder.main_table("runs", comparison.runs)
+    if folder.page:
+        study_pages.write_comparison_page(comparison, folder.page)
+    if folder.path:
+        folder.table("summary", comparison.summary)
+        folder.table("profile", comparison.profiles, ("csv",))
+        folder.figure("profile", gl.plots.performance_profile(comparison))
+        write_text(folder.path / "settings.json", json.dumps(comparison.settings, indent=2) + "\n")
+        terminal.frame(comparison.summary)
+        terminal.say(
+            *study_pages.method_sentences(comparison), f"Wrote {folder.path}. Open {folder.page}."
+        )
+    return Reply(2 if comparison.invalid else 0)

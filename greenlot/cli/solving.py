@@ -1,0 +1,134 @@
+"""Commands for one item."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from greenlot.cli import options as o
+from greenlot.cli.running import Reply, exit_code
+from greenlot.errors import InputError
+
+
+def solve(
+    source: o.ItemSource,
+    settings: o.Set = None,
+    solver: Annotated[
+        str | None,
+        Option(metavar="NAME", help="ipopt by default, or bonmin where integers are needed."),
+    ] = None,
+    formulation: o.Formulation = None,
+    levels: o.Levels = None,
+    time_limit: o.TimeLimit = None,
+    option: o.SolverOptions = None,
+    gap: o.Gap = 1e-6,
+    extend: o.Extend = None,
+    report: o.Report = None,
+    cross_check: Annotated[bool, Option(help="Also run the paper's algorithm.")] = True,
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Show the solver's log.")] = False,
+    as_json: o.Json = False,
+) -> Reply:
+    """Find the best plan for an item, and check it."""
+    import greenlot as gl
+    from greenlot.files.disk import refuse_overwrite
+    from greenlot.reports import result_text, terminal
+
+    item, extension = o.item_from(source, settings), o.extension_from(extend)
+    refuse_overwrite(report, source, extend)
+    result = gl.solve(
+        item,
+        solver,
+        formulation=formulation,
+        levels=levels,
+        extend=extension,
+        time_limit=time_limit,
+        options=o.solver_options(option),
+        gap=gap,
+        cross_check=cross_check,
+        verbose=verbose,
+    )
+    if not as_json:
+        result_text.show_result(result)
+    if report:
+        gl.write_report(result, report, extend=extension)
+        terminal.say(f"Wrote {report}.")
+    return Reply(exit_code(result.status), result.to_dict())
+
+
+def evaluate(
+    source: o.ItemSource,
+    price: Annotated[float, Option(metavar="P", help="The selling price.")],
+    stockout_time: Annotated[float, Option(metavar="T1", help="When stock runs out.")],
+    cycle_time: Annotated[float, Option(metavar="T", help="The time between orders.")],
+    green_level: Annotated[
+        float | None, Option(metavar="W", help="Needed if the item offers several.")
+    ] = None,
+    settings: o.Set = None,
+    as_json: o.Json = False,
+) -> Reply:
+    """Work out what a given plan earns."""
+    from greenlot.models import plan as plans
+    from greenlot.reports import result_text, terminal
+
+    item = o.item_from(source, settings)
+    plan = plans.evaluate(
+        item,
+        price=price,
+        stockout_time=stockout_time,
+        cycle_time=cycle_time,
+        green_level=green_level,
+    )
+    broken = plans.violations(item, plan)
+    notes = [
+        f"The plan breaks {name} by {excess:.2g} (relative)." for name, excess in broken.items()
+    ]
+    if plan.green_level not in item.green_levels:
+        notes.append("The item does not offer this level.")
+    if not as_json:
+        result_text.show_plan(plan)
+        terminal.notes(notes)
+    return Reply(0, plan.to_dict() | {"violations": broken, "notes": notes})
+
+
+def init(
+    file: Annotated[str, Argument(help="The file to create.")] = "item.toml",
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+) -> Reply:
+    """Write a commented item file to edit."""
+    from pathlib import Path
+
+    from greenlot.files import disk, items
+    from greenlot.reports import terminal
+
+    if Path(file).exists() and not force:
+        raise InputError(f"{file} already exists. Choose another name, or replace it with --force.")
+    if Path(file).suffix.lower() == ".json":
+        items.save(items.example("berries"), file)
+    else:
+        disk.write_text(file, items.example_text("berries"))
+    terminal.say(f"Wrote {file}. Edit it, then run: greenlot solve {file}")
+    return Reply()
+
+
+def export(
+    source: o.ItemSource,
+    out: Annotated[str, Option(metavar="FILE", help="A name that ends in .nl, .gms or .bar.")],
+    settings: o.Set = None,
+    formulation: o.Formulation = "loss",
+    extend: o.Extend = None,
+    scaled: Annotated[
+        bool, Option("--scaled", help="Scale variables to near 1, and list the factors.")
+    ] = False,
+) -> Reply:
+    """Write the model for AMPL solvers, GAMS or BARON."""
+    import greenlot as gl
+    from greenlot.reports import terminal
+
+    item, extension = o.item_from(source, settings), o.extension_from(extend)
+    factors = gl.export(
+        item, out, formulation=formulation or "loss", extend=extension, scaled=scaled
+    )
+    terminal.say(f"Wrote {out}.")
+    if scaled:
+        rows = [[name, repr(factor)] for name, factor in factors.items() if factor != 1]
+        terminal.table(["name", "multiply by"], rows, [False, True])
+    return Reply()

@@ -1,0 +1,132 @@
+"""Commands that write a folder of tables and figures."""
+
+from typing import Annotated
+
+from typer import Option
+
+from greenlot.cli import options as o
+from greenlot.cli.running import Reply, exit_code, output_to_stderr
+from greenlot.errors import InputError
+
+
+def sensitivity(
+    source: o.ItemSource,
+    out: o.OutFolder,
+    vary: Annotated[
+        o.Texts,
+        Option(
+            metavar="FIELD=SPEC", help="As in c=80,100 or c=80..120:9 or c=-10%..+10%. Repeatable."
+        ),
+    ] = None,
+    grid: Annotated[bool, Option("--grid", help="Vary two fields together.")] = False,
+    settings: o.Set = None,
+    solver: o.SolverName = None,
+    extend: o.Extend = None,
+    time_limit: o.TimeLimit = None,
+    formats: o.FigureFormats = None,
+    report: o.StudyReport = None,
+) -> Reply:
+    """See how the best plan moves as the data change."""
+    import greenlot as gl
+    from greenlot.cli.folder import Folder
+    from greenlot.reports import study_pages, terminal
+
+    specs = {}
+    for field, equals, spec in (text.partition("=") for text in vary or ()):
+        if field in specs:
+            raise InputError(f"--vary {field} is given twice. Put its values in one list.")
+        specs[field] = spec if equals else None
+    item, folder = o.item_from(source, settings), Folder(out, formats, report, source)
+    with output_to_stderr(out == "-"), terminal.progress("Solving") as progress:
+        study = gl.sensitivity(
+            item,
+            specs,
+            grid=grid,
+            solver=solver,
+            extend=o.extension_from(extend),
+            time_limit=time_limit,
+            progress=progress,
+        )
+    folder.main_table("sensitivity", study)
+    if folder.page:
+        study_pages.write_sensitivity_page(study, folder.page)
+    if folder.path is None:
+        return Reply()
+    folder.table("sensitivity", study_pages.short_table(study), ("md", "tex"))
+    draw, kind = (gl.plots.grid, "grid") if grid else (gl.plots.lines, "lines")
+    for response in ("profit_rate", "price", "order_quantity"):
+        folder.figure(f"{kind}_{response}", draw(study, response))
+    terminal.say(f"{item.name}: {' '.join(study_pages.study_summary(study))}")
+    if not grid:
+        folder.table("elasticities", slopes := gl.elasticities(study))
+        folder.figure("tornado", gl.plots.tornado(study))
+        terminal.say(study_pages.ELASTICITY_MEANING)
+        terminal.frame(slopes)
+    if len(switches := study_pages.switch_table(study)):
+        terminal.frame(switches.head(40))
+    terminal.say(f"Wrote {folder.path}. Open {folder.page}.")
+    return Reply()
+
+
+def frontier(
+    source: o.ItemSource,
+    out: o.OutFolder,
+    points: Annotated[int, Option(help="How many caps to try.")] = 12,
+    settings: o.Set = None,
+    solver: o.SolverName = None,
+    extend: o.Extend = None,
+    time_limit: o.TimeLimit = None,
+    formats: o.FigureFormats = None,
+) -> Reply:
+    """Trace the best profit against a cap on emissions."""
+    import greenlot as gl
+    from greenlot.cli.folder import Folder
+    from greenlot.reports import terminal
+
+    item, folder = o.item_from(source, settings), Folder(out, formats)
+    with output_to_stderr(out == "-"), terminal.progress("Solving") as progress:
+        rows = gl.frontier(
+            item,
+            points,
+            solver=solver,
+            extend=o.extension_from(extend),
+            time_limit=time_limit,
+            progress=progress,
+        )
+    folder.main_table("frontier", rows)
+    if folder.path:
+        shown = rows[
+            ["max_emissions", "status", "green_level", "price", "profit_rate", "shadow_price"]
+        ]
+        folder.table("frontier", shown, ("md", "tex"))
+        folder.figure("frontier", gl.plots.frontier(rows, item.name))
+        terminal.frame(shown)
+        terminal.say(f"Wrote {folder.path}.")
+    return Reply(exit_code(rows["status"].iloc[0]))
+
+
+def reproduce(
+    out: o.OutFolder, formats: o.FigureFormats = None, report: o.StudyReport = None
+) -> Reply:
+    """Reproduce and correct the paper's tables and figures."""
+    import greenlot as gl
+    from greenlot.cli.folder import Folder
+    from greenlot.reports import paper_page, terminal
+
+    folder = Folder(out, formats, report)
+    found = gl.reproduce()
+    folder.main_table("tables", found.rows)
+    if folder.page is None:
+        return Reply()
+    figures, overview = gl.plots.paper_figures(found), gl.plots.discrepancy(found)
+    paper_page.write_paper_page(found, figures, overview, folder.page)
+    if folder.path:
+        for table, rows in found.rows.groupby("table"):
+            folder.table(f"table_{table}", paper_page.three_ways(rows))
+        folder.table("derivatives", found.derivatives)
+        folder.table("claims", found.claims)
+        for count, figure in enumerate(figures, 1):
+            folder.figure(f"figure_{count:02}", figure)
+        folder.figure("discrepancy", overview)
+        terminal.say(*paper_page.findings(found), f"Wrote {folder.path}. Open {folder.page}.")
+    return Reply()

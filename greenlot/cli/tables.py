@@ -1,0 +1,130 @@
+"""Commands that turn a product table into a table of plans."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Annotated
+
+from typer import Option
+
+from greenlot.cli import options as o
+from greenlot.cli.running import Reply, exit_code, output_to_stderr
+
+_FAULTS_SHOWN = 10
+
+
+def _show_faults(table: str, faults: Sequence[str]) -> None:
+    from greenlot.reports import terminal
+
+    terminal.warn(*(f"Error: {table}, {fault}" for fault in faults[:_FAULTS_SHOWN]))
+    if len(faults) > _FAULTS_SHOWN:
+        terminal.warn(f"{len(faults) - _FAULTS_SHOWN:,} more bad row(s) are marked in the output.")
+
+
+def batch(
+    table: o.TableSource,
+    out: o.OutTable,
+    solver: Annotated[
+        str, Option(metavar="NAME", help="Rows that exact declines go to ipopt.")
+    ] = "exact",
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    time_limit: o.TimeLimit = None,
+    option: o.SolverOptions = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    column: o.Columns = None,
+    keep: o.Keep = None,
+) -> Reply:
+    """Solve each row of a product table on its own."""
+    import pandas as pd
+
+    from greenlot.experiments.batch import batch_pieces
+    from greenlot.files.disk import refuse_overwrite
+    from greenlot.files.products import read_products
+    from greenlot.files.table_writing import check_table_path, write_pieces
+    from greenlot.reports import terminal
+
+    refuse_overwrite(out, table)
+    check_table_path(out)
+    products = read_products(table, o.table_options(decimal, encoding, sheet, column, keep))
+    check_table_path(out, len(products.catalogue))
+    terminal.warn(*(f"Note: {note}" for note in products.notes))
+    statuses: Counter[str] = Counter()
+
+    def counted(pieces: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+        for piece in pieces:
+            statuses.update(
+                {str(name): count for name, count in piece["status"].value_counts().items()}
+            )
+            yield piece
+
+    with terminal.progress("Solving") as progress:
+        settings = {"time_limit": time_limit, "options": o.solver_options(option)}
+        write_pieces(
+            counted(batch_pieces(products, solver, workers, scheduler, progress, **settings)), out
+        )
+    _show_faults(table, [fault for _, fault in sorted(products.errors.items())])
+    summary = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    if out == "-":
+        terminal.warn(summary)
+    else:
+        terminal.say(f"Wrote {out}: {summary}.")
+    return Reply(2 if products.errors else max(map(exit_code, statuses)))
+
+
+def portfolio(
+    table: o.TableSource,
+    out: o.OutTable,
+    max_spend: Annotated[
+        float | None, Option(metavar="X", help="Purchasing spend per unit time.")
+    ] = None,
+    max_average_stock: Annotated[
+        float | None, Option(metavar="X", help="Average stock, times unit_volume.")
+    ] = None,
+    max_emissions: Annotated[
+        float | None, Option(metavar="X", help="Emissions per unit time.")
+    ] = None,
+    extend: o.Extend = None,
+    solver: Annotated[
+        str | None, Option(metavar="NAME", help="Solve one Pyomo model with bonmin or scip.")
+    ] = None,
+    formulation: o.Formulation = None,
+    time_limit: o.TimeLimit = None,
+    option: o.SolverOptions = None,
+    gap: o.Gap = 1e-6,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    column: o.Columns = None,
+    keep: o.Keep = None,
+    as_json: o.Json = False,
+) -> Reply:
+    """Plan many products under shared limits."""
+    import greenlot as gl
+    from greenlot.files.disk import refuse_overwrite
+    from greenlot.files.table_writing import check_table_path
+    from greenlot.reports.portfolio_text import show_portfolio
+
+    refuse_overwrite(out, table)
+    check_table_path(out)
+    with output_to_stderr(out == "-"):
+        result = gl.solve_portfolio(
+            table,
+            max_spend=max_spend,
+            max_average_stock=max_average_stock,
+            max_emissions=max_emissions,
+            extend=o.extension_from(extend),
+            solver=solver,
+            formulation=formulation,
+            time_limit=time_limit,
+            options=o.solver_options(option),
+            gap=gap,
+            table_options=o.table_options(decimal, encoding, sheet, column, keep),
+        )
+        if not as_json:
+            show_portfolio(result)
+    gl.write_table(result.plans, out)
+    faults = list(result.plans["message"][result.plans["status"] == "invalid"])
+    _show_faults(table, faults)
+    return Reply(2 if faults else exit_code(result.status), result.to_dict())

@@ -1,0 +1,68 @@
+"""Figures of a solver comparison and of a demand fit."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+
+from greenlot.experiments.calibration import DemandFit
+from greenlot.experiments.comparison import Comparison
+from greenlot.reports.figures.style import BLUE, VERMILION, legend_below, series_style, single
+
+_MOST_POINTS = 5000
+
+
+def performance_profile(comparison: Comparison) -> Figure:
+    """Dolan and Moré's curves: the share of items solved within a factor of the fastest."""
+    names, steps = list(comparison.summary["configuration"]), comparison.profiles
+    height = 3.7 + 0.2 * (len(names) // 3)
+    figure, axes = single(
+        "performance profile",
+        "",
+        "time as a multiple of the fastest",
+        "share of items solved",
+        height,
+    )
+    end = 2 * max([2.0, *steps["time_ratio"]])
+    for index, name in enumerate(names):
+        own = steps[steps["configuration"] == name]
+        shares = [0.0, *own["share_solved"]]
+        axes.step(
+            [1, *own["time_ratio"], end],
+            [*shares, shares[-1]],
+            where="post",
+            label=name,
+            linewidth=1.8,
+            **series_style(index),
+        )
+    axes.set(xscale="log", xlim=(0.9, end), ylim=(-0.02, 1.03))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if end < 100 else (1,)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:,.0f}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    legend_below(figure, 3 if max(map(len, names)) < 16 else 2)
+    return figure
+
+
+def demand(fit: DemandFit) -> Figure:
+    """The sales and the fitted curve, both at the means of the controls and of greenness."""
+    sales = fit._sales
+    level = 0.0 if sales.green is None else float(sales.green.mean())
+    top = fit.market_potential + fit.green_sensitivity * level
+    curve = np.polynomial.Polynomial([top, -fit.price_slope, -fit.price_curvature])
+    adjusted = sales.green is not None or bool(sales.controls)
+    figure, axes = single("sales against price", "", "price", "quantity per period")
+    shown = slice(None, None, fit.rows // _MOST_POINTS + 1)
+    points = sales.price[shown], (curve(sales.price) + fit._residuals)[shown]
+    axes.plot(
+        *points,
+        "o",
+        color=BLUE,
+        alpha=0.45,
+        markersize=4,
+        label="sales, adjusted" if adjusted else "sales",
+    )
+    axes.plot(
+        *curve.linspace(100, fit.price_range), color=VERMILION, linewidth=2, label="fitted curve"
+    )
+    legend_below(figure)
+    return figure

@@ -1,0 +1,118 @@
+"""Figures of one result."""
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from greenlot.errors import InputError
+from greenlot.experiments import curves
+from greenlot.models.plan import Plan
+from greenlot.reports.figures.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    label,
+    legend_below,
+    single,
+)
+from greenlot.reports.wording import costs_of
+from greenlot.solvers.result import Result
+from greenlot.text import plain
+
+
+def _plan(result: Result) -> Plan:
+    if result.plan is None:
+        raise InputError(f"there is no plan to draw: the status is {result.status}.")
+    return result.plan
+
+
+def stock(result: Result) -> Figure:
+    """Stock on hand and the backlog over one cycle."""
+    plan, item = _plan(result), result.item
+    curve = curves.stock_over_cycle(item, plan)
+    figure, axes = single(
+        "stock over one cycle", item.name, "time since delivery", "units in stock"
+    )
+    held, owed = (
+        curve[curve["time"] <= plan.stockout_time],
+        curve[curve["time"] >= plan.stockout_time],
+    )
+    axes.plot(curve["time"], curve["stock"], color=BLUE)
+    axes.fill_between(held["time"], held["stock"], color=BLUE, alpha=0.2, label="on hand")
+    if plan.max_backlog > 0:
+        axes.fill_between(
+            owed["time"], owed["stock"], color=ORANGE, alpha=0.6, label="owed to customers"
+        )
+        axes.axvline(plan.stockout_time, color=GREY, linestyle="--", label="stock runs out")
+    if item.deterioration_rate and 0 < item.fresh_period < plan.stockout_time:
+        axes.axvline(item.fresh_period, color=GREY, linestyle=":", label="decay begins")
+    axes.axhline(0, color="black", linewidth=0.8)
+    legend_below(figure)
+    return figure
+
+
+def costs(result: Result) -> Figure:
+    """Where the revenue goes."""
+    plan = _plan(result)
+    amounts = dict(sorted(costs_of(plan).items(), key=lambda pair: -pair[1])) | {
+        "profit": plan.profit_rate
+    }
+    figure, axes = single("where the revenue goes", result.item.name, "money per unit time", "use")
+    bars = axes.barh(
+        range(len(amounts)), list(amounts.values()), color=[ORANGE] * (len(amounts) - 1) + [BLUE]
+    )
+    axes.bar_label(
+        bars,
+        [f"{a / (plan.revenue_rate or 1):.1%}" for a in amounts.values()],
+        padding=3,
+        fontsize=9,
+    )
+    axes.set_yticks(range(len(amounts)), list(amounts))
+    axes.margins(x=0.18)
+    axes.invert_yaxis()
+    axes.grid(axis="y", visible=False)
+    return figure
+
+
+def profit_by_level(result: Result) -> Figure:
+    """The best profit found at each greenness level."""
+    plan, levels = _plan(result), result.levels
+    figure, axes = single(
+        "profit by level", result.item.name, label("green_level"), label("profit_rate")
+    )
+    marker = "o" if len(levels) <= 40 else ""
+    axes.plot(
+        levels["green_level"],
+        levels["profit_rate"],
+        color=BLUE,
+        marker=marker,
+        label="best at that level",
+    )
+    axes.plot(
+        plan.green_level, plan.profit_rate, "D", color=VERMILION, markersize=9, label="recommended"
+    )
+    if (levels["green_level"] % 1 == 0).all():
+        axes.xaxis.set_major_locator(
+            MaxNLocator(10 if len(levels) <= 12 else 5, integer=True, min_n_ticks=1)
+        )
+    legend_below(figure)
+    return figure
+
+
+def profit_by_price(result: Result) -> Figure:
+    """The best profit at each price and the plan's level, without quantity limits or extension."""
+    plan, limits = _plan(result), result.item.limits
+    curve = curves.profit_by_price(result.item, plan)
+    title = f"profit by price at level {plain(plan.green_level)}"
+    figure, axes = single(title, result.item.name, "price", label("profit_rate"))
+    axes.plot(curve["price"], curve["profit_rate"], color=BLUE, label="best schedule at that price")
+    axes.plot(plan.price, plan.profit_rate, "D", color=VERMILION, markersize=9, label="recommended")
+    left, right = axes.get_xlim()
+    for start, end in ((left, limits.min_price or left), (limits.max_price or right, right)):
+        if start < end:
+            axes.axvspan(
+                start, end, color=GREY, alpha=0.15, linewidth=0, label="outside the price limits"
+            )
+    axes.set_xlim(left, right)
+    legend_below(figure)
+    return figure

@@ -1,0 +1,154 @@
+"""Figures of a sensitivity study and of the emissions frontier."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from greenlot.errors import InputError
+from greenlot.reports.figures.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    ReadableNumbers,
+    dress,
+    label,
+    legend_below,
+    new_figure,
+    single,
+)
+from greenlot.text import plain
+
+
+def _check(study: pd.DataFrame, response: str, *, two_way: bool) -> str:
+    if ("parameter_2" in study) != two_way:
+        raise InputError(
+            "use plots.grid for a two-way study, and plots.tornado or plots.lines for a "
+            "one-way study."
+        )
+    if response not in study:
+        raise InputError(
+            f"the study has no column {response!r}. Choose a plan field such as price."
+        )
+    return str(study["name"].iloc[0])
+
+
+def tornado(study: pd.DataFrame) -> Figure:
+    """The change in profit at the lowest and highest value tried of each parameter."""
+    name = _check(study, "profit_change", two_way=False)
+    # Not stocking earns nothing, which is a known change of -100%.
+    dropped = (study["status"] == "unprofitable") & bool(study["profit_change"].notna().any())
+    solved = study.assign(profit_change=study["profit_change"].mask(dropped, -1.0)).dropna(
+        subset="profit_change"
+    )
+    ends = solved.sort_values("value").groupby("parameter")["profit_change"].agg(["first", "last"])
+    ends = ends.loc[ends.abs().max(axis=1).sort_values().index]
+    figure, axes = single(
+        "what moves profit most", name, "change in profit", "parameter", 2.1 + 0.27 * len(ends)
+    )
+    rows = np.arange(len(ends))
+    axes.barh(rows + 0.19, ends["first"], 0.38, color=ORANGE, label="lowest value tried")
+    axes.barh(rows - 0.19, ends["last"], 0.38, color=BLUE, label="highest value tried")
+    axes.set_yticks(rows, [label(field) for field in ends.index])
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(axis="y", visible=False)
+    legend_below(figure)
+    return figure
+
+
+def lines(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
+    """A panel for each parameter, showing how one plan field responds to it."""
+    name = _check(study, response, two_way=False)
+    groups = list(study.groupby("parameter", sort=False))
+    columns = min(len(groups), 3)
+    rows = math.ceil(len(groups) / columns)
+    size = (5.4, 3.7) if len(groups) == 1 else (3.7 * columns, 2.5 * rows + 0.9)
+    figure = new_figure(f"{label(response)} at the best plan", name, size)
+    for index, (parameter, group) in enumerate(groups):
+        axes = dress(
+            figure.add_subplot(rows, columns, index + 1), label(str(parameter)), label(response)
+        )
+        group = group.sort_values("value")
+        axes.plot(group["value"], group[response], color=BLUE, marker="o", markersize=4)
+        switched, failed = group[group["switch"] != ""], group[group[response].isna()]
+        if len(switched):
+            axes.plot(
+                switched["value"],
+                switched[response],
+                "D",
+                color=ORANGE,
+                label="another level or regime",
+            )
+        if len(failed):
+            axes.plot(
+                failed["value"],
+                [0.04] * len(failed),
+                "x",
+                color=VERMILION,
+                transform=axes.get_xaxis_transform(),
+                label="no plan",
+            )
+        low, high = group[response].min(), group[response].max()
+        if high - low < 1e-7 * high:  # do not magnify rounding noise
+            axes.set_ylim(0.99 * low, 1.01 * high)
+    legend_below(figure)
+    return figure
+
+
+def grid(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
+    """A two-way study as a heat map. Small grids show the best level in each cell."""
+    name = _check(study, response, two_way=True)
+    cells = study.pivot(index="value_2", columns="value", values=response)
+    levels = study.pivot(index="value_2", columns="value", values="green_level")
+    labelled = max(cells.shape) <= 9
+    title = label(response) + (" and best level w" if labelled else "")
+    figure, axes = single(
+        title, name, label(study["parameter"].iloc[0]), label(study["parameter_2"].iloc[0]), 4.2
+    )
+    image = axes.imshow(cells.to_numpy(), origin="lower", aspect="auto", cmap="cividis")
+    figure.colorbar(image, label=label(response), format=ReadableNumbers())
+    for axis, values in ((axes.xaxis, cells.columns), (axes.yaxis, cells.index)):
+        shown = np.arange(0, len(values), math.ceil(len(values) / 5))
+        axis.set_ticks(
+            shown, ReadableNumbers().format_ticks([float(f"{v:.4g}") for v in values[shown]])
+        )
+    axes.grid(visible=False)
+    for (row, column), level in np.ndenumerate(levels.to_numpy()) if labelled else ():
+        dark = not math.isnan(level) and image.norm(cells.to_numpy())[row, column] < 0.55
+        text = "none" if math.isnan(level) else f"w={plain(level)}"
+        axes.text(
+            column,
+            row,
+            text,
+            ha="center",
+            va="center",
+            fontsize=7.5,
+            color="white" if dark else "black",
+        )
+    return figure
+
+
+def frontier(points: pd.DataFrame, name: str = "") -> Figure:
+    """Profit against emissions, with the greenness level marked wherever it changes."""
+    solved = points.dropna(subset="profit_rate")
+    figure, axes = single(
+        "profit against emissions", name, label("emissions_rate"), label("profit_rate")
+    )
+    axes.plot(solved["emissions_rate"], solved["profit_rate"], color=BLUE, marker="o")
+    for _, row in solved[solved["green_level"].diff() != 0].iterrows():
+        at = row["emissions_rate"], row["profit_rate"]
+        axes.annotate(
+            f"w={plain(row['green_level'])}",
+            at,
+            (0, 7),
+            textcoords="offset points",
+            ha="center",
+            color=GREY,
+            fontsize=9,
+        )
+    axes.margins(x=0.08, y=0.12)
+    return figure

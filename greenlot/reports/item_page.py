@@ -1,0 +1,115 @@
+"""The report on one item, with the recommendation first."""
+
+import pandas as pd
+
+from greenlot.experiments.sensitivity import default_parameters, elasticities, sensitivity
+from greenlot.files.disk import PathLike
+from greenlot.models.algebraic.extension import Extension
+from greenlot.models.fields import PARAMETERS, QUANTITY_LIMITS
+from greenlot.models.plan import Plan
+from greenlot.reports import wording
+from greenlot.reports.figures import plan as figures
+from greenlot.reports.figures.studies import tornado
+from greenlot.reports.page import Section, write_page
+from greenlot.reports.study_pages import ELASTICITY_MEANING, switch_table
+from greenlot.solvers.result import LEVEL_PLAN_FIELDS, MEANINGS, Result
+from greenlot.text import number, plain, words
+
+
+def write_report(
+    result: Result,
+    path: PathLike,
+    *,
+    extend: Extension | None = None,
+    study: pd.DataFrame | None = None,
+) -> None:
+    """Write one offline HTML page about a result.
+
+    Unless a one-way `study` is given, each parameter is varied by 20% each way. For a result
+    that was solved with an extension, that needs the same `extend`.
+    """
+    opening = Section("Recommendation")
+    if result.plan:
+        opening.bullets(wording.plan_sentences(result.plan) + wording.extension_sentences(result))
+    sections = [opening.text(MEANINGS[result.status], *result.notes)]
+    if result.plan:
+        if study is None and (extend or not result.extended):
+            study = sensitivity(
+                result.item,
+                dict.fromkeys(default_parameters(result.item), "-20%,+20%"),
+                extend=extend,
+            )
+        sections += _plan_sections(result, result.plan)
+        sections.append(_sensitivity_section(study))
+    checks = Section("How optimality was checked").text(
+        f"Status: {result.status}. {MEANINGS[result.status]}"
+    )
+    sections += [checks.bullets(wording.check_sentences(result)), _data_section(result)]
+    write_page(path, f"Plan for {result.item.name or 'the item'}", sections)
+
+
+def _plan_sections(result: Result, plan: Plan) -> list[Section]:
+    profit = Section("Profit by level and by price").figures(
+        [figures.profit_by_level(result), figures.profit_by_price(result)]
+    )
+    limits = result.item.limits.to_dict()
+    if result.extended or any(name in QUANTITY_LIMITS for name in limits):
+        profit.text(
+            "The price curve leaves out limits on quantities and added constraints, so the "
+            "plan may lie below it."
+        )
+    active = Section("Active limits and their prices")
+    if result.shadow_prices:
+        rows = [
+            [name, plain(limits[name]) if name in limits else "", number(price)]
+            for name, price in result.shadow_prices.items()
+        ]
+        active.text(f"A shadow price is {wording.SHADOW_PRICE_MEANING}.")
+        active.rows(["limit", "set at", "shadow price"], [False, True, True], rows)
+    else:
+        active.text(
+            "No limit has a shadow price at this plan."
+            if limits or result.extended
+            else "No limits are set."
+        )
+    return [
+        Section("Stock and costs")
+        .figures([figures.stock(result), figures.costs(result)])
+        .rows(["per unit time", "amount"], [False, True], wording.account_rows(plan)),
+        profit.table(result.levels[["green_level", *LEVEL_PLAN_FIELDS, "status"]]),
+        active,
+    ]
+
+
+def _sensitivity_section(study: pd.DataFrame | None) -> Section:
+    section = Section("Sensitivity")
+    if study is None:
+        return section.text("Left out, because the extension was not given to the report.")
+    changes = study["change"].dropna()
+    span = f" from {changes.min():+.0%} to {changes.max():+.0%}" if len(changes) else ""
+    section.text(f"Each parameter was varied on its own{span}, and the item was solved again.")
+    section.figures([tornado(study)]).text(ELASTICITY_MEANING).table(elasticities(study))
+    switches = switch_table(study)
+    return (
+        section.text("These variations change the kind of plan:").table(switches)
+        if len(switches)
+        else section
+    )
+
+
+def _data_section(result: Result) -> Section:
+    item, levels = result.item, result.item.green_levels
+    given = {n: v for n, f in PARAMETERS.items() if (v := getattr(item, n)) not in (None, f.absent)}
+    rows = [
+        [words(name), f"{value:,.10g}"] for name, value in (given | item.limits.to_dict()).items()
+    ]
+    offered = (
+        ", ".join(map(plain, levels))
+        if len(levels) <= 20
+        else f"{len(levels):,} from {plain(levels[0])} to {plain(levels[-1])}"
+    )
+    return (
+        Section("The data used")
+        .text(f"Greenness levels on offer: {offered}.")
+        .rows(["field", "value"], [False, True], rows)
+    )

@@ -1,0 +1,64 @@
+"""One self-contained HTML page: no script, and nothing to fetch."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from importlib import resources
+from typing import Any, Self
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from greenlot import __version__
+from greenlot.files.disk import PathLike, write_text
+from greenlot.files.markup import text_rows
+from greenlot.reports.figures.style import render
+from greenlot.text import printable
+
+_MOST_ROWS = 200
+
+
+class Section:
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self.blocks: list[tuple[str, Any]] = []
+
+    def text(self, *paragraphs: str) -> Self:
+        self.blocks += [("text", paragraph) for paragraph in paragraphs]
+        return self
+
+    def bullets(self, entries: Sequence[str]) -> Self:
+        if entries:
+            self.blocks.append(("list", entries[:_MOST_ROWS]))
+        return self
+
+    def figures(self, figures: Iterable[Figure]) -> Self:
+        drawn = [(f.get_suptitle(), base64.b64encode(render(f, "svg")).decode()) for f in figures]
+        self.blocks.append(("figures", drawn))
+        return self
+
+    def rows(
+        self, headers: Sequence[str], numeric: Sequence[bool], rows: Sequence[Sequence[str]]
+    ) -> Self:
+        self.blocks.append(("table", (headers, numeric, rows)))
+        return self
+
+    def table(self, frame: pd.DataFrame) -> Self:
+        """Columns with nothing in them are left out."""
+        shown = frame.head(_MOST_ROWS)
+        if len(shown):
+            self.rows(*text_rows(shown.loc[:, (shown.notna() & (shown != "")).any()]))
+        if len(frame) > len(shown):
+            self.text(f"These are the first {len(shown)} of {len(frame):,} rows.")
+        return self
+
+
+def write_page(path: PathLike, title: str, sections: Sequence[Section]) -> None:
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, finalize=lambda value: printable(str(value))
+    )
+    template = (resources.files("greenlot.reports") / "page.html").read_text("utf-8")
+    page = environment.from_string(template).render(
+        title=title, sections=sections, version=__version__
+    )
+    write_text(path, page)

@@ -1,0 +1,46 @@
+"""A plan and a result in the terminal."""
+
+from greenlot.models.plan import Plan
+from greenlot.reports import terminal, wording
+from greenlot.solvers.result import MEANINGS, Result
+from greenlot.text import money, number, plain
+
+_MOST_LEVELS = 40
+
+
+def show_plan(plan: Plan, *more: str) -> None:
+    terminal.say(*wording.plan_sentences(plan), *more)
+    terminal.table(["per unit time", "amount"], wording.account_rows(plan), [False, True])
+
+
+def show_result(result: Result) -> None:
+    name = f"{result.item.name}: " if result.item.name else ""
+    terminal.say(f"{name}{result.status}. {MEANINGS[result.status]}", "", style="bold")
+    if result.plan:
+        show_plan(result.plan, *wording.extension_sentences(result))
+    _show_levels(result)
+    if result.shadow_prices:
+        terminal.say(f"A shadow price is {wording.SHADOW_PRICE_MEANING}.")
+        rows = [[name, number(price)] for name, price in result.shadow_prices.items()]
+        terminal.table(["active limit", "shadow price"], rows, [False, True])
+    terminal.say(*wording.check_sentences(result))
+    terminal.notes(result.notes)
+
+
+def _show_levels(result: Result) -> None:
+    rows = list(result._level_rows)
+    if not rows:
+        return
+    title = "The best plan at each level tried:"
+    if len(rows) > _MOST_LEVELS:
+        title = f"The {_MOST_LEVELS} best of {len(rows):,} levels (--json lists all):"
+        best = sorted(rows, key=lambda row: -(row["objective"] or 0))[:_MOST_LEVELS]
+        rows = sorted(best, key=lambda row: row["green_level"])
+    terminal.say(title)
+    cells = [
+        [plain(row["green_level"]), number(row["price"], 7)]
+        + [number(row[name]) for name in ("stockout_time", "cycle_time", "order_quantity")]
+        + [money(row["profit_rate"]), row["status"]]
+        for row in rows
+    ]
+    terminal.table(["w", "p", "t1", "T", "Q", "profit", "status"], cells, [True] * 6 + [False])

@@ -1,0 +1,118 @@
+"""The pages of a sensitivity study and of a solver comparison."""
+
+import pandas as pd
+
+from greenlot.experiments.comparison import Comparison
+from greenlot.experiments.sensitivity import elasticities
+from greenlot.files.disk import PathLike
+from greenlot.reports.figures import studies
+from greenlot.reports.figures.evidence import performance_profile
+from greenlot.reports.page import Section, write_page
+from greenlot.text import words
+
+ELASTICITY_MEANING = "An elasticity is the change, in percent, for a rise of 1% in the parameter."
+
+
+def _varied(study: pd.DataFrame) -> list[str]:
+    return [name for name in ("parameter", "value", "parameter_2", "value_2") if name in study]
+
+
+def short_table(study: pd.DataFrame) -> pd.DataFrame:
+    plan = ["green_level", "price", "cycle_time", "order_quantity", "profit_rate"]
+    return study[["name", *_varied(study), "status", *plan]]
+
+
+def switch_table(study: pd.DataFrame) -> pd.DataFrame:
+    """The variations with another level or regime, or with no plan."""
+    marked = study[(study["switch"] != "") | study["profit_rate"].isna()]
+    reason = marked["switch"].where(
+        marked["profit_rate"].notna(), marked["status"] + ": " + marked["message"]
+    )
+    return marked[_varied(study)].assign(what_changes=reason)
+
+
+def study_summary(study: pd.DataFrame) -> list[str]:
+    solved = study.dropna(subset="profit_change")
+    sentences = [
+        f"{study['profit_rate'].notna().sum():,} of {len(study):,} variations have a "
+        "profitable plan."
+    ]
+    if len(solved):
+        changes = solved["profit_change"].round(6) + 0.0
+        sentences.append(
+            f"Among them, profit changes by {changes.min():+.1%} to {changes.max():+.1%}."
+        )
+        if "parameter_2" not in study and study["parameter"].nunique() > 1:
+            most = solved["parameter"].iloc[int(changes.abs().argmax())]
+            sentences.append(f"It moves most with {words(most)}.")
+    return [
+        *sentences,
+        f"The best level or the regime switches in {(study['switch'] != '').sum():,}.",
+    ]
+
+
+def write_sensitivity_page(study: pd.DataFrame, path: PathLike) -> None:
+    sections = [Section("Summary").text(" ".join(study_summary(study)))]
+    if "parameter_2" in study:
+        sections.append(
+            Section("The grid").figures(studies.grid(study, r) for r in ("profit_rate", "price"))
+        )
+    else:
+        each = (
+            studies.lines(group.assign(name=""))
+            for _, group in study.groupby("parameter", sort=False)
+        )
+        sections += [
+            Section("What matters most")
+            .figures([studies.tornado(study)])
+            .text(ELASTICITY_MEANING)
+            .table(elasticities(study)),
+            Section("Profit against each parameter").figures(each),
+        ]
+    if len(switches := switch_table(study)):
+        sections.append(Section("Where the kind of plan changes").table(switches))
+    sections.append(Section("Every variation").table(short_table(study).drop(columns="name")))
+    write_page(path, f"Sensitivity of {study['name'].iloc[0] or 'the item'}", sections)
+
+
+def method_sentences(comparison: Comparison) -> list[str]:
+    settings = comparison.settings
+    return [
+        f"Solved: the recomputed profit is within {settings['profit_tolerance']:g} of the "
+        "best known, "
+        f"with no limit broken by more than {settings['feasibility_tolerance']:g} (both relative). "
+        "Proved: the solver's own bound shows it.",
+        "Times are the solver's own, model building included. The mean is geometric "
+        "with a shift of "
+        f"{1000 * settings['shift_seconds']:g} ms. Unsolved runs count as the limit of "
+        f"{settings['time_limit']:g} s, "
+        "and skipped ones are left out.",
+        "Versions: "
+        f"{'; '.join(f'{name} {version}' for name, version in settings['versions'].items())}.",
+        f"Machine: {settings['machine']}.",
+    ]
+
+
+def write_comparison_page(comparison: Comparison, path: PathLike) -> None:
+    runs, summary = comparison.runs, comparison.summary
+    leader = summary.sort_values(
+        ["solved", "shifted_geometric_mean_ms"], ascending=[False, True]
+    ).iloc[0]
+    opening = Section("Summary").text(
+        f"{len(summary)} configuration(s) ran on {comparison.settings['instances']:,} item(s). "
+        f"The most solved, {leader['solved']:,}, were by {leader['configuration']}, with ties "
+        "settled by time. "
+        f"False claims: {summary['false_claims'].sum():,}."
+    )
+    sections = [
+        opening.bullets(comparison.notes),
+        Section("Results").table(summary).figures([performance_profile(comparison)]),
+    ]
+    missed = runs[~runs["solved"] & (runs["status"] != "skipped")]
+    if len(missed):
+        shown = ["instance", "name", "configuration", "status", "false_claim", "message"]
+        sections.append(Section("Runs that were not solved").table(missed[shown]))
+    if comparison.invalid:
+        sections.append(Section("Rows left out").bullets(comparison.invalid))
+    sections.append(Section("Method").bullets(method_sentences(comparison)))
+    write_page(path, "Solver comparison", sections)

@@ -1,0 +1,81 @@
+"""Terminal output. Nothing is read as markup, so users' text appears as typed."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
+from rich.text import Text
+
+from greenlot.text import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def say(*lines: str, style: str = "") -> None:
+    console = Console(soft_wrap=True)
+    for line in lines or [""]:
+        console.print(Text(printable(line), style=style))
+
+
+def warn(*lines: str) -> None:
+    for line in lines:
+        print(printable(line), file=sys.stderr)
+
+
+def notes(lines: Sequence[str]) -> None:
+    for line in lines:
+        say(f"Note: {line}")
+
+
+def table(headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool]) -> None:
+    """At its natural width, since a narrow terminal must not cut digits off."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for header, right in zip(headers, numeric, strict=True):
+        grid.add_column(Text(printable(header)), justify="right" if right else "left", no_wrap=True)
+    for row in rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    say()
+    Console(width=10_000).print(grid)
+    say()
+
+
+def frame(data: "pd.DataFrame") -> None:
+    from greenlot.files.markup import text_rows
+
+    headers, numeric, rows = text_rows(data)
+    table(headers, rows, numeric)
+
+
+@contextlib.contextmanager
+def progress(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, and a line for each tenth in a log. Both go to standard error."""
+    if sys.stderr.isatty():
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        console = Console(file=sys.stderr)
+        # Drawn only between solves, because standard error is shut off during one.
+        with Progress(
+            *columns,
+            console=console,
+            transient=True,
+            auto_refresh=False,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        ) as bar:
+            task = bar.add_task(description, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
+        return
+    tenths = 0
+
+    def log(done: int, total: int) -> None:
+        nonlocal tenths
+        if total and 10 * done // total > tenths:
+            tenths = 10 * done // total
+            warn(f"{description}: {done:,} of {total:,}")
+
+    yield log
