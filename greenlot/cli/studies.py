@@ -58,7 +58,9 @@ def sensitivity(
         folder.figure(f"{kind}_{response}", draw(study, response))
     terminal.say(f"{item.name}: {' '.join(study_pages.study_summary(study))}")
     if not grid:
-        folder.table("elasticities", slopes := gl.elasticities(study))
+        slopes = study_pages.elasticity_table(study)
+        folder.table("elasticities", gl.elasticities(study), ("csv",))
+        folder.table("elasticities", slopes, ("md", "tex"))
         folder.figure("tornado", gl.plots.tornado(study))
         terminal.say(study_pages.ELASTICITY_MEANING)
         terminal.frame(slopes)

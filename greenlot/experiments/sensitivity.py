@@ -124,12 +124,15 @@ def elasticities(study: pd.DataFrame) -> pd.DataFrame:
     """The % change in each response for a 1% rise in each parameter of a one-way study.
 
     It is the slope in logarithms between the solved values nearest to the item's own on each side.
+    Values with another best level are passed over where possible, as the plan jumps there.
     """
     if "parameter_2" in study:
         raise InputError("elasticities need a one-way study, not a grid.")
     rows = []
     for name, group in study.groupby("parameter", sort=False):
         solved = group[group["profit_rate"].notna() & (group["value"] > 0)].sort_values("value")
+        same_level = solved[~solved["switch"].str.contains("level")]
+        solved = same_level if len(same_level) >= 2 else solved
         below, above = solved[solved["change"] < 0], solved[solved["change"] > 0]
         if len(below) and len(above):
             solved = pd.concat([below.tail(1), above.head(1)])
@@ -140,6 +143,8 @@ def elasticities(study: pd.DataFrame) -> pd.DataFrame:
             with np.errstate(all="ignore"):
                 logs = np.log(solved[["value", *RESPONSES]].iloc[[0, -1]].to_numpy(dtype=float))
                 rise = logs[1] - logs[0]
-            slopes = dict(zip(RESPONSES, (rise[1:] / rise[0]).tolist(), strict=True))
+            slopes = dict(
+                zip(RESPONSES, ((rise[1:] / rise[0]).round(8) + 0.0).tolist(), strict=True)
+            )
         rows.append({"parameter": name} | slopes)
     return pd.DataFrame(rows)

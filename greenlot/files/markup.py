@@ -38,6 +38,8 @@ def cell_text(column: str, value: Any) -> str:
         return f"{value:,.10g}" if abs(value) >= 1e4 else plain(float(f"{value:.6g}"))
     if column in _SHARES:
         return f"{round(value, 4) + 0.0:+.2%}"
+    if column.endswith("_elasticity"):
+        return f"{round(value, 4) + 0.0:.4f}"
     if column in _SMALL:
         return f"{value:.1e}" if value else "0"
     return money(value) if column.endswith(_MONEY) else number(value)
@@ -51,7 +53,7 @@ def text_rows(frame: pd.DataFrame) -> tuple[list[str], list[bool], list[list[str
         [cell_text(name, value) for name, value in zip(names, row, strict=True)]
         for row in frame.itertuples(index=False)
     ]
-    return [words(name) for name in names], numeric, rows
+    return [words(name.removesuffix("_elasticity")) for name in names], numeric, rows
 
 
 def to_markdown(frame: pd.DataFrame) -> str:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from greenlot.experiments.sensitivity import default_parameters, elasticities, sensitivity
+from greenlot.experiments.sensitivity import default_parameters, sensitivity
 from greenlot.files.disk import PathLike
 from greenlot.models.algebraic.extension import Extension
 from greenlot.models.fields import PARAMETERS, QUANTITY_LIMITS
@@ -11,7 +11,7 @@ from greenlot.reports import wording
 from greenlot.reports.figures import plan as figures
 from greenlot.reports.figures.studies import tornado
 from greenlot.reports.page import Section, write_page
-from greenlot.reports.study_pages import ELASTICITY_MEANING, switch_table
+from greenlot.reports.study_pages import ELASTICITY_MEANING, elasticity_table, switch_table
 from greenlot.solvers.result import LEVEL_PLAN_FIELDS, MEANINGS, Result
 from greenlot.text import number, plain, words
 
@@ -36,7 +36,7 @@ def write_report(
         if study is None and (extend or not result.extended):
             study = sensitivity(
                 result.item,
-                dict.fromkeys(default_parameters(result.item), "-20%,+20%"),
+                dict.fromkeys(default_parameters(result.item), "-20%,0%,+20%"),
                 extend=extend,
             )
         sections += _plan_sections(result, result.plan)
@@ -88,7 +88,7 @@ def _sensitivity_section(study: pd.DataFrame | None) -> Section:
     changes = study["change"].dropna()
     span = f" from {changes.min():+.0%} to {changes.max():+.0%}" if len(changes) else ""
     section.text(f"Each parameter was varied on its own{span}, and the item was solved again.")
-    section.figures([tornado(study)]).text(ELASTICITY_MEANING).table(elasticities(study))
+    section.figures([tornado(study)]).text(ELASTICITY_MEANING).table(elasticity_table(study))
     switches = switch_table(study)
     return (
         section.text("These variations change the kind of plan:").table(switches)

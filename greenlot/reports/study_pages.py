@@ -3,7 +3,7 @@
 import pandas as pd
 
 from greenlot.experiments.comparison import Comparison
-from greenlot.experiments.sensitivity import elasticities
+from greenlot.experiments.sensitivity import RESPONSES, elasticities
 from greenlot.files.disk import PathLike
 from greenlot.reports.figures import studies
 from greenlot.reports.figures.evidence import performance_profile
@@ -15,6 +15,10 @@ ELASTICITY_MEANING = "An elasticity is the change, in percent, for a rise of 1% 
 
 def _varied(study: pd.DataFrame) -> list[str]:
     return [name for name in ("parameter", "value", "parameter_2", "value_2") if name in study]
+
+
+def elasticity_table(study: pd.DataFrame) -> pd.DataFrame:
+    return elasticities(study).rename(columns={name: f"{name}_elasticity" for name in RESPONSES})
 
 
 def short_table(study: pd.DataFrame) -> pd.DataFrame:
@@ -66,7 +70,7 @@ def write_sensitivity_page(study: pd.DataFrame, path: PathLike) -> None:
             Section("What matters most")
             .figures([studies.tornado(study)])
             .text(ELASTICITY_MEANING)
-            .table(elasticities(study)),
+            .table(elasticity_table(study)),
             Section("Profit against each parameter").figures(each),
         ]
     if len(switches := switch_table(study)):

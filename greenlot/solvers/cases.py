@@ -166,10 +166,29 @@ class CaseSolver:
         bounds = [claim.upper_bound for claim in claims if claim.upper_bound is not None]
         complete = len(bounds) == len(claims)
         bound = max(bounds) if complete and box.valid else None
-        notes = []
-        if self.is_global and not box.valid:
+        return [
+            dataclasses.replace(claim, upper_bound=bound, notes=self._guess_notes(claim, box))
+            for claim in claims
+        ]
+
+    def _guess_notes(self, claim: Claim, box: Box) -> list[str]:
+        if box.valid:
+            return []
+        notes, v = [], self.part.values
+        if self.is_global:
             notes.append(
                 "The data alone do not bound the cycle here, so the solver searched a guessed "
                 "range and its bound is not used. Set min_cycle and max_cycle to get a proof."
             )
-        return [dataclasses.replace(claim, upper_bound=bound, notes=notes) for claim in claims]
+        if claim.stockout_time is None or claim.cycle_time is None:
+            return notes
+        t1, length = claim.stockout_time, claim.cycle_time
+        ends = [(t1, box.stockout_time[1]), (length - t1, box.shortage_time[1])]
+        ends.append((length, box.cycle_time[0]))
+        limits = (0, v["max_stockout_time"], v["max_cycle"], v["min_cycle"], v["fresh_period"])
+        if any(end not in limits and math.isclose(at, end, rel_tol=1e-4) for at, end in ends):
+            notes.append(
+                "The plan rests on the edge of a guessed range of cycles, so the objective may "
+                "have no finite optimum. Set min_cycle and max_cycle."
+            )
+        return notes

@@ -98,7 +98,10 @@ def run_ipopt(
     status, point, cost = through(nlp, settings | dict(options or {}))
     if status == "Invalid_Option":
         raise bad_option("IPOPT", options or {})
-    return Outcome(_TERMINATIONS.get(status, "failed"), status, point, -cost)
+    termination = _TERMINATIONS.get(status, "failed")
+    if status == "Maximum_Iterations_Exceeded" and "max_iter" not in (options or {}):
+        termination = "failed"  # so many iterations on so small a model mean that it is lost
+    return Outcome(termination, status, point, -cost)
 
 
 def bad_option(solver: str, options: Mapping[str, Any]) -> InputError:

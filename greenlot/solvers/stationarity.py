@@ -64,27 +64,48 @@ def conditions_at(
     hessian = ca.hessian(-nlp.f - ca.dot(weights, nlp.g), nlp.x)[0]
     outputs = [ca.gradient(-nlp.f, nlp.x), nlp.g, ca.jacobian(nlp.g, nlp.x), hessian]
     derivatives = ca.Function("kkt", [nlp.x, weights], outputs)
-    gradient, bodies, jacobian, _ = (part.full() for part in derivatives(nlp.start, 0))
+
+    def first_order(point: Array) -> tuple[Array, Array, Array]:
+        gradient, bodies, jacobian, _ = derivatives(point, 0)
+        return gradient.full().ravel(), bodies.full().ravel(), jacobian.full()
+
+    gradient, bodies, jacobian = first_order(nlp.start)
     if not all(np.isfinite(part).all() for part in (gradient, bodies, jacobian)):
         return Conditions()
-    multipliers, active, residual = _fit_multipliers(
-        nlp, gradient.ravel(), bodies.ravel(), jacobian
-    )
-
+    multipliers, active, residual = _fit_multipliers(nlp, gradient, bodies, jacobian)
     directions = null_space(jacobian[active], rcond=1e-9) if active else np.eye(len(nlp.start))
+    bend = directions.T @ derivatives(nlp.start, multipliers)[3].full() @ directions
     shown = {id(part.variables[key]) for part in snapshot.parts for key in _DECISIONS}
     shown |= {id(variable) for variable in snapshot.user_variables}
-    measured = directions[[id(variable.source) in shown for variable in program.variables]]
-    bend = directions.T @ derivatives(nlp.start, multipliers)[3].full() @ directions
-    size = program.objective.size
+    curvature = _top_curvature(bend, directions[[id(v.source) in shown for v in program.variables]])
+    if curvature < 0:
+        # A plan within 1e-6 of the optimum has multipliers off by 1e-3. A Newton step mends that.
+        step = -directions @ np.linalg.solve(bend, directions.T @ gradient)
+        nearer = first_order(nlp.start + step)
+        if np.abs(step).max() < 0.01 and all(np.isfinite(part).all() for part in nearer):
+            multipliers = _fit_multipliers(nlp, nearer[0], bodies, nearer[2])[0]
     prices = {
-        nlp.rows[i].name: float(multipliers[i]) * size / nlp.rows[i].size + 0.0
+        nlp.rows[i].name: float(multipliers[i]) * program.objective.size / nlp.rows[i].size + 0.0
         for i in active
         if nlp.rows[i].name in priced
     }
-    rank = len(nlp.start) - directions.shape[1]
-    pairs = sum(name.startswith("min_") and f"max_{name[4:]}" in prices for name in prices)
-    return Conditions(residual, _top_curvature(bend, measured), prices, rank < len(active) - pairs)
+    independent = len(active) - _net_fixed_values(prices)
+    return Conditions(residual, curvature, prices, len(nlp.start) - len(bend) < independent)
+
+
+def _net_fixed_values(prices: dict[str, float]) -> int:
+    """Give a fixed value's price to the end that pushes. Returns how many there are."""
+    pairs = [
+        (name, name.removesuffix(low) + f"max_{low[4:]}")
+        for name in prices
+        for low in ("min_price", "min_order", "min_cycle", "min_stockout_time")
+        if name.rpartition(".")[2] == low
+    ]
+    fixed = [(low, high) for low, high in pairs if high in prices]
+    for low, high in fixed:
+        net = prices[low] + prices[high]
+        prices[low], prices[high] = min(net, 0.0), max(net, 0.0)
+    return len(fixed)
 
 
 def _top_curvature(bend: Array, measured: Array) -> float:

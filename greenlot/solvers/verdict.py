@@ -168,7 +168,10 @@ def _without_plan(task: Task, result: Result) -> Result:
     if any(
         claim.termination == "infeasible" and claim.price is not None for claim in result.claims
     ):
-        notes.append("The solver found no feasible point near its start, which proves nothing.")
+        notes.append(
+            "The solver found no feasible point among the plans that could make a profit. It "
+            "searched only near its starts, so that proves nothing."
+        )
     if any(claim.termination == "stopped" for claim in result.claims):
         notes.append("The solver stopped early. Allow it more time or more iterations.")
     return dataclasses.replace(result, notes=tuple(notes))

@@ -105,10 +105,10 @@ def discrepancy(reproduction: Reproduction) -> Figure:
     """Table 1's profits, as differences from the true optimum at each level."""
     rows = reproduction.rows[reproduction.rows["table"] == 1]
     figure, axes = single(
-        "Table 1 against the optimum of equation 17",
+        "Table 1's profits less the optimum of equation 17",
         "",
         "greenness level w",
-        "profit less the optimum ($ per year)",
+        "difference ($ per year)",
         4.0,
     )
     level, best = rows["green_level"], rows["correct_profit_rate"]

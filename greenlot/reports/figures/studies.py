@@ -117,8 +117,9 @@ def grid(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
             shown, ReadableNumbers().format_ticks([float(f"{v:.4g}") for v in values[shown]])
         )
     axes.grid(visible=False)
+    shades = np.asarray(image.norm(cells.to_numpy()))
     for (row, column), level in np.ndenumerate(levels.to_numpy()) if labelled else ():
-        dark = not math.isnan(level) and image.norm(cells.to_numpy())[row, column] < 0.55
+        dark = not math.isnan(level) and shades[row, column] < 0.55
         text = "none" if math.isnan(level) else f"w={plain(level)}"
         axes.text(
             column,
@@ -144,11 +145,11 @@ def frontier(points: pd.DataFrame, name: str = "") -> Figure:
         axes.annotate(
             f"w={plain(row['green_level'])}",
             at,
-            (0, 7),
+            (3, 6),
             textcoords="offset points",
-            ha="center",
+            ha="right",
             color=GREY,
             fontsize=9,
         )
-    axes.margins(x=0.08, y=0.12)
+    axes.margins(x=0.11, y=0.12)
     return figure

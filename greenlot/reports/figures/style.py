@@ -91,7 +91,9 @@ def dress(axes: Axes, x: str, y: str) -> Axes:
     axes.grid(color="#e4e4e4", linewidth=0.7)
     axes.set_axisbelow(True)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(
+            MaxNLocator(5 if axis is axes.xaxis else 6, steps=[1, 2, 2.5, 5, 10])
+        )
         axis.set_major_formatter(ReadableNumbers())
     return axes
 

@@ -1,0 +1,121 @@
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+
+import greenlot as gl
+from tests.support import needs
+
+
+@needs("pyscipopt")
+def test_scip_proves_the_papers_example_with_its_own_bound(paper):
+    result = gl.solve(paper, "scip")
+    assert (result.status, result.plan.green_level) == ("optimal", 10)
+    assert result.solver_bound <= result.objective * (1 + 1e-6)
+    assert result.solver_bound == pytest.approx(gl.solve(paper, "exact").upper_bound, rel=1e-6)
+
+
+@needs("pyscipopt")
+def test_scip_proves_what_the_triangle_bound_cannot(berries):
+    result = gl.solve(berries.replace(w=2, max_stock=300), "scip")
+    assert (result.status, result.bound_source) == ("optimal", "scip")
+
+
+@needs("pyscipopt")
+def test_scips_gap_limit_leaves_a_usable_plan(berries):
+    result = gl.solve(berries.replace(w=2, max_stock=300), "scip", options={"limits/gap": 0.01})
+    assert "gaplimit" in {claim.message for claim in result.claims}
+    assert result.plan is not None and result.gap <= 0.011
+
+
+@needs("pyscipopt")
+def test_a_long_scip_log_does_not_block():
+    # In a process of its own, because a blocked solve would hang the whole suite.
+    code = (
+        "import greenlot as gl; print(gl.solve(gl.load('paper', w=2), 'scip', formulation='ratio',"
+        " time_limit=2, options={'display/freq': 1}).status)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=90)
+    assert done.stdout.strip() in ("optimal", "feasible")
+
+
+@needs("pyomo_pounce")
+@needs("highspy")
+@pytest.mark.skipif(os.name == "nt", reason="needs a symbolic link")
+def test_mindtpy_is_never_believed_to_be_global(berries, tmp_path, monkeypatch):
+    # MindtPy insists on an executable called ipopt, and POUNCE speaks the same protocol.
+    pounce = shutil.which("pounce", path=sysconfig.get_path("scripts"))
+    (tmp_path / "ipopt").symlink_to(pounce)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    item = berries.replace(w=[1, 2], max_stock=300)
+    options = {"mip_solver": "appsi_highs", "nlp_solver": "ipopt"}
+    result = gl.solve(item, "pyomo:mindtpy", levels="minlp", options=options, time_limit=20)
+    assert result.message == "optimal"
+    assert result.status in ("locally_optimal", "feasible")
+    assert result.bound_source == "exact"
+
+
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [
+        ("ipopt", {"driver": "casadi"}),
+        pytest.param("ipopt", {"driver": "cyipopt"}, marks=needs("cyipopt")),
+        ("bonmin", {}),
+        ("paper", {}),
+        ("exact", {}),
+        pytest.param("scip", {}, marks=needs("pyscipopt")),
+    ],
+)
+def test_an_unknown_option_is_refused(berries, solver, options):
+    with pytest.raises(gl.InputError, match="no_such_option"):
+        gl.solve(berries, solver, options=options | {"no_such_option": 1})
+
+
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [
+        ("ipopt", {"driver": "casadi", "max_iter": 1, "tol": 1e-12}),
+        pytest.param("ipopt", {"max_iter": 1, "max_cpu_time": 5}, marks=needs("cyipopt")),
+        ("paper", {"max_iterations": 1}),
+        pytest.param("scip", {"limits/nodes": 1}, marks=needs("pyscipopt")),
+        pytest.param("pyomo:pounce", {"max_iter": 1}, marks=needs("pyomo_pounce")),
+        pytest.param("pyomo:maingo", {"BAB_maxIterations": 1}, marks=needs("maingopy")),
+    ],
+)
+def test_options_reach_the_solver(berries, solver, options):
+    result = gl.solve(berries.replace(w=2), solver, options=options)
+    assert "stopped" in {claim.termination for claim in result.claims}
+
+
+def test_unknown_and_missing_solvers_are_explained(berries):
+    with pytest.raises(gl.InputError, match=r"Did you mean 'ipopt'.*exact, paper, bonmin, scip"):
+        gl.solve(berries, "ipot")
+    with pytest.raises(gl.InputError, match="pyomo:nothing is not installed"):
+        gl.solve(berries, "pyomo:nothing")
+
+
+def test_a_third_party_registers_through_an_entry_point(berries, tmp_path, monkeypatch):
+    (tmp_path / "plugged.py").write_text(
+        "from greenlot.solvers.paper import Paper\nclass Plugged(Paper):\n    name = 'plugged'\n"
+    )
+    info = tmp_path / "plugged-1.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Name: plugged\nVersion: 1\n")
+    (info / "entry_points.txt").write_text(
+        "[greenlot.solvers]\nplugged = plugged:Plugged\nbroken = missing:Solver\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    assert gl.solve(berries, "plugged").status == "optimal"
+    installed = {entry["name"]: entry["installed"] for entry in gl.list_solvers()}
+    assert installed["plugged"] and not installed["broken"]
+
+
+def test_carbon_and_greening_per_period_reach_every_kind_of_solver(berries):
+    item = berries.replace(carbon_price=0.5, greening_cost_per_period=2, w=[1, 2, 3])
+    results = [gl.solve(item, solver) for solver in ("exact", "paper", "ipopt", "bonmin")]
+    results.append(gl.solve(item, formulation="loss"))
+    assert {result.status for result in results} == {"optimal"}
+    assert results[0].plan.emissions_rate < gl.solve(berries, "exact").plan.emissions_rate
