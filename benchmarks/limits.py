@@ -29,7 +29,10 @@ def limited_items(count, seed, pairs):
 
 
 def shortfall(item, seconds):
-    """IPOPT's result, and how far it is below SCIP's optimum; None where SCIP does not close."""
+    """IPOPT's result, and how far it is below SCIP's optimum; None where SCIP does not close.
+
+    A proof that IPOPT's checked plan refutes counts as a difference too.
+    """
     local = gl.solve(item, "ipopt")
     proven = gl.solve(item, "scip", levels="minlp", time_limit=seconds)
     best = proven.objective or 0.0

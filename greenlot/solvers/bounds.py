@@ -4,10 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from greenlot.errors import UnsupportedError
+from greenlot.solvers.bonmin import Bonmin
 from greenlot.solvers.exact.solver import Exact, relaxed_claims
+from greenlot.solvers.ipopt import Ipopt
 from greenlot.solvers.protocol import Claim, Solver, Task
 from greenlot.solvers.recompute import FEASIBILITY_TOLERANCE, Checked, recompute
 from greenlot.text import money, plain
+
+_REFUTING_SECONDS = 5.0
 
 
 class Bound(NamedTuple):
@@ -41,41 +46,48 @@ def contradicted_by(claim: Claim, plans: Sequence[Checked]) -> Checked | None:
 
 
 def valid_bounds(task: Task, solver: Solver, checked: Sequence[Checked]) -> Bounds:
-    levels = task.item.green_levels
-    by_level = dict.fromkeys(levels, Bound(math.inf, None))
+    by_level = dict.fromkeys(task.item.green_levels, Bound(math.inf, None))
     references: list[Checked] = []
-    notes: list[str] = []
-    settled = set()  # levels whose triangle bound is attained, so that no other can improve on it
+    unsettled = set(by_level)  # where the triangle bound is not attained, so another may be lower
 
     # Dropping constraints or added costs only raises the optimum, so the bound survives them.
     if not (task._extended and task._snapshot.may_raise_profit):
-        own = isinstance(solver, Exact)
-        references = list(checked) if own else reference_plans(task)
+        references = list(checked) if isinstance(solver, Exact) else reference_plans(task)
         for reference in references:
             level, bound = reference.claim.green_level, reference.claim.upper_bound
             if level is not None and bound is not None:
                 by_level[level] = Bound(bound, "exact")
-                if reference.usable and bound <= reference.objective * (1 + task.gap):
-                    settled.add(level)
+                if bound <= (reference.objective if reference.usable else 0) * (1 + task.gap):
+                    unsettled.discard(level)
 
-    if solver.abilities.proves_global and not isinstance(solver, Exact):
-        for claim in (one.claim for one in checked):
-            if claim.upper_bound is None or math.isnan(claim.upper_bound):
-                continue
-            if witness := contradicted_by(claim, [*checked, *references]):
-                notes.append(
-                    f"The bound of {solver.name} ({money(claim.upper_bound)}) is below a feasible "
-                    f"plan at level {plain(witness.claim.green_level or 0)} that earns "
-                    f"{money(witness.objective)}, so none of its bounds is used."
-                )
-                return Bounds(by_level, references, notes)
-        for claim in (one.claim for one in checked):
-            for level in levels if claim.all_levels else (claim.green_level,):
-                if level in by_level and level not in settled and claim.upper_bound is not None:
-                    assert level is not None
-                    if claim.upper_bound < by_level[level].value:
-                        by_level[level] = Bound(max(float(claim.upper_bound), 0.0), solver.name)
-    return Bounds(by_level, references, notes)
+    bounding = [one.claim for one in checked if one.claim.upper_bound is not None]
+    if isinstance(solver, Exact) or not (solver.abilities.proves_global and bounding):
+        return Bounds(by_level, references, [])
+    witnesses = [*checked, *references, *(_local_plans(task) if unsettled else ())]
+    for claim in bounding:
+        if witness := contradicted_by(claim, witnesses):
+            note = (
+                f"The bound of {solver.name} ({money(claim.upper_bound)}) is below a feasible "
+                f"plan at level {plain(witness.claim.green_level or 0)} that earns "
+                f"{money(witness.objective)}, so none of its bounds is used."
+            )
+            return Bounds(by_level, references, [note])
+    for claim in bounding:
+        for level in unsettled if claim.all_levels else unsettled & {claim.green_level}:
+            if claim.upper_bound is not None and claim.upper_bound < by_level[level].value:
+                by_level[level] = Bound(max(float(claim.upper_bound), 0.0), solver.name)
+    return Bounds(by_level, references, [])
+
+
+def _local_plans(task: Task) -> list[Checked]:
+    """A global solver's rounding can cut off the optimum, so a local one tries to refute it."""
+    integers = task._extended and task._snapshot.integer_names
+    local = Task(item=task.item, time_limit=_REFUTING_SECONDS, _given=task._given)
+    try:
+        claims = (Bonmin() if integers else Ipopt()).solve(local)
+    except UnsupportedError:
+        return []
+    return [recompute(task, claim) for claim in claims]
 
 
 def reference_plans(task: Task) -> list[Checked]:

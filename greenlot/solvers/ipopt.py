@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 DEFAULT_OPTIONS = {
     "tol": 1e-10,
     "constr_viol_tol": 1e-10,
+    # Profit is flat in the schedule, so even a faint barrier would shift its sixth digit.
+    "compl_inf_tol": 1e-16,
     "acceptable_constr_viol_tol": 1e-8,
     "bound_relax_factor": 1e-11,
     "max_iter": 300,

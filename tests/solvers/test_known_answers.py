@@ -47,15 +47,15 @@ def test_the_papers_algorithm_keeps_its_trace_and_says_when_it_leaves_assumption
     assert "assumption 5" in gl.solve(paper.replace(w=2, td=2), "paper").notes[0]
 
 
-def at_fixed_price(demand, solver, **fields):
-    limits = {"min_price": 100, "max_price": 100}
+def at_fixed_price(demand, solver, price, **fields):
+    limits = {"min_price": price, "max_price": price}
     if "backorder_cost" not in fields:
         limits["min_fill_rate"] = 1
     item = gl.Item(
-        market_potential=demand + 100, price_slope=1, **fields, limits=gl.Limits(**limits)
+        market_potential=demand + price, price_slope=1, **fields, limits=gl.Limits(**limits)
     )
     plan = gl.solve(item, solver).plan
-    return plan, (100 - item.unit_cost) * demand - plan.profit_rate
+    return plan, (price - item.unit_cost) * demand - plan.profit_rate
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "exact"])
@@ -75,8 +75,9 @@ def at_fixed_price(demand, solver, **fields):
         ),
     ],
 )
-def test_snyder_and_shen_eoq(costs, demand, expected, solver):
-    plan, cost = at_fixed_price(demand, solver, unit_cost=1, **costs)
+@pytest.mark.parametrize("price", [10, 10_000])
+def test_snyder_and_shen_eoq(costs, demand, expected, solver, price):
+    plan, cost = at_fixed_price(demand, solver, price, unit_cost=1, **costs)
     assert (round(plan.order_quantity, 6), round(1 - plan.fill_rate, 9), round(cost, 6)) == expected
 
 
@@ -91,7 +92,7 @@ def test_snyder_and_shen_eoq(costs, demand, expected, solver):
 )
 def test_yang_et_al_2020_table_5(order_cost, rate, demand, holding_cost, expected, solver):
     costs = {"order_cost": order_cost, "unit_cost": 10, "holding_cost": holding_cost}
-    plan, cost = at_fixed_price(demand, solver, deterioration_rate=rate, **costs)
+    plan, cost = at_fixed_price(demand, solver, 100, deterioration_rate=rate, **costs)
     assert (round(plan.cycle_time, 3), round(cost, 1)) == expected
 
 

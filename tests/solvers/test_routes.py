@@ -5,8 +5,10 @@ import sys
 import sysconfig
 
 import pytest
+from pyomo.common import Executable
 
 import greenlot as gl
+from benchmarks.limits import limited_items
 from tests.support import needs
 
 
@@ -22,6 +24,13 @@ def test_scip_proves_the_papers_example_with_its_own_bound(paper):
 def test_scip_proves_what_the_triangle_bound_cannot(berries):
     result = gl.solve(berries.replace(w=2, max_stock=300), "scip")
     assert (result.status, result.bound_source) == ("optimal", "scip")
+
+
+@needs("pyscipopt")
+def test_scip_keeps_an_optimum_on_the_price_limit_with_linear_demand():
+    item = next(i for i in limited_items(100, 0, 4) if i.name == "item 78 with min_price")
+    result = gl.solve(item, "scip", levels="minlp")
+    assert result.solver_bound == pytest.approx(403_394.5157, rel=1e-6)
 
 
 @needs("pyscipopt")
@@ -45,11 +54,14 @@ def test_a_long_scip_log_does_not_block():
 @needs("pyomo_pounce")
 @needs("highspy")
 @pytest.mark.skipif(os.name == "nt", reason="needs a symbolic link")
-def test_mindtpy_is_never_believed_to_be_global(berries, tmp_path, monkeypatch):
+def test_mindtpy_is_never_believed_to_be_global(berries, tmp_path, monkeypatch, request):
     # MindtPy insists on an executable called ipopt, and POUNCE speaks the same protocol.
     pounce = shutil.which("pounce", path=sysconfig.get_path("scripts"))
     (tmp_path / "ipopt").symlink_to(pounce)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    Executable("ipopt").rehash()
+    request.addfinalizer(lambda: Executable("ipopt").set_path(None))
+    request.addfinalizer(monkeypatch.undo)
     item = berries.replace(w=[1, 2], max_stock=300)
     options = {"mip_solver": "appsi_highs", "nlp_solver": "ipopt"}
     result = gl.solve(item, "pyomo:mindtpy", levels="minlp", options=options, time_limit=20)

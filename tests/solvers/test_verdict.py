@@ -1,5 +1,6 @@
 import math
 
+import pyomo.environ as pyo
 import pytest
 from scipy.optimize import brentq
 
@@ -50,8 +51,10 @@ def test_the_bound_of_outer_approximation_proves_nothing(berries):
     assert gl.solve(item, Scripted(claim, proves_global=True)).status == "optimal"
 
 
-def test_a_global_solvers_bound_below_a_feasible_plan_is_dropped(berries):
-    poor = gl.solve(berries.replace(w=0), "exact").plan
+@pytest.mark.parametrize("limits", [{}, {"max_stock": 200}])
+def test_a_global_solvers_bound_below_a_feasible_plan_is_dropped(berries, limits):
+    berries = berries.replace(**limits)
+    poor = gl.solve(berries.replace(w=0)).plan
     claim = claim_of(poor, upper_bound=poor.profit_rate, all_levels=True)
     result = gl.solve(berries, Scripted(claim, proves_global=True))
     assert result.status == "locally_optimal"
@@ -68,8 +71,6 @@ def test_the_users_constraints_are_checked_too(berries):
 
 def test_ipopts_local_infeasibility_is_no_proof(berries):
     # Feasible only near a price of 7.5, and flat everywhere else.
-    import pyomo.environ as pyo
-
     narrow = constraints(window=lambda m: pyo.exp(-400 * (m.price - 7.5) ** 2) >= 0.5)
     item = berries.replace(w=2)
     assert gl.solve(item.replace(min_price=7.5), "exact").plan.price == 7.5
