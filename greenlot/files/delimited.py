@@ -47,6 +47,8 @@ def read_delimited(
     body = memoryview(data)[len("".join(lines[: reader.line_num]).encode()) :]
     spaced = f"{delimiter} " in lines[reader.line_num - 1]
     table = Table(source, headers, [], np.arange(0), point_is_default=delimiter == ",")
+    if spaced and data.count(b'"') % 2:
+        raise InputError(f"{source}: a quote mark is never closed. Close or remove it.")
     # Arrow is many times faster, but takes only tidy files.
     if spaced or data.count(b'"') % 2 or not _read_tidy(table, body, delimiter):
         _read_untidy(table, body, delimiter, spaced, index + 2)

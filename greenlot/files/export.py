@@ -2,7 +2,9 @@
 
 import dataclasses
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, write_text
@@ -56,13 +58,31 @@ def export(
         ) from None
     with tempfile.TemporaryDirectory() as folder:
         main = Path(folder, "model" + path.suffix.lower())
+        naming = (
+            {"labeler": _short_names()}
+            if main.suffix == ".bar"
+            else {"symbolic_solver_labels": True}
+        )
         try:
-            flat.write(
-                str(main), _FORMATS[main.suffix], io_options={"symbolic_solver_labels": True}
-            )
+            flat.write(str(main), _FORMATS[main.suffix], io_options=naming)
         except (RuntimeError, ValueError) as error:
             raise InputError(f"{path}: this format cannot hold the model: {error}") from None
         for file in Path(folder).iterdir():
             write_text(path if file == main else path.with_suffix(file.suffix), file.read_text())
     factors = {s.name: v.size for s, v in zip(symbols, program.variables, strict=True)}
     return {"profit": program.objective.size} | factors
+
+
+def _short_names() -> Callable[[Any], str]:
+    """Pyomo keeps BARON's names to 15 characters by dropping their start. Drop the end instead."""
+    taken: set[str] = set()
+
+    def label(component: Any) -> str:
+        name = component.name.replace("define_", "def_").replace("level_chosen", "level")
+        if "ONE_VAR_CONST" not in name:  # the writer spells this one out itself
+            tails = ("", *(f"_{count}" for count in range(2, len(taken) + 3)))
+            name = next(n for t in tails if (n := name[: 15 - len(t)] + t).lower() not in taken)
+        taken.add(name.lower())
+        return str(name)
+
+    return label

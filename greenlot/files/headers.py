@@ -41,7 +41,8 @@ def field_of(header: str) -> tuple[str | None, bool]:
 
 def nearly_a_field(header: str) -> str | None:
     bare = re.sub(r"[(\[].*", "", header)
-    folded = re.sub(r"\W", "", fold(bare)).replace("maximum", "max").replace("minimum", "min")
+    bare_words = re.sub(r"(?i)\b(of|the|per)\b", "", bare.replace("_", " "))
+    folded = re.sub(r"\W", "", fold(bare_words)).replace("maximum", "max").replace("minimum", "min")
     if found := (bare != header and find_field(bare)) or _SHORT_FORMS.get(folded):
         return None if found == "name" else found
     close = difflib.get_close_matches(folded[:100], _SPELLINGS, n=1, cutoff=0.8)

@@ -24,6 +24,7 @@ class Box(NamedTuple):
     shortage_time: Range
     cycle_time: Range
     valid: bool
+    margin: float = math.inf  # if finite, the box is for profitable plans, which earn at most this
 
     @property
     def ranges(self) -> tuple[Range, ...]:
@@ -35,7 +36,8 @@ def hull(boxes: Sequence[Box]) -> Box:
         (min(low for low, _ in ranges), max(high for _, high in ranges))
         for ranges in zip(*(box.ranges for box in boxes), strict=True)
     )
-    return Box(price, stockout, shortage, cycle, all(box.valid for box in boxes))
+    valid, margin = all(box.valid for box in boxes), max(box.margin for box in boxes)
+    return Box(price, stockout, shortage, cycle, valid, margin)
 
 
 def typical_cycle(v: Values, e: Economics) -> float:
@@ -89,7 +91,8 @@ def profitable_box(v: Values, level: float) -> Box | None:
             turn * log_ratio(e.deterioration_rate * turn),
             per_order / (v["max_emissions"] + TINY),
         )
-    return _within_limits(v, (lowest, highest), latest, longest, shortest, unit)
+    box = _within_limits(v, (lowest, highest), latest, longest, shortest, unit)
+    return box and box._replace(margin=margin)
 
 
 def wide_box(v: Values, level: float) -> Box | None:

@@ -188,7 +188,9 @@ def test_an_interrupted_batch_leaves_the_old_output_whole(tmp_path, stop):
 def test_portfolio_json(cli):
     found = cli("portfolio", PRODUCTS, "--max-spend", 500, "--out", "p.xlsx", "--json").json
     assert found["usage"]["spend"] == pytest.approx(500)
-    assert pd.read_excel("p.xlsx")["profit_rate"].sum() == pytest.approx(found["profit_rate"])
+    assert pd.read_excel("p.xlsx", engine="openpyxl")["profit_rate"].sum() == pytest.approx(
+        found["profit_rate"]
+    )
 
 
 def test_studies_write_their_folders(cli):

@@ -96,10 +96,13 @@ def test_bad_input_is_named(arguments, message):
 
 def test_the_bootstrap_is_seeded_and_narrows_with_more_data(berries):
     widths = []
-    for rows in (60, 2000):
+    for rows in (60, 6000):
         fit = gl.fit(simulate(np.random.default_rng(5), rows), **COLUMNS, green="green")
-        item = fit.apply(berries.replace(max_price=6.5))
-        assert (item.limits.min_price, item.limits.max_price) == (fit.price_range[0], 6.5)
+        item = fit.apply(berries.replace(max_price=6.9, green_levels=2))
+        assert (item.limits.min_price, item.limits.max_price) == (
+            fit.price_range[0],
+            min(6.9, fit.price_range[1]),
+        )
         spread = gl.bootstrap(fit, item, 150).set_index("quantity")
         pd.testing.assert_frame_equal(spread, gl.bootstrap(fit, item, 150).set_index("quantity"))
         assert spread["low"]["price"] < spread["recommended"]["price"] < spread["high"]["price"]

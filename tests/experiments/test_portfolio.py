@@ -6,6 +6,7 @@ from scipy.optimize import minimize_scalar
 
 import greenlot as gl
 from greenlot.files.extensions import load_extension
+from greenlot.files.products import read_products
 from greenlot.models.plan import violations
 from tests.support import EXAMPLES, decisions, needs
 
@@ -73,13 +74,29 @@ def test_one_item_under_a_shared_cap_equals_its_own_limit(berries, share):
 
 
 @needs("pyscipopt")
-def test_three_items_agree_with_scip():
+def test_three_items_agree_with_scip_on_one_model():
     limits = {"max_spend": 500, "max_emissions": 200}
     priced = gl.solve_portfolio(PRODUCTS, **limits)
-    scip = gl.solve_portfolio(PRODUCTS, **limits, solver="scip", time_limit=5)
-    assert priced.profit_rate * (1 - 1e-6) <= scip.profit_rate <= priced.upper_bound * (1 + 1e-7)
-    assert scip.solver_bound >= priced.profit_rate * (1 - 1e-6)
-    assert scip.shadow_prices == pytest.approx(priced.shadow_prices, rel=1e-3, abs=1e-6)
+    scip = gl.solve_portfolio(PRODUCTS, **limits, solver="scip", time_limit=2)
+    assert scip.profit_rate == pytest.approx(priced.profit_rate, rel=priced.gap)
+    assert scip.profit_rate <= priced.upper_bound
+    assert scip.solver_bound >= priced.profit_rate
+
+
+@needs("pyscipopt")
+def test_scip_proves_the_bound_of_three_items_at_the_stated_prices():
+    products = read_products(PRODUCTS)
+    items = [products.item(row).replace(green_levels=[1, 2]) for row in range(3)]
+    result = gl.solve_portfolio(items, max_spend=650, max_average_stock=800)
+    spend, stock = result.shadow_prices.values()
+    assert result.status == "optimal" and spend > 0 and stock > 0
+    bound = 650 * spend + 800 * stock
+    for item in items:
+        charged = item.replace(
+            c=item.unit_cost * (1 + spend), h=item.holding_cost + stock * item.unit_volume
+        )
+        bound += gl.solve(charged, "scip", levels="minlp").solver_bound
+    assert bound == pytest.approx(result.profit_rate, rel=1e-6)
 
 
 def test_an_items_own_limits_are_honoured(berries):

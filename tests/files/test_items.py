@@ -71,8 +71,8 @@ def test_exports_have_readable_names(tmp_path, berries, suffix):
     truck = constraints(truck=lambda m: m.order_quantity <= 400)
     gl.export(berries.replace(max_stock=300), tmp_path / f"model{suffix}", extend=truck)
     text = "".join(path.read_text() for path in tmp_path.iterdir())
-    for name in ("price", "cycle_time", "level_chosen_2", "limits_max_stock", "truck"):
-        assert re.search(rf"\b{name}\b", text), name
+    for name in ("price", "cycle_time", "level(_chosen)?_2", "max_stock", "truck"):
+        assert re.search(rf"\b{name}(_hi)?\b", text), name
 
 
 @needs("pyscipopt")

@@ -13,7 +13,10 @@ from greenlot.files.table_writing import write_pieces
 HEADER = (
     "sku,name,market_potential,price_slope,order_cost,unit_cost,holding_cost,backorder_cost,theta"
 )
-CLEAN = f"{HEADER}\n00123,Crème,1250,45,60,2.125,0.06,0.9,0.25\n00124,Kale,420,45,1200.5,2.1,0.06,0.9,0\n"
+CLEAN = f"""{HEADER}
+00123,Crème,1250,45,60,2.125,0.06,0.9,0.25
+00124,Kale,420,45,1200.5,2.1,0.06,0.9,0
+"""
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 

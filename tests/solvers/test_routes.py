@@ -60,13 +60,13 @@ def test_mindtpy_is_never_believed_to_be_global(berries, tmp_path, monkeypatch, 
     (tmp_path / "ipopt").symlink_to(pounce)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     Executable("ipopt").rehash()
-    request.addfinalizer(lambda: Executable("ipopt").set_path(None))
+    request.addfinalizer(Executable("ipopt").rehash)
     request.addfinalizer(monkeypatch.undo)
     item = berries.replace(w=[1, 2], max_stock=300)
     options = {"mip_solver": "appsi_highs", "nlp_solver": "ipopt"}
     result = gl.solve(item, "pyomo:mindtpy", levels="minlp", options=options, time_limit=20)
-    assert result.message == "optimal"
     assert result.status in ("locally_optimal", "feasible")
+    assert result.objective == pytest.approx(gl.solve(item).objective)
     assert result.bound_source == "exact"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from greenlot.models.arithmetic import emission_factor, item_cycle, numeric_fields
 from greenlot.models.box import Box, Range
-from greenlot.models.economics import Economics
+from greenlot.models.economics import TINY, Economics
 from greenlot.models.item import Item
 from greenlot.models.start import Start
 
@@ -102,7 +102,7 @@ class Part:
             "green_level": (first, last),
             "level_squared": (first**2, last**2),
             "emission_factor": tuple(emission_factor(self.values, w) for w in (last, first)),
-            "demand_rate": (plain.demand(box.price[1]), green.demand(box.price[0])),
+            "demand_rate": (plain.demand(box.price[1]) - TINY, green.demand(box.price[0])),
         }
         if case.stocked is not True:
             flows = {k: (0.0, 0.0 if case.stocked is False else r[1]) for k, r in flows.items()}
@@ -116,7 +116,7 @@ class Part:
             "decays": (0.0, 1.0) if case.decays is None else (case.decays,) * 2,
             "decay_area": (0.0, longest.stock_time),
             "wait_area": (0.0, longest.wait_time),
-            "loss_rate": (-math.inf, math.inf),
+            "loss_rate": (0.0 if box.margin < math.inf else -math.inf, box.margin),
         }
         for w in levels:
             known[w] = flows["stocked"] if first == last == w else (0.0, 0.0)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -141,7 +142,8 @@ def as_pyomo(program: Program) -> tuple[Any, list[Any]]:
 
     def add(name: str, component: Any) -> Any:
         label = "".join(
-            c if c.isascii() and c.isalnum() else "_" for c in name.replace("core.", "")
+            c if c.isascii() and c.isalnum() else "_"
+            for c in re.sub(r"\b(core|limits)\.", "", name)
         )
         label = label.strip("_")
         while not label[:1].isalpha() or hasattr(model, label):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +24,6 @@ from greenlot.solvers.ipopt import run_ipopt
 from greenlot.solvers.portfolio.market import Selection
 from greenlot.solvers.recompute import FEASIBILITY_TOLERANCE
 from greenlot.solvers.stationarity import Conditions, conditions_at
-
-_MAX_NEIGHBOURS = 60
 
 
 class Candidate(NamedTuple):
@@ -89,10 +87,10 @@ class Joint:
         )
         return self._check(program, outcome), dataclasses.replace(outcome, bound=bound)
 
-    def finish(self, levels: Array, start: Selection) -> Candidate | None:
-        """IPOPT on all items together, at given levels. NaN leaves an item unstocked."""
-        if self.snapshot.integer_names:
-            return None
+    def finish(
+        self, levels: Array, start: Selection, variables: Mapping[str, float]
+    ) -> Candidate | None:
+        """IPOPT on all items together, at given levels and integers. NaN is "not stocked"."""
         cases = []
         for row, (part, level) in enumerate(zip(self.snapshot.parts, levels.tolist(), strict=True)):
             if level not in self.boxes[row]:
@@ -109,7 +107,8 @@ class Joint:
             cases.append(self._in_regime(row, at, box))
         best = None
         for _ in range(3):
-            program = program_for(self.snapshot, cases)
+            program = program_for(self.snapshot, cases, variables)
+            program = program.with_integers_fixed([v.start / v.size for v in program.variables])
             found = self._check(program, attempt(run_ipopt, program, math.inf))
             if found is None or (best and found.objective <= best.objective):
                 break
@@ -175,35 +174,3 @@ class Joint:
         return conditions_at(
             self.snapshot, found.points, found.variables, found.selection.stocked.tolist()
         )
-
-    def improve(self, best: Selection, patterns: Sequence[Selection], enough: float) -> Selection:
-        """Finish each pattern, then change or drop one item's level at a time, while that pays."""
-        tried: set[bytes] = set()
-
-        def pays(levels: Array, start: Selection) -> bool:
-            nonlocal best
-            key = np.nan_to_num(levels, nan=-1).tobytes()
-            if key in tried or best.total >= enough:
-                return False
-            tried.add(key)
-            found = self.finish(levels, start)
-            if found and found.selection.fits(self.caps, 1e-9) and found.objective > best.total:
-                best = found.selection
-                return True
-            return False
-
-        for pattern in [best, *patterns]:
-            pays(pattern.decisions[0], pattern)
-        budget = len(tried) + _MAX_NEIGHBOURS * 3 // max(len(self.boxes), 3)
-        while any(len(tried) < budget and pays(levels, best) for levels in self._neighbours(best)):
-            pass
-        return best
-
-    def _neighbours(self, selection: Selection) -> Iterator[Array]:
-        for row, boxes in enumerate(self.boxes):
-            now = selection.decisions[0, row]
-            nearest = sorted(boxes, key=lambda level: abs(level - np.nan_to_num(now)))[:3]
-            for level in [*nearest, math.nan]:
-                levels = selection.decisions[0].copy()
-                levels[row] = level
-                yield levels

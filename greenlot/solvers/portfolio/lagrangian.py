@@ -21,7 +21,10 @@ _SPARE = 1e-10  # the share of each cap that is left unused, so that rounding ca
 
 
 class Priced(NamedTuple):
-    """`patterns` are the responses between which the best prices lie."""
+    """`prices` are those that `selection` responds to.
+
+    `patterns` are the responses between which the dual's best prices lie, if any cap binds.
+    """
 
     selection: Selection
     upper_bound: float
@@ -35,7 +38,7 @@ def price_resources(catalogue: Catalogue, caps: Array, gap: float) -> Priced:
     market.extend_menus(free)
     unlimited, bound = market.respond(free, prove=True)
     if unlimited.fits(caps):
-        return Priced(unlimited, bound, free, [unlimited], market.uses_menus)
+        return Priced(unlimited, bound, free, [], market.uses_menus)
     search = _Search(market, caps, unlimited, bound)
     patterns = [search.descend()]
     search.recover(patterns[0], search.centre)
@@ -52,7 +55,7 @@ def price_resources(catalogue: Catalogue, caps: Array, gap: float) -> Priced:
         for pattern in patterns:
             search.recover(pattern, search.centre)
         search.overprice()
-    prices = search.prices(search.centre)
+    prices = search.prices(search.behind_best)
     return Priced(search.best, search.bound, prices, patterns, market.uses_menus)
 
 
@@ -62,6 +65,7 @@ class _Search:
         self.capped, self.scale = np.flatnonzero(np.isfinite(caps)), unlimited.total
         self.best = Selection.of(market.catalogue, unlimited.decisions * np.nan)  # stock nothing
         self.centre, self.lowest, self.at_centre = np.zeros(len(self.capped)), 1.0, unlimited
+        self.behind_best = self.centre
         self.cuts = [(self.centre, 1.0, self._slack(unlimited))]
 
     def prices(self, multipliers: Array) -> Array:
@@ -72,15 +76,15 @@ class _Search:
     def _slack(self, selection: Selection) -> Array:
         return np.asarray(1 - (selection.usage.sum(axis=1) / self.caps)[self.capped])
 
-    def _offer(self, selection: Selection) -> None:
+    def _offer(self, selection: Selection, multipliers: Array) -> None:
         if selection.fits(self.caps) and selection.total > self.best.total:
-            self.best = selection
+            self.best, self.behind_best = selection, multipliers
 
     def dual(self, multipliers: Array) -> tuple[float, Array]:
         """The dual function and a subgradient. Each call also yields a cutting plane."""
         multipliers = np.maximum(multipliers, 0)
         selection, _ = self.market.respond(self.prices(multipliers))
-        self._offer(selection)
+        self._offer(selection, multipliers)
         profit, slack = selection.total / self.scale, self._slack(selection)
         self.cuts.append((multipliers, profit, slack))
         value = float(profit + multipliers @ slack)
@@ -132,7 +136,7 @@ class _Search:
 
         def slack_at(point: Array) -> Array:
             selection = self.market.respond_as(pattern, self.prices(point))
-            self._offer(selection)
+            self._offer(selection, point)
             return self._slack(selection) - _SPARE
 
         _newton(slack_at, multipliers)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,7 @@ from greenlot.solvers.registry import get_solver
 from greenlot.solvers.result import Status
 from greenlot.solvers.silence import silenced
 from greenlot.solvers.solve import GLOBAL_TIME_LIMIT
-
-if TYPE_CHECKING:
-    from greenlot.solvers.portfolio.joint import Candidate
+from greenlot.text import money
 
 MAX_JOINT_ITEMS = 200
 _MAX_FINISHED_ITEMS = 60
@@ -53,13 +51,20 @@ def _status(
 def by_prices(catalogue: Catalogue, caps: Array, gap: float) -> Solved:
     priced = price_resources(catalogue, caps, gap)
     best, enough = priced.selection, priced.upper_bound / (1 + gap)
+    capped = [name for name, cap in zip(RESOURCES, caps, strict=True) if cap < np.inf]
+    prices = dict(zip(RESOURCES, priced.prices.tolist(), strict=True))
     # With few items one of them is a large share of a cap, and prices alone leave it unused.
-    if best.total < enough and len(catalogue) <= _MAX_FINISHED_ITEMS and priced.prices.any():
+    if best.total < enough and len(catalogue) <= _MAX_FINISHED_ITEMS and priced.patterns:
         from greenlot.solvers.portfolio.joint import Joint
+        from greenlot.solvers.portfolio.neighbours import improve
 
         with silenced():
-            items = [catalogue.item(row) for row in range(len(catalogue))]
-            best = Joint(items, caps, "ratio", None).improve(best, priced.patterns, enough)
+            joint = Joint(
+                [catalogue.item(row) for row in range(len(catalogue))], caps, "ratio", None
+            )
+            found = improve(joint, None, [best, *priced.patterns], enough)
+            if found and found.selection.fits(caps, 1e-9) and found.objective > best.total:
+                best, prices = found.selection, dict(joint.conditions(found).shadow_prices)
     bound = max(priced.upper_bound, best.total)
     status = _status(best.total, bool(best.stocked.any()), bound, gap, False)
     notes = []
@@ -68,11 +73,7 @@ def by_prices(catalogue: Catalogue, caps: Array, gap: float) -> Solved:
             "Each item's own limits on quantities are kept, but the bound leaves them out, so "
             "the true gap may be far smaller."
         )
-    prices = {
-        name: float(p)
-        for name, p, cap in zip(RESOURCES, priced.prices, caps, strict=True)
-        if cap < np.inf
-    }
+    prices = {name: prices.get(name, 0.0) for name in capped}
     return Solved(status, "lagrangian", best, best.total, bound, prices, notes)
 
 
@@ -87,6 +88,7 @@ def as_one_model(
     options: Mapping[str, Any],
 ) -> Solved:
     from greenlot.solvers.portfolio.joint import Joint
+    from greenlot.solvers.portfolio.neighbours import improve
 
     if len(items) > MAX_JOINT_ITEMS:
         raise InputError(
@@ -107,17 +109,15 @@ def as_one_model(
         found, outcome = joint.search(
             runner(options, gap), priced.selection, seconds, chosen.abilities.proves_global
         )
-        candidates: list[Candidate | None] = [found]
-        if found:  # a search that is cut short leaves its last digits unsettled
-            candidates.append(joint.finish(found.selection.decisions[0], found.selection))
-        if not chosen.abilities.proves_global:  # its branching can miss what the prices suggest
-            candidates += [
-                joint.finish(s.decisions[0], s) for s in [priced.selection, *priced.patterns]
-            ]
-        best = max(filter(None, candidates), key=lambda one: one.objective, default=None)
+        # A local search misses choices, and a global one is often cut short.
+        own = [found.selection] if found else []
+        best = improve(joint, found, [*own, *priced.patterns, priced.selection])
         conditions = joint.conditions(best) if best else None
 
     notes = [f"The solver's own word: {outcome.message}."]
+    if best and best.objective > (found.objective if found else 0.0) * (1 + gap):
+        earned = money(found.objective) if found else "nothing"
+        notes.append(f"Its own plan earned {earned}. A search of nearby choices found this one.")
     bounds = [] if joint.snapshot.may_raise_profit else [priced.upper_bound]
     if outcome.bound is not None and not joint.boxes_are_valid:
         notes.append(
