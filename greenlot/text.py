@@ -53,3 +53,8 @@ def printable(text: str) -> str:
     return "".join(
         repr(c)[1:-1] if (c < " " and c not in "\n\t") or "\x7f" <= c <= "\x9f" else c for c in text
     )
+
+
+def as_typed(text: str) -> str:
+    """A command-line argument as text, even where the locale could not decode it."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")

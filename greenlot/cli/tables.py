@@ -64,12 +64,14 @@ def batch(
         write_pieces(
             counted(batch_pieces(products, solver, workers, scheduler, progress, **settings)), out
         )
-    _show_faults(table, [fault for _, fault in sorted(products.errors.items())])
     summary = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    if products.others:
+        summary += f". Passed through: {', '.join(header for header, _ in products.others)}"
     if out == "-":
-        terminal.warn(summary)
+        terminal.warn(f"{summary}.")
     else:
         terminal.say(f"Wrote {out}: {summary}.")
+    _show_faults(table, [fault for _, fault in sorted(products.errors.items())])
     return Reply(2 if products.errors else max(map(exit_code, statuses)))
 
 

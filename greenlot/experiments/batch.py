@@ -19,14 +19,14 @@ from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
 from greenlot.models.plan import PLAN_FIELDS
 from greenlot.solvers.catalogue_verdict import settle
-from greenlot.solvers.exact.search import find_optima
+from greenlot.solvers.exact.search import BLOCK, find_optima
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
 from greenlot.solvers.result import MEANINGS, Result, Status
 from greenlot.solvers.solve import positive, solve
 
 _PIECE_ROWS = 100_000  # results are handed on in pieces, so memory does not grow with the table
-_EXACT_TASK_LEVELS = 65_536
+_EXACT_TASK_LEVELS = BLOCK
 _SOLVER_TASK_ROWS = 4
 
 

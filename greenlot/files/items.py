@@ -12,7 +12,7 @@ from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, read_bytes, to_utf8, write_text
 from greenlot.models.fields import PARAMETERS, resolve_field
 from greenlot.models.item import Item, flatten, require_item
-from greenlot.text import listed, quoted, suggestion
+from greenlot.text import as_typed, listed, quoted, suggestion
 
 EXAMPLES = ("paper", "berries")
 MAX_ITEM_MEGABYTES = 1
@@ -59,7 +59,9 @@ def read_fields(source: PathLike) -> dict[str, Any]:
             raise InputError(f"{source}: the text encoding is unclear. Save the file as UTF-8.")
     try:
         is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
-        return {"name": path.stem} | flatten(_parse_json(text) if is_json else _parse_toml(text))
+        return {"name": as_typed(path.stem)} | flatten(
+            _parse_json(text) if is_json else _parse_toml(text)
+        )
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except RecursionError:
@@ -101,7 +103,7 @@ def _parse_json(text: str) -> dict[str, Any]:
 
 
 def split_pair(text: str, flag: str, example: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
+    key, equals, value = as_typed(text).partition("=")
     if not (equals and key.strip()):
         raise InputError(f"{flag} {quoted(text)} needs a name and a value, as in {flag} {example}.")
     return key.strip(), value.strip()

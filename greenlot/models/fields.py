@@ -6,7 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 from greenlot.errors import InputError
-from greenlot.text import quoted, suggestion
+from greenlot.text import as_typed, quoted, suggestion
 
 LARGEST_VALUE = 1e30
 
@@ -84,7 +84,9 @@ QUANTITY_LIMITS = ("min_order", "max_order", "max_stock", "max_emissions")
 
 def fold(text: str) -> str:
     """A name without its letter case, spacing and joining marks."""
-    return re.sub(r"[\s_\-\u200b\ufeff]+", "", unicodedata.normalize("NFKC", text)).casefold()
+    return re.sub(
+        r"[\s_\-\u200b\ufeff]+", "", unicodedata.normalize("NFKC", as_typed(text))
+    ).casefold()
 
 
 _SPELLINGS = {fold(name): name for name in ALL_FIELDS}

@@ -160,6 +160,11 @@ def test_a_name_cannot_drive_the_terminal(cli):
     assert "\x1b" not in cli("solve", "berries", "--solver", "exact", "--set", "name=\x1b[2J").out
 
 
+def test_an_argument_that_the_locale_could_not_decode_is_still_text(cli):
+    undecoded = "name=crème".encode().decode("ascii", "surrogateescape")
+    assert cli("solve", "berries", "--solver", "exact", "--set", undecoded).out.startswith("crème")
+
+
 def test_batch_solves_around_a_bad_row(cli):
     Path("in.csv").write_text(PRODUCTS.read_text().replace("600,150", "600,lots"))
     run = cli("batch", "in.csv", "--out", "-")

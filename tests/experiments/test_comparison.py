@@ -6,8 +6,9 @@ import pytest
 
 import greenlot as gl
 from greenlot.experiments import trials
+from greenlot.experiments.journal import Journal
 from greenlot.solvers import registry
-from tests.support import Scripted, decisions
+from tests.support import ROOT, Scripted, decisions
 
 
 class Faulty(Scripted):
@@ -59,6 +60,11 @@ def test_a_comparison_resumes_and_reuses_only_matching_runs(tmp_path):
     assert list(found.summary["skipped"])[1] == 1
     assert found.profiles.groupby("configuration")["share_solved"].max()["paper"] == 5 / 6
     assert not gl.compare(items[:1], ["exact"], journal=tmp_path, time_limit=9).notes
+
+
+def test_a_stored_journal_still_opens():
+    records = Journal(ROOT / "tests/stored").records
+    assert trials.best_known(list(records.values())) == pytest.approx(445.592381347)
 
 
 def test_false_claims_are_counted(berries):

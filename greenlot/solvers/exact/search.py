@@ -11,7 +11,7 @@ from greenlot.solvers.exact.ascent import Points, climb, first_step, step
 from greenlot.solvers.exact.schedules import Candidates
 
 GAP = 1e-9
-_BLOCK = 16_384  # pairs of item and level; larger blocks fall out of the processor's cache
+BLOCK = 131_072  # pairs of item and level; in smaller blocks, the cost of each call shows
 _MAX_ATTEMPTS = 40
 
 
@@ -34,7 +34,7 @@ def find_optima(catalogue: Catalogue, *, prove: bool = True) -> Optima:
     """Without `prove` the plans are good ones, and the bound is merely the best margin."""
     found = np.empty((len(Optima._fields), len(catalogue)))
     with np.errstate(all="ignore"):
-        for rows in catalogue.blocks(_BLOCK):
+        for rows in catalogue.blocks(BLOCK):
             block = catalogue if len(rows) == len(catalogue) else catalogue.take(rows)
             found[:, rows[0] : rows[-1] + 1] = _Search(block).run(prove)
     return Optima(*found)

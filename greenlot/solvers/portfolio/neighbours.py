@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,9 @@ def _neighbours(joint: Joint, levels: Array, preferred: Array) -> Iterator[Array
         sorted(boxes, key=lambda level: abs(level - anchor))[:3]
         for boxes, anchor in zip(joint.boxes, anchors, strict=True)
     ]
-    moves = [{row: level} for row, near in enumerate(nearby) for level in [*near, math.nan]]
+    moves: list[dict[Any, float]] = [
+        {row: level} for row, near in enumerate(nearby) for level in [*near, math.nan]
+    ]
     stocked, idle = np.flatnonzero(~np.isnan(levels)), np.flatnonzero(np.isnan(levels))
     moves += [
         {old: math.nan, new: nearby[new][0]} for old, new in product(stocked, idle) if nearby[new]
