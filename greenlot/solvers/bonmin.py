@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
+from greenlot.solvers.ipopt import DEFAULT_OPTIONS as IPOPT_OPTIONS
 from greenlot.solvers.ipopt import bad_option, run_ipopt
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
@@ -17,7 +18,9 @@ _OPTIONS = {
     "algorithm": "B-BB",
     "cutoff_decr": 1e-9,  # the default of 1e-5 would skip a level that is better by less
     "integer_tolerance": 1e-8,
-    "max_iter": 300,
+    "nlp_failure_behavior": "fathom",
+    "mu_strategy": "monotone",
+    **{key: IPOPT_OPTIONS[key] for key in ("max_iter", "mu_init", "bound_push", "bound_frac")},
     "sb": "yes",
 }
 _TERMINATIONS: dict[str, Termination] = {
@@ -53,7 +56,7 @@ def run_bonmin(program: "Program", seconds: float, *, options: Mapping[str, Any]
     import casadi as ca
 
     from greenlot.solvers.casadi_bridge import translate
-    from greenlot.solvers.cases import Outcome, attempt
+    from greenlot.solvers.cases import Outcome
 
     if not program.variables:
         return run_ipopt(program)
@@ -72,18 +75,44 @@ def run_bonmin(program: "Program", seconds: float, *, options: Mapping[str, Any]
     except (RuntimeError, NotImplementedError) as error:
         if options and "option" in str(error).lower():
             raise bad_option("Bonmin", options) from None
-        return Outcome("failed", str(error).strip().splitlines()[-1])
+        return _finished(program, Outcome("failed", "Bonmin stopped with an error"))
     status = solver.stats()["return_status"]
     termination = _TERMINATIONS.get(status, "failed")
     point, cost = answer["x"].nonzeros(), float(answer["f"])
-    if termination not in ("converged", "stopped") or not abs(cost) < 1e40:
-        return Outcome(termination, status)
+    if termination in ("converged", "stopped") and abs(cost) < 1e40:
+        return _finished(program, Outcome(termination, status, point, -cost))
+    found = Outcome(termination, status)
+    return found if termination == "stopped" else _finished(program, found)
 
-    # Bonmin's integers are only nearly whole. Round them, and solve for the rest once more.
-    rest = program.with_integers_fixed(point)
-    finished = attempt(run_ipopt, rest, math.inf)
-    if finished.termination != "converged" or finished.point is None:
-        return Outcome(termination, status, point, -cost)
-    values = rest.solution(finished.point)
-    point = [values[id(variable.source)] / variable.size for variable in program.variables]
-    return Outcome(termination, status, point, finished.objective)
+
+def _finished(program: "Program", found: "Outcome") -> "Outcome":
+    """Make the integers exactly whole and solve for the rest.
+
+    Bonmin cannot be given an incumbent, and a node can lose its way. So the start's own integers
+    are tried as well.
+    """
+    from greenlot.solvers.cases import Outcome, attempt
+
+    start = [variable.start / variable.size for variable in program.variables]
+    tries: list[tuple[str, Sequence[float]]] = [
+        (f"{found.message}, but the start's integers did better", start)
+    ]
+    if found.point is not None:
+        pairs = zip(program.variables, found.point, start, strict=True)
+        afresh = [theirs if variable.integer else ours for variable, theirs, ours in pairs]
+        tries = [(found.message, found.point), (found.message, afresh), *tries]
+    best, to_beat = found, -math.inf
+    for message, point in tries:
+        rest = program.with_integers_fixed(point)
+        finished = attempt(run_ipopt, rest, math.inf)
+        objective = finished.objective or 0.0
+        if (
+            finished.termination == "converged"
+            and finished.point is not None
+            and objective > to_beat
+        ):
+            values = rest.solution(finished.point)
+            whole = [values[id(variable.source)] / variable.size for variable in program.variables]
+            termination: Termination = "stopped" if found.termination == "stopped" else "converged"
+            best, to_beat = Outcome(termination, message, whole, objective), objective + 1e-9
+    return best

@@ -2,8 +2,9 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from greenlot.errors import InputError
 from greenlot.models.algebraic.part import Case, Part
@@ -90,15 +91,25 @@ class CaseSolver:
             if level not in boxes
         ]
         if self.task.levels == "minlp" and boxes:
-            starts = [grid_start(v, level, box) for level, box in boxes.items()]
-            best = max(starts, key=lambda start: start.score)
-            case = Case(best, hull(list(boxes.values())), None, None)
-            return self._with_bound([self._claim(run, case, self.task.time_left())], case.box)
+            return self._solve_all_levels(run, boxes)
         # The highest levels go first: if time runs out, they are the likeliest to be best.
         for done, (level, box) in enumerate(reversed(boxes.items())):
             share = self.task.time_left() * min(2 / (len(boxes) - done), 1)
             claims += self._with_bound(self._solve_level(run, level, box, share), box)
         return claims
+
+    def _solve_all_levels(self, run: Run, boxes: dict[float, Box]) -> list[Claim]:
+        whole = hull(list(boxes.values()))
+        # Branching on the regime leaves a local solver with nodes that have no interior.
+        regions: Mapping[Any, Box] = {None: whole} if self.is_global else self.part.regimes(whole)
+        cases = []
+        for decays, region in regions.items():
+            own = {w: self.part.regimes(box).get(decays, box) for w, box in boxes.items()}
+            starts = [grid_start(self.part.values, level, box) for level, box in own.items()]
+            cases.append(Case(max(starts, key=lambda start: start.score), region, None, decays))
+        cases.sort(key=lambda case: -case.start.score)
+        claims = [self._claim(run, case, self.task.time_left()) for case in cases]
+        return self._with_bound(claims, whole)
 
     def _solve_level(self, run: Run, level: float, box: Box, share: float) -> list[Claim]:
         v = self.part.values

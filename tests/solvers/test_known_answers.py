@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import greenlot as gl
@@ -128,3 +129,21 @@ def test_ipopt_and_paper_agree_on_random_items_in_any_units():
     results = [gl.solve(item, "ipopt", cross_check=True) for item in items]
     assert [r.item.name for r in results if not r.cross_check.agrees] == []
     assert {result.status for result in results} == {"optimal", "unprofitable"}
+
+
+def test_solvers_agree_where_costs_are_out_of_all_proportion():
+    rng = np.random.default_rng(2)
+
+    def spread(low, high):
+        return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+    for _ in range(20):
+        cost = spread(0.001, 0.9)
+        item = gl.Item.from_dict(
+            {"alpha": 1, "beta": spread(0.05, 1), "eta": spread(1e-3, 0.3), "w": [0, 1, 3]}
+            | {"A": spread(1e-6, 3), "K": spread(1e-6, 0.1), "c": cost}
+            | {"h": cost * spread(1e-4, 10), "s": cost * spread(1e-3, 100)}
+            | {"delta": spread(1e-4, 100), "td": spread(1e-3, 100), "theta": spread(1e-4, 50)}
+        )
+        statuses = {gl.solve(item, name).status for name in ("exact", "ipopt", "paper", "bonmin")}
+        assert statuses in ({"optimal"}, {"unprofitable"}), item
