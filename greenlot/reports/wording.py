@@ -63,7 +63,7 @@ def check_sentences(result: Result) -> list[str]:
     how = f" ({', '.join(details)})" if details else ""
     sentences = [
         f"Solver: {result.solver}{how}, {result.seconds:.3g} s. It said: "
-        f"{result.message or 'nothing'}."
+        f"{result.message.rstrip('.') or 'nothing'}."
     ]
     if result.violation is not None:
         sentences.append(

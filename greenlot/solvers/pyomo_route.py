@@ -92,7 +92,8 @@ class PyomoSolver:
     def install(self) -> str:
         import pyomo.environ as pyo
 
-        hint = suggestion(self._target, [*pyo.SolverFactory, *KNOWN])
+        names = [*pyo.SolverFactory, *KNOWN]
+        hint = "" if self._target in names else suggestion(self._target, names)
         return self._known.install or f"install it where Pyomo can find it.{hint}".rstrip(".")
 
     def _create(self) -> Any:

@@ -73,6 +73,17 @@ def test_one_item_under_a_shared_cap_equals_its_own_limit(berries, share):
     assert result.upper_bound >= alone * (1 - 1e-9)
 
 
+def test_a_dominant_item_among_many_still_gets_its_share(berries):
+    small = berries.replace(alpha=4.2, beta=0.45, xi=0.015, eta=0.09, A=0.6, K=0.14, w=2)
+    small = small.replace(emissions_per_order=0.4)
+    cap = 0.08 * gl.solve(berries, "exact").plan.emissions_rate
+    alone = gl.solve(berries.replace(max_emissions=cap)).objective
+    poor = small.replace(unit_cost=5)
+    assert gl.solve_portfolio([berries, *[poor] * 70], max_emissions=cap).profit_rate >= alone * (
+        1 - 1e-6
+    )
+
+
 @needs("pyscipopt")
 def test_three_items_agree_with_scip_on_one_model():
     limits = {"max_spend": 500, "max_emissions": 200}

@@ -13,7 +13,7 @@ from greenlot.models.catalogue import Catalogue
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item
 from greenlot.models.resources import RESOURCES
-from greenlot.solvers.portfolio.lagrangian import price_resources
+from greenlot.solvers.portfolio.lagrangian import Priced, price_resources
 from greenlot.solvers.portfolio.market import Selection
 from greenlot.solvers.registry import get_solver
 from greenlot.solvers.result import Status
@@ -22,7 +22,8 @@ from greenlot.solvers.solve import GLOBAL_TIME_LIMIT
 from greenlot.text import money
 
 MAX_JOINT_ITEMS = 200
-_MAX_FINISHED_ITEMS = 60
+_MAX_FINISHED_ITEMS = 20
+_LARGE_PORTFOLIO_GAP = 1e-4  # below this, finishing a few of many items is not worth its seconds
 
 
 @dataclass(frozen=True)
@@ -50,21 +51,11 @@ def _status(
 
 def by_prices(catalogue: Catalogue, caps: Array, gap: float) -> Solved:
     priced = price_resources(catalogue, caps, gap)
-    best, enough = priced.selection, priced.upper_bound / (1 + gap)
+    best, prices = priced.selection, dict(zip(RESOURCES, priced.prices.tolist(), strict=True))
     capped = [name for name, cap in zip(RESOURCES, caps, strict=True) if cap < np.inf]
-    prices = dict(zip(RESOURCES, priced.prices.tolist(), strict=True))
-    # With few items one of them is a large share of a cap, and prices alone leave it unused.
-    if best.total < enough and len(catalogue) <= _MAX_FINISHED_ITEMS and priced.patterns:
-        from greenlot.solvers.portfolio.joint import Joint
-        from greenlot.solvers.portfolio.neighbours import improve
-
-        with silenced():
-            joint = Joint(
-                [catalogue.item(row) for row in range(len(catalogue))], caps, "ratio", None
-            )
-            found = improve(joint, None, [best, *priced.patterns], enough)
-            if found and found.selection.fits(caps, 1e-9) and found.objective > best.total:
-                best, prices = found.selection, dict(joint.conditions(found).shadow_prices)
+    tolerated = gap if len(catalogue) <= _MAX_FINISHED_ITEMS else max(gap, _LARGE_PORTFOLIO_GAP)
+    if priced.patterns and best.total * (1 + tolerated) < priced.upper_bound:
+        best, prices = _finish_largest(catalogue, caps, priced, gap) or (best, prices)
     bound = max(priced.upper_bound, best.total)
     status = _status(best.total, bool(best.stocked.any()), bound, gap, False)
     notes = []
@@ -75,6 +66,36 @@ def by_prices(catalogue: Catalogue, caps: Array, gap: float) -> Solved:
         )
     prices = {name: prices.get(name, 0.0) for name in capped}
     return Solved(status, "lagrangian", best, best.total, bound, prices, notes)
+
+
+def _finish_largest(
+    catalogue: Catalogue, caps: Array, priced: Priced, gap: float
+) -> tuple[Selection, dict[str, float]] | None:
+    """Solve the largest users of the caps together, in what the other items leave them.
+
+    Prices alone stock such an item wholly or not at all, and so leave part of a cap unused.
+    """
+    from greenlot.solvers.portfolio.joint import Joint
+    from greenlot.solvers.portfolio.neighbours import improve
+
+    patterns = [priced.selection, *priced.patterns]
+    shares = np.max([(pattern.usage.T / caps).max(axis=1) for pattern in patterns], axis=0)
+    rows = np.sort(np.argsort(-shares, kind="stable")[:_MAX_FINISHED_ITEMS])
+    whole = Selection(*(array.copy() for array in priced.patterns[0]))
+    others = whole.take(np.delete(np.arange(len(catalogue)), rows))
+    left = caps - others.usage.sum(axis=1)
+    if (left <= 0).any():
+        return None
+    with silenced():
+        joint = Joint([catalogue.item(row) for row in rows.tolist()], left, "ratio", None)
+        enough = priced.upper_bound / (1 + gap) - others.total
+        found = improve(joint, None, [pattern.take(rows) for pattern in patterns], enough)
+        if found is None:
+            return None
+        whole.put(rows, found.selection)
+        if not whole.fits(caps, 1e-9) or whole.total <= priced.selection.total:
+            return None
+        return whole, dict(joint.conditions(found).shadow_prices)
 
 
 def as_one_model(
