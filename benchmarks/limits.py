@@ -3,6 +3,8 @@
 import argparse
 import sys
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -49,8 +51,10 @@ def main():
     parser.add_argument("--seconds", type=float, default=5)
     arguments = parser.parse_args()
     statuses, violations, differences = Counter(), [0.0], []
-    for item in limited_items(arguments.items, 0, arguments.pairs):
-        local, difference = shortfall(item, arguments.seconds)
+    with ProcessPoolExecutor() as pool:
+        items = list(limited_items(arguments.items, 0, arguments.pairs))
+        outcomes = list(pool.map(partial(shortfall, seconds=arguments.seconds), items))
+    for item, (local, difference) in zip(items, outcomes, strict=True):
         statuses[local.status.value] += 1
         violations.append(local.violation or 0.0)
         if difference is not None:

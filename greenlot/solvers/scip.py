@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 DEFAULT_OPTIONS = {
     # At SCIP's default of 1e-6, its objective drifts above the true profit by more than the gap.
     "numerics/feastol": 1e-7,
-    # Merging variables undoes their scaling, which has made SCIP cut off the optimum.
+    # With either of these two left on, SCIP cuts off the optimum of some items.
     "presolving/donotaggr": True,
+    "nlhdlr/perspective/enabled": False,
     # With so few variables, tightening their bounds at every node is cheap and closes far sooner.
     "propagating/obbt/freq": 1,
     "propagating/obbt/itlimitfactor": -1.0,
-    "propagating/obbt/dualfeastol": 1e-7,
     "heuristics/multistart/freq": -1,
 }
 _TERMINATIONS: dict[str, Termination] = {

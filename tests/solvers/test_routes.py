@@ -27,10 +27,16 @@ def test_scip_proves_what_the_triangle_bound_cannot(berries):
 
 
 @needs("pyscipopt")
-def test_scip_keeps_an_optimum_on_the_price_limit_with_linear_demand():
-    item = next(i for i in limited_items(100, 0, 4) if i.name == "item 78 with min_price")
-    result = gl.solve(item, "scip", levels="minlp")
-    assert result.solver_bound == pytest.approx(403_394.5157, rel=1e-6)
+@pytest.mark.parametrize(
+    ("name", "best"),
+    [
+        ("item 78 with min_price", 403_394.5157),
+        ("item 94 with min_price and max_cycle", 84_233.7206),
+    ],
+)
+def test_scip_does_not_cut_off_the_optimum(name, best):
+    item = next(item for item in limited_items(100, 0, 4) if item.name == name)
+    assert gl.solve(item, "scip", levels="minlp").solver_bound == pytest.approx(best, rel=1e-6)
 
 
 @needs("pyscipopt")
