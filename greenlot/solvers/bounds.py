@@ -52,7 +52,7 @@ def valid_bounds(task: Task, solver: Solver, checked: Sequence[Checked]) -> Boun
 
     # Dropping constraints or added costs only raises the optimum, so the bound survives them.
     if not (task._extended and task._snapshot.may_raise_profit):
-        references = list(checked) if isinstance(solver, Exact) else reference_plans(task)
+        references = list(checked) if type(solver) is Exact else reference_plans(task)
         for reference in references:
             level, bound = reference.claim.green_level, reference.claim.upper_bound
             if level is not None and bound is not None:
@@ -61,7 +61,7 @@ def valid_bounds(task: Task, solver: Solver, checked: Sequence[Checked]) -> Boun
                     unsettled.discard(level)
 
     bounding = [one.claim for one in checked if one.claim.upper_bound is not None]
-    if isinstance(solver, Exact) or not (solver.abilities.proves_global and bounding):
+    if type(solver) is Exact or not (solver.abilities.proves_global and bounding):
         return Bounds(by_level, references, [])
     witnesses = [*checked, *references, *(_local_plans(task) if unsettled else ())]
     for claim in bounding:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations
 
+from greenlot.errors import UnsupportedError
 from greenlot.solvers.exclusion import rules_out
 from greenlot.solvers.protocol import Task
 from greenlot.solvers.scip import Scip, run_scip
@@ -57,13 +58,12 @@ def _scip_rules_out(task: Task, names: Sequence[str]) -> bool:
     if Scip().version() is None:
         return False
 
-    from greenlot.errors import UnsupportedError
-    from greenlot.models.algebraic.unbounded import natural_programs
+    from greenlot.models.algebraic.unbounded import is_exact_under, natural_programs
     from greenlot.solvers.cases import attempt
 
     run = partial(run_scip, options={"limits/solutions": 1})
     try:
-        return all(
+        return is_exact_under(task._snapshot, names) and all(
             attempt(run, program, _SCIP_SECONDS).termination == "infeasible"
             for program in natural_programs(task._snapshot, names)
         )

@@ -1,4 +1,4 @@
-"""Turn a solver's claims into a status. This is the only place where one is decided."""
+"""Turn any solver's claims about an item into a status, by recomputing them."""
 
 import dataclasses
 import math

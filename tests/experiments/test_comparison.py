@@ -8,7 +8,7 @@ import greenlot as gl
 from greenlot.experiments import trials
 from greenlot.experiments.journal import Journal
 from greenlot.solvers import registry
-from tests.support import ROOT, Scripted, decisions
+from tests.support import EXAMPLES, ROOT, Scripted, decisions
 
 
 class Faulty(Scripted):
@@ -82,6 +82,12 @@ def test_validate_shows_each_formulation_with_its_conditions(berries):
         [found.runs["curvature"][0]] * 10, rel=1e-4
     )
     assert found.runs["curvature"][0] < 0
+
+
+def test_validate_takes_an_extension_file(cli):
+    arguments = ["--solver", "ipopt", "--solver", "exact", "--formulation", "loss", "--json"]
+    run = cli("validate", "berries", "--extend", EXAMPLES / "green_budget.py", *arguments)
+    assert [row["verdict"] for row in run.json["runs"]] == ["agrees", "skipped"]
 
 
 def test_validate_exits_with_1_on_a_contradiction(berries, cli, monkeypatch):

@@ -104,6 +104,14 @@ def test_scip_proves_a_conflict_that_intervals_cannot(berries):
     assert (result.status, result.conflict) == ("infeasible", ("max_stockout_time", "waste"))
 
 
+@needs("pyscipopt")
+def test_a_conflict_is_not_shrunk_on_a_curve_that_only_its_limit_made_exact(berries):
+    # With no shortage the backlog curve is a short series, which peaks far below 200 units.
+    extend = constraints(owed=lambda m: m.max_backlog >= 200)
+    result = gl.solve(berries.replace(w=2, min_fill_rate=1), extend=extend)
+    assert result.conflict == ("min_fill_rate", "owed")
+
+
 def test_limits_that_allow_only_losses_are_unprofitable_not_infeasible(berries):
     assert gl.solve(berries.replace(w=2, min_order=1e5)).status == "unprofitable"
     assert gl.solve(berries.replace(max_price=1)).status == "unprofitable"

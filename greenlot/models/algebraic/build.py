@@ -139,7 +139,12 @@ class _Builder:
             self._row("fresh_before_decay", f >= onset * decays, "fresh_time")
             self._row("decay_only_if_chosen", u <= longest_decay * decays, "decay_time")
         decay_area = curves.decay_area(u, theta, longest_decay)
-        backlog, wait_area = curves.backlog_and_wait_area(x, delta, self.widest.shortage_time[1])
+        longest_wait = self.widest.shortage_time[1]
+        backlog, wait_area = curves.backlog_and_wait_area(x, delta, longest_wait)
+        self.part.exact_up_to = (
+            curves.exact_up_to(theta, longest_decay),
+            curves.exact_up_to(delta, longest_wait),
+        )
         if self.lifted:
             decay_area = self._defined(self.core, "decay_area", decay_area)
             wait_area = self._defined(self.core, "wait_area", wait_area)

@@ -10,6 +10,11 @@ import pyomo.environ as pyo
 _SERIES_BELOW = 0.05
 
 
+def exact_up_to(rate: float, longest: float) -> float:
+    """How far a curve that was built for times up to `longest` can be trusted."""
+    return longest if rate > 0 and rate * longest < _SERIES_BELOW else math.inf
+
+
 def decay_area(u: Any, theta: float, longest: float) -> Any:
     """G = (e^(θu) - 1 - θu) / θ², for u up to `longest`."""
     if theta * longest < _SERIES_BELOW:

@@ -31,6 +31,7 @@ class Part:
     block: Any
     formulation: str
     start: Start
+    exact_up_to: tuple[float, float] = (math.inf, math.inf)  # in decay time and shortage time
     variables: dict[Any, Any] = field(default_factory=dict)  # by name; level binaries by level
     rows: list[tuple[Any, str]] = field(default_factory=list)  # each with the key of its size
     built_bounds: dict[Any, tuple[Any, Any]] = field(default_factory=dict)

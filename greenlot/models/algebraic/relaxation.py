@@ -35,7 +35,7 @@ def _plan_space(snapshot: "Snapshot") -> tuple[Any, list[dict[str, Any]], Rebuil
     leaves: dict[int, Any] = {}
     plans = []
     for part in snapshot.parts:
-        leaves |= {id(variable): fresh(None, None) for variable in part.variables.values()}
+        leaves |= {id(v): fresh(None, None, v.domain) for v in part.variables.values()}
         plan = {name: fresh(0, None) for name in PLAN_FIELDS}
         plan["profit_rate"].setlb(None)
         plan["fill_rate"].setub(1)

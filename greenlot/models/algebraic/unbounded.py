@@ -9,9 +9,19 @@ from greenlot.models.algebraic.program import Program, program_for
 from greenlot.models.algebraic.snapshot import Row, Snapshot
 from greenlot.models.box import Box
 from greenlot.models.economics import Economics
+from greenlot.models.fields import LIMITS
 
 # These rows hold a guessed longest decay, or serve only the objective.
 _LEFT_OUT = ("core.fresh_before_decay", "core.decay_only_if_chosen", "core.cover_loss")
+
+
+def is_exact_under(snapshot: Snapshot, names: Collection[str]) -> bool:
+    """Whether the named limits keep every plan within the range of the model's series."""
+    part = snapshot.parts[0]
+    v = {n: part.values[n] if n in names else field.absent for n, field in LIMITS.items()}
+    decay = min(v["max_stockout_time"], v["max_cycle"]) - part.item.fresh_period
+    shortage = 0.0 if v["min_fill_rate"] == 1 else v["max_cycle"]
+    return decay <= part.exact_up_to[0] and shortage <= part.exact_up_to[1]
 
 
 def natural_programs(snapshot: Snapshot, names: Collection[str]) -> Iterator[Program]:
