@@ -50,6 +50,13 @@ def nearly_a_field(header: str) -> str | None:
     return _SPELLINGS[close[0]] if close else None
 
 
+def _may_be_a_coincidence(header: str, field: str) -> bool:
+    """Headers such as ETA, L and W fit a symbol only because letter case is ignored."""
+    symbols = PARAMETERS[field].symbols if field in PARAMETERS else ("w",)
+    bare = header.strip()
+    return len(bare) <= 3 and bare not in symbols
+
+
 def lay_out(table: Table, options: TableOptions) -> Layout:
     mapped = {fold(header): resolve_field(field) for header, field in options.columns.items()}
     kept = {fold(header) for header in options.keep}
@@ -76,6 +83,11 @@ def lay_out(table: Table, options: TableOptions) -> Layout:
         else:
             layout.fields[field] = index
             layout.in_percent.update([field] if percent else [])
+            if key not in mapped and _may_be_a_coincidence(header, field):
+                layout.notes.append(
+                    f"The column {quoted(header)} was read as the symbol of {field}. "
+                    f"If it is something else, pass it through with --keep {quoted(header)}."
+                )
     for index in layout.others:
         header = table.headers[index]
         near = None if present[index] in kept else nearly_a_field(header)

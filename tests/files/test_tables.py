@@ -119,6 +119,11 @@ def test_an_unreadable_cell_is_not_taken_for_the_default(read, cell):
     assert products.errors[0].startswith("row 4")
 
 
+def test_a_header_that_fits_a_symbol_by_chance_is_noted(read):
+    assert read(CLEAN).notes == []
+    assert "symbol of green_sensitivity" in read(CLEAN.replace("theta", "ETA")).notes[0]
+
+
 def test_a_stray_quote_does_not_swallow_rows(read):
     for content in (CLEAN, CLEAN.replace(",", ", ")):
         with pytest.raises(gl.InputError, match="quote"):
