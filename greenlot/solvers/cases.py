@@ -92,11 +92,20 @@ class CaseSolver:
         ]
         if self.task.levels == "minlp" and boxes:
             return self._solve_all_levels(run, boxes)
-        # The highest levels go first: if time runs out, they are the likeliest to be best.
-        for done, (level, box) in enumerate(reversed(boxes.items())):
-            share = self.task.time_left() * min(2 / (len(boxes) - done), 1)
-            claims += self._with_bound(self._solve_level(run, level, box, share), box)
+        # The most promising levels go first and get the most time, but each gets some.
+        levels = [(self._cases_at(level, box), box) for level, box in boxes.items()]
+        levels.sort(key=lambda level: -level[0][0].start.score)
+        for done, (cases, box) in enumerate(levels):
+            share = 2 / (len(levels) - done + 1)
+            claims += self._with_bound(self._solve_level(run, cases, share), box)
         return claims
+
+    def _cases_at(self, level: float, box: Box) -> list[Case]:
+        cases = [
+            Case(grid_start(self.part.values, level, region), region, level, decays)
+            for decays, region in self.part.regimes(box).items()
+        ]
+        return sorted(cases, key=lambda case: -case.start.score)
 
     def _solve_all_levels(self, run: Run, boxes: dict[float, Box]) -> list[Claim]:
         whole = hull(list(boxes.values()))
@@ -111,19 +120,15 @@ class CaseSolver:
         claims = [self._claim(run, case, self.task.time_left()) for case in cases]
         return self._with_bound(claims, whole)
 
-    def _solve_level(self, run: Run, level: float, box: Box, share: float) -> list[Claim]:
-        v = self.part.values
-        cases = [
-            Case(grid_start(v, level, region), region, level, decays)
-            for decays, region in self.part.regimes(box).items()
-        ]
-        cases.sort(key=lambda case: -case.start.score)
+    def _solve_level(self, run: Run, cases: list[Case], share: float) -> list[Claim]:
+        v, level = self.part.values, cases[0].start.green_level
+        # A local solver needs little time, so it is not held to a share of the limit.
+        reserved = (1 - share) * min(self.task.time_left(), 1e9) if self.is_global else 0.0
         claims: list[Claim] = []
         for case in cases:
-            # A local solver needs little time, so it is not cut short by a share of the limit.
-            seconds = self.task.time_left()
-            if self.is_global:  # the other regime keeps some time, or the level has no bound
-                seconds = min(share, seconds) * (1 if case is cases[-1] else 0.8)
+            seconds = self.task.time_left() - reserved
+            if self.is_global and case is not cases[-1]:  # or the level would have no bound
+                seconds *= 0.8
             floor = max(
                 [0.0, *(c.objective or 0.0 for c in claims if c.termination == "converged")]
             )

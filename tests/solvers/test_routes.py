@@ -40,6 +40,12 @@ def test_scip_does_not_cut_off_the_optimum(name, best):
 
 
 @needs("pyscipopt")
+def test_a_time_limit_leaves_every_level_some_time(berries):
+    result = gl.solve(berries.replace(td=0, w=[0, 1, 2]), "scip", formulation="ratio", time_limit=3)
+    assert {claim.message for claim in result.claims} == {"timelimit"}
+
+
+@needs("pyscipopt")
 def test_scips_gap_limit_leaves_a_usable_plan(berries):
     result = gl.solve(berries.replace(w=2, max_stock=300), "scip", options={"limits/gap": 0.01})
     assert "gaplimit" in {claim.message for claim in result.claims}

@@ -23,7 +23,11 @@ def performance_profile(comparison: Comparison) -> Figure:
         height,
     )
     end = 2 * max([2.0, *steps["time_ratio"]])
-    for index, name in enumerate(names):
+    solvers = [name.split()[0] for name in names]
+    distinct = list(dict.fromkeys(solvers))
+    for index, (name, solver) in enumerate(zip(names, solvers, strict=True)):
+        # A solver's formulations share its colour.
+        variant = solvers[:index].count(solver) if len(distinct) < len(names) else None
         own = steps[steps["configuration"] == name]
         shares = [0.0, *own["share_solved"]]
         axes.step(
@@ -32,7 +36,7 @@ def performance_profile(comparison: Comparison) -> Figure:
             where="post",
             label=name,
             linewidth=1.8,
-            **series_style(index),
+            **series_style(distinct.index(solver), variant),
         )
     axes.set(xscale="log", xlim=(0.9, end), ylim=(-0.02, 1.03))
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if end < 100 else (1,)))

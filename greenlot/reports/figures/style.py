@@ -67,9 +67,10 @@ def label(field: str) -> str:
     return _LABELS.get(field, words(field))
 
 
-def series_style(index: int) -> dict[str, Any]:
+def series_style(index: int, variant: int | None = None) -> dict[str, Any]:
     """Colour and dashes both change, so that neither carries the meaning alone."""
-    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+    dashes = _DASHES[(index if variant is None else variant) % len(_DASHES)]
+    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": dashes}
 
 
 def new_figure(title: str, name: str = "", size: tuple[float, float] = (5.4, 3.7)) -> Figure:
