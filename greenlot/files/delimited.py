@@ -30,6 +30,8 @@ def read_delimited(
     data: bytes, source: str, options: TableOptions, recognises: Recognises
 ) -> Table:
     data, guessed = to_utf8(data, source, options.encoding)
+    if data[-20:].rstrip().endswith(b"\n```"):  # pasted along with its Markdown fence
+        data = data[: data.rindex(b"```")]
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
     if sample.count("\0") > 10 + len(sample) / 100:
         raise InputError(f"{source}: this is not a table. Save it as CSV, .xlsx or Parquet.")

@@ -41,6 +41,7 @@ def items_of(products):
         (CLEAN.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
         (CLEAN.replace("\n", "\r"), "cp1252"),
         (EUROPEAN, "cp1252"),
+        (f"```csv\n{CLEAN}```\n", "utf-8"),
         ("sep=;\n" + EUROPEAN.replace("1250", "1.250").replace("1200,5", "1.200,5 €"), "utf-8"),
         (EUROPEAN.replace("1250", "1\u00a0250").replace("0,25", "25 %"), "utf-8"),
         (
@@ -58,7 +59,7 @@ def items_of(products):
         (CLEAN.replace(",", ", ").replace("Crème", '"Crème"'), "utf-8"),
         (CLEAN.replace("\n", ",\n").replace("1250", "１２５０").replace("420", "4.2E+02"), "utf-8"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_files_as_people_save_them(read, content, encoding):
     products = read(content, encoding)

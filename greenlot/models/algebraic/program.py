@@ -44,10 +44,6 @@ class Program:
     objective: Row
     constant_tolerance: float = 1e-9
 
-    @property
-    def has_integers(self) -> bool:
-        return any(variable.integer for variable in self.variables)
-
     def leaves(self, symbols: Sequence[Any]) -> dict[int, Any]:
         """What stands for each Pyomo variable, given a scaled symbol for each free one."""
         pairs = zip(self.variables, symbols, strict=True)
