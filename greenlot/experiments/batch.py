@@ -26,7 +26,6 @@ from greenlot.solvers.result import MEANINGS, Result, Status
 from greenlot.solvers.solve import positive, solve
 
 _PIECE_ROWS = 100_000  # results are handed on in pieces, so memory does not grow with the table
-_EXACT_TASK_LEVELS = BLOCK
 _SOLVER_TASK_ROWS = 4
 
 
@@ -104,7 +103,7 @@ def solve_rows(
     """Sets of rows with their results, until every row has been given once."""
     left = np.arange(len(catalogue))
     if solver.name == "exact" and len(catalogue):
-        blocks, unsettled = catalogue.blocks(_EXACT_TASK_LEVELS), []
+        blocks, unsettled = catalogue.blocks(BLOCK), []
         for rows, (settled, found) in _mapped(mapper, _exact_task, catalogue, blocks):
             unsettled.append(rows[~settled])
             yield rows[settled], found

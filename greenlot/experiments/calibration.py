@@ -49,11 +49,14 @@ class DemandFit:
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
+    @property
+    def _fitted(self) -> Sequence[str]:
+        return COEFFICIENTS if self.green_range else COEFFICIENTS[:3]
+
     def item_fields(self) -> dict[str, Any]:
         """The part of an item that the data settle."""
-        fitted = COEFFICIENTS if self.green_range else COEFFICIENTS[:3]
         limits = dict(zip(("min_price", "max_price"), self.price_range, strict=True))
-        return {name: getattr(self, name) for name in fitted} | {"limits": limits}
+        return {name: getattr(self, name) for name in self._fitted} | {"limits": limits}
 
     def apply(self, costs: Item | Mapping[str, Any]) -> Item:
         """An item with this curve and the given costs, its price held to the range in the data.

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from greenlot import __version__
-from greenlot.errors import InputError
 from greenlot.experiments import trials
 from greenlot.experiments.journal import Journal, key_of
 from greenlot.experiments.pool import Progress, open_pool
@@ -21,7 +20,7 @@ from greenlot.files.table import TableOptions
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.recompute import FEASIBILITY_TOLERANCE
 from greenlot.solvers.registry import get_solver, installed_solvers
-from greenlot.solvers.solve import LEVEL_METHODS, positive
+from greenlot.solvers.solve import check_level_method, positive
 
 SHIFT_SECONDS = 0.01  # the customary 10 s would make all runs of milliseconds look alike
 MAX_INSTANCES = 100_000
@@ -62,8 +61,7 @@ def compare(
     By default: greenlot's own installed solvers, each on its default formulation.
     """
     time_limit = positive("time_limit", time_limit)
-    if levels not in (None, *LEVEL_METHODS):
-        raise InputError(f"levels is {levels!r}. Choose enumerate or minlp.")
+    check_level_method(levels)
     products = read_products(items, table_options)
     rows = products.valid_rows("compare", MAX_INSTANCES).tolist()
     chosen = [get_solver(name) for name in dict.fromkeys(solvers)]

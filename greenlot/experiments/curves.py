@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.economics import Economics
+from greenlot.models.economics import choke_price
 from greenlot.models.item import Item, item_values
 from greenlot.models.plan import Plan, stock_curve
 from greenlot.solvers.exact.search import find_optima
@@ -22,8 +22,8 @@ def profit_by_price(item: Item, plan: Plan) -> pd.DataFrame:
 
     Limits on the schedule hold. Limits on price and quantity, and extensions, are left out.
     """
-    free = Economics.of(item_values(item) | {"max_price": np.inf}, plan.green_level)
-    prices = np.linspace(item.unit_cost, min(free.max_price, 3 * plan.price), _POINTS)
+    choke = choke_price(item_values(item), plan.green_level)
+    prices = np.linspace(item.unit_cost, min(choke, 3 * plan.price), _POINTS)
     catalogue = Catalogue.of([item.replace(green_levels=plan.green_level)])
     catalogue = catalogue.take(np.zeros(_POINTS, dtype=np.intp))
     catalogue.values.update(min_price=prices, max_price=prices)

@@ -73,9 +73,14 @@ def run_trial(trial: Trial) -> Record:
         with contextlib.suppress(UnsupportedError):
             solve(small, trial.solver, formulation=trial.formulation, time_limit=0.5)
     try:
-        settings: dict[str, Any] = {"time_limit": trial.time_limit, "options": trial.options}
         solver, task = prepare(
-            trial.item, trial.solver, trial.formulation, trial.levels, trial.extend, **settings
+            trial.item,
+            trial.solver,
+            trial.formulation,
+            trial.levels,
+            trial.extend,
+            trial.time_limit,
+            trial.options,
         )
         result = run(solver, task)
     except UnsupportedError as error:

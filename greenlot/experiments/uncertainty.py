@@ -9,7 +9,7 @@ from greenlot.errors import InputError
 from greenlot.experiments.batch import solve_or_fall_back, solve_rows
 from greenlot.experiments.calibration import DemandFit
 from greenlot.experiments.pool import open_pool
-from greenlot.experiments.regression import COEFFICIENTS, Regression
+from greenlot.experiments.regression import Regression
 from greenlot.models.arithmetic import demand_at, numeric_fields
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
@@ -35,8 +35,7 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
         with contextlib.suppress(InputError):  # a draw can lose all of a rare instrument
             curves.append(Regression(fit._sales.take(rows)).signed(fit._free))
     catalogue = Catalogue.of([item]).take(np.zeros(len(curves), dtype=np.intp))
-    fitted = COEFFICIENTS if fit.green_range else COEFFICIENTS[:3]
-    catalogue.values.update(zip(fitted, np.array(curves).T, strict=False))
+    catalogue.values.update(zip(fit._fitted, np.array(curves).T, strict=False))
     catalogue.values["market_potential"] = np.maximum(catalogue.values["market_potential"], 1e-12)
 
     best = {name: np.full(len(curves), np.nan) for name in _SHOWN}

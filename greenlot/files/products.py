@@ -88,8 +88,7 @@ def read_products(source: ProductSource, options: TableOptions | None = None) ->
 
 
 def _rules(catalogue: Catalogue) -> Iterator[rules.Rule]:
-    first = catalogue.level_starts
-    lowest, highest = catalogue.levels[first], catalogue.levels[first + catalogue.level_counts - 1]
+    lowest, highest = catalogue.levels[catalogue.level_starts], catalogue.highest_levels
     yield from rules.item_rules(catalogue.values)
     yield from rules.optimum_rules(catalogue.values, lowest, highest)
 

@@ -67,7 +67,9 @@ def read_sales(
         chosen[-1] = False
         notes.append(f"The totals in {table.place(len(table) - 1)} were left out.")
 
-    labels = {name: _labels(table, index) for name, index in zip(used, indices, strict=True)}
+    labels = {
+        name: _labels(table.columns[index]) for name, index in zip(used, indices, strict=True)
+    }
     missing = chosen & np.any([labels[name].isin(_MISSING) for name in used], axis=0)
     if missing.any():
         notes.append(
@@ -104,8 +106,8 @@ def _column(table: Table, name: str) -> int:
     return found[0]
 
 
-def _labels(table: Table, index: int) -> "pd.Series[Any]":
-    return as_text(table.columns[index]).str.strip().str.normalize("NFKC").str.lower()
+def _labels(cells: "pd.Series[Any]") -> "pd.Series[Any]":
+    return as_text(cells).str.strip().str.normalize("NFKC").str.lower()
 
 
 def _filter(table: Table, where: Mapping[str, Any]) -> Mask:
@@ -113,11 +115,11 @@ def _filter(table: Table, where: Mapping[str, Any]) -> Mask:
     chosen = np.ones(len(table), dtype=bool)
     for name, given in where.items():
         index = _column(table, name)
-        labels = _labels(table, index)
+        labels = _labels(table.columns[index])
         values = pd.Series(
             [str(v) for v in (given if isinstance(given, list | tuple | set) else [given])]
         )
-        wanted = values.str.strip().str.normalize("NFKC").str.lower()
+        wanted = _labels(values)
         # 2017 matches 2017.0, but the code 00123 does not match 123.
         whole = r"^(-?\d+)\.0*$"
         matches = labels.str.replace(whole, r"\1", regex=True).isin(

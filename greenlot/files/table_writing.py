@@ -1,5 +1,6 @@
 """Write tables atomically, in pieces, with users' text kept as text."""
 
+import csv
 import datetime
 import io
 import math
@@ -77,8 +78,6 @@ def _defused(array: Any) -> Any:
 
 def _delimited(delimiter: str) -> Callable[[Pieces, BinaryIO], None]:
     def write(pieces: Pieces, file: BinaryIO) -> None:
-        import csv
-
         from pyarrow import csv as arrow_csv
 
         options = arrow_csv.WriteOptions(include_header=False, delimiter=delimiter)

@@ -116,6 +116,11 @@ def emission_factor(v: Values, level: Num) -> Num:
     return (1 - v["abatement"]) ** level
 
 
+def emissions_per_demand(v: Values, cycle: Cycle) -> Num:
+    """What one cycle's goods emit for a demand rate of 1, before abatement."""
+    return v["emissions_per_unit"] * cycle.ordered + v["emissions_per_unit_held"] * cycle.stock_time
+
+
 def plan_fields(
     v: Values,
     cycle: Cycle,

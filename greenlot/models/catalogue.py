@@ -42,6 +42,10 @@ class Catalogue:
     def level_starts(self) -> Indices:
         return np.cumsum(self.level_counts) - self.level_counts
 
+    @property
+    def highest_levels(self) -> Array:
+        return self.levels[self.level_starts + self.level_counts - 1]
+
     def take(self, rows: Indices) -> "Catalogue":
         counts = self.level_counts[rows]
         levels = self.levels[ragged_positions(self.level_starts[rows], counts)]

@@ -130,6 +130,12 @@ class Economics(NamedTuple):
         return stock + TINY, (backlog + TINY) / (self.may_wait + TINY)
 
 
+def choke_price(v: Values, level: float) -> float:
+    """The price at which demand ends, whatever the limits; inf where demand ignores price."""
+    price = float(Economics.of({**v, "max_price": np.inf}, level).max_price)
+    return price if price < 1e100 else np.inf
+
+
 def price_at_fall(slope: Num, curvature: Num, fall: Num) -> Num:
     """The price p at which βp + ξp² equals `fall`; inf where demand ignores price."""
     with np.errstate(over="ignore"):

@@ -3,7 +3,10 @@
 import math
 import re
 import unicodedata
-from typing import NamedTuple
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from greenlot.errors import InputError
 from greenlot.text import as_typed, quoted, suggestion
@@ -80,6 +83,15 @@ LIMITED_PLAN_FIELD = {
 
 # These tie the schedule to the demand rate, which the global bound cannot follow.
 QUANTITY_LIMITS = ("min_order", "max_order", "max_stock", "max_emissions")
+
+
+def limits_set(values: Mapping[str, Any]) -> list[str]:
+    """The limits that an item's values set, or that any row of a catalogue's does."""
+    return [name for name, field in LIMITS.items() if np.any(values[name] != field.absent)]
+
+
+def with_only_limits(values: Mapping[str, float], names: Collection[str]) -> dict[str, float]:
+    return dict(values) | {name: f.absent for name, f in LIMITS.items() if name not in names}
 
 
 def fold(text: str) -> str:

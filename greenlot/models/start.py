@@ -4,10 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Values, emission_factor, numeric_fields
+from greenlot.models.arithmetic import (
+    Array,
+    Values,
+    emission_factor,
+    emissions_per_demand,
+    numeric_fields,
+)
 from greenlot.models.box import Box, typical_cycle
 from greenlot.models.economics import TINY, Economics
-from greenlot.models.fields import LIMITS
+from greenlot.models.fields import limits_set
 from greenlot.models.plan import limit_excess
 
 _FILL_RATES = np.array([0.02, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 1.0])
@@ -45,10 +51,8 @@ def _best_of(v: Values, e: Economics, level: float, box: Box, cycles: Array, fil
 
     # For a fixed schedule, each quantity limit is a bound on the demand rate.
     allowance = v["max_emissions"] * cycle.length / emission_factor(v, level)
-    per_demand = v["emissions_per_unit"] * cycle.ordered
-    per_demand = per_demand + v["emissions_per_unit_held"] * cycle.stock_time
     most = np.fmin(v["max_order"] / cycle.ordered, v["max_stock"] / cycle.stock)
-    most = np.fmin(most, (allowance - v["emissions_per_order"]) / per_demand)
+    most = np.fmin(most, (allowance - v["emissions_per_order"]) / emissions_per_demand(v, cycle))
     price = e.best_price(e.variable_cost(cycle) / cycle.sold)
     if e.slope + e.curvature > 0:
         price = np.minimum(price, e.price_for(0.01 * e.potential))
@@ -61,8 +65,7 @@ def _best_of(v: Values, e: Economics, level: float, box: Box, cycles: Array, fil
     # A loss is judged against its own revenue, or selling nothing would always look best.
     reference = v["market_potential"] * Economics.of(v, np.float64(0)).max_price + TINY
     score = profit / np.where(profit > 0, reference, fields["revenue_rate"] + TINY)
-    given = [name for name, field in LIMITS.items() if v[name] != field.absent]
-    for excess in limit_excess(v, fields, given).values():
+    for excess in limit_excess(v, fields, limits_set(v)).values():
         score = score - 10 * np.maximum(excess, 0)
     best = int(np.argmax(np.fmax(score, -np.inf)))
     point = price[best], t1[best], cycle.length[best], np.fmax(score[best], -np.inf)

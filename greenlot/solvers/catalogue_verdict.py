@@ -7,7 +7,7 @@ import numpy as np
 from greenlot.models.arithmetic import Array, Mask, Values, numeric_fields
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.economics import TINY, Economics
-from greenlot.models.fields import LIMITS
+from greenlot.models.fields import LIMITS, limits_set
 from greenlot.models.plan import limit_excess
 from greenlot.solvers.exact.search import Optima
 
@@ -23,9 +23,8 @@ class Settled(NamedTuple):
 
 
 def keeps_limits(values: Values, fields: Values, tolerance: float = _TOLERANCE) -> Mask:
-    given = [name for name, field in LIMITS.items() if np.any(values[name] != field.absent)]
     kept = np.isfinite(fields["profit_rate"])
-    for excess in limit_excess(values, fields, given).values():
+    for excess in limit_excess(values, fields, limits_set(values)).values():
         kept &= excess <= tolerance
     return np.asarray(kept)
 
@@ -41,9 +40,8 @@ def settle(catalogue: Catalogue, optima: Optima, gap: float = 1e-6) -> Settled:
 def may_conflict(catalogue: Catalogue) -> Mask:
     """False where the limits surely leave some plan, so that no profit means unprofitable."""
     v = catalogue.values
-    highest = catalogue.levels[catalogue.level_starts + catalogue.level_counts - 1]
     with np.errstate(all="ignore"):
-        priced_out = Economics.of(v, highest).demand(v["min_price"]) <= TINY
+        priced_out = Economics.of(v, catalogue.highest_levels).demand(v["min_price"]) <= TINY
     given = {name: v[name] != field.absent for name, field in LIMITS.items()}
     harmless = given["min_price"] * 1 + given["max_price"] + given["min_fill_rate"]
     others = sum(given.values()) - harmless

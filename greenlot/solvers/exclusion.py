@@ -11,7 +11,7 @@ import numpy as np
 from greenlot.models.arithmetic import Array, Cycle, Mask, Values, emission_factor
 from greenlot.models.box import typical_cycle
 from greenlot.models.economics import TINY, Economics
-from greenlot.models.fields import LIMITS, QUANTITY_LIMITS
+from greenlot.models.fields import QUANTITY_LIMITS, with_only_limits
 from greenlot.models.item import Item, item_values
 
 _REACH = 30.0  # a box that touches this log-distance from the typical cycle is open-ended
@@ -22,7 +22,7 @@ _MAX_ROUNDS = 48
 
 def rules_out(item: Item, limits: Collection[str], *, profit: bool = False) -> bool:
     """True only when it is proven that no plan keeps these limits (and makes a `profit`)."""
-    v = item_values(item) | {name: f.absent for name, f in LIMITS.items() if name not in limits}
+    v = with_only_limits(item_values(item), limits)
     by_level = profit or any(name in QUANTITY_LIMITS for name in limits)
     with np.errstate(all="ignore"):
         levels = item.green_levels[::-1] if by_level else item.green_levels[-1:]

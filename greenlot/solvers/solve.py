@@ -48,13 +48,9 @@ def solve(
     >>> result.status, result.plan.green_level, round(result.plan.price, 2)
     ('optimal', 10.0, 738.45)
     """
-    settings: dict[str, Any] = {
-        "time_limit": time_limit,
-        "options": options,
-        "gap": gap,
-        "verbose": verbose,
-    }
-    chosen, task = prepare(item, solver, formulation, levels, extend, **settings)
+    chosen, task = prepare(
+        item, solver, formulation, levels, extend, time_limit, options, gap, verbose
+    )
     return run(chosen, task, cross_check)
 
 
@@ -73,14 +69,10 @@ def solve_model(
     from greenlot.models.algebraic.snapshot import Snapshot
 
     snapshot = Snapshot(model)
-    settings: dict[str, Any] = {
-        "time_limit": time_limit,
-        "options": options,
-        "gap": gap,
-        "verbose": verbose,
-    }
     part = snapshot.parts[0]
-    chosen, task = _task(part.item, solver, part.formulation, levels, snapshot, **settings)
+    chosen, task = _task(
+        part.item, solver, part.formulation, levels, snapshot, time_limit, options, gap, verbose
+    )
     try:
         result = run(chosen, task, cross_check)
         if result.plan:
@@ -96,7 +88,10 @@ def prepare(
     formulation: str | None,
     levels: str | None,
     extend: Extension | None,
-    **settings: Any,
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    gap: float = 1e-6,
+    verbose: bool = False,
 ) -> tuple[Solver, Task]:
     require_finite_optimum(item)
     abilities = None if solver is None else get_solver(solver).abilities
@@ -116,7 +111,7 @@ def prepare(
         model = build_model(item, formulation=formulation)
         apply_extension(extend, model)
         snapshot = Snapshot(model)
-    return _task(item, solver, formulation, levels, snapshot, **settings)
+    return _task(item, solver, formulation, levels, snapshot, time_limit, options, gap, verbose)
 
 
 def positive(name: str, value: object) -> float:
@@ -125,20 +120,23 @@ def positive(name: str, value: object) -> float:
     return number
 
 
+def check_level_method(levels: str | None) -> None:
+    if levels not in (None, *LEVEL_METHODS):
+        raise InputError(f"levels is {quoted(levels)}. Choose enumerate or minlp.")
+
+
 def _task(
     item: Item,
     solver: str | Solver | None,
     formulation: str | None,
     levels: str | None,
     snapshot: "Snapshot | None",
-    *,
-    time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
-    gap: float = 1e-6,
-    verbose: bool = False,
+    time_limit: float | None,
+    options: Mapping[str, Any] | None,
+    gap: float,
+    verbose: bool,
 ) -> tuple[Solver, Task]:
-    if levels is not None and levels not in LEVEL_METHODS:
-        raise InputError(f"levels is {quoted(levels)}. Choose enumerate or minlp.")
+    check_level_method(levels)
     integers = snapshot.integer_names if snapshot else []
     if solver is None:
         solver, levels = (

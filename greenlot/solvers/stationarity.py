@@ -44,6 +44,11 @@ class Conditions:
     degenerate: bool = False
 
     @property
+    def gives_prices(self) -> bool:
+        """Far from a stationary point, the fitted multipliers mean nothing."""
+        return self.residual <= 1e-2
+
+    @property
     def stationary(self) -> bool:
         return self.residual <= STATIONARITY_TOLERANCE and not self.curvature > 1e-4
 

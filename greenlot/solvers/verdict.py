@@ -140,7 +140,7 @@ def _shadow_prices(task: Task, best: Checked, plan: Plan) -> tuple[dict[str, flo
     if not task._extended and not any(amount > -1e-3 for amount in excess.values()):
         return {}, []
     conditions = conditions_of(task, best)
-    if not conditions.residual <= 1e-2:
+    if not conditions.gives_prices:
         return {}, ["The plan is not stationary, so it has no shadow prices."]
     notes = []
     if conditions.shadow_prices and conditions.degenerate:

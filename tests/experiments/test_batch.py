@@ -71,7 +71,7 @@ def test_an_empty_frame_gives_an_empty_result(table):
 def many(monkeypatch):
     """Items that make several pieces, several tasks in each, and some work for IPOPT."""
     monkeypatch.setattr(batch, "_PIECE_ROWS", 40)
-    monkeypatch.setattr(batch, "_EXACT_TASK_LEVELS", 8)
+    monkeypatch.setattr(batch, "BLOCK", 8)
     return gl.random_items(72, 4, levels=2)
 
 

@@ -163,8 +163,7 @@ class _Builder:
     def _add_limits(self, cycle: Cycle, demand: Any, factor: Any) -> None:
         v = self.v
         self.block.limits = pyo.Block()
-        per_demand = v["emissions_per_unit"] * cycle.ordered
-        per_demand += v["emissions_per_unit_held"] * cycle.stock_time
+        per_demand = arithmetic.emissions_per_demand(v, cycle)
         # Ratios are multiplied out, which global solvers relax far more tightly.
         fractions = {
             "min_fill_rate": (cycle.stockout_time, cycle.length),

@@ -13,8 +13,8 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 
 from greenlot.models.algebraic.walk import Rebuilder, is_number
 from greenlot.models.arithmetic import demand_at
-from greenlot.models.economics import Economics
-from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
+from greenlot.models.economics import choke_price
+from greenlot.models.fields import LIMITED_PLAN_FIELD
 from greenlot.models.plan import COST_FIELDS, PLAN_FIELDS
 
 if TYPE_CHECKING:
@@ -65,8 +65,7 @@ def contradict(snapshot: "Snapshot", limits: Collection[str], rows: Sequence["Ro
     model, (plan,), rebuild = _plan_space(snapshot)
     v, levels = snapshot.parts[0].values, snapshot.parts[0].item.green_levels
     plan["green_level"].setlb(levels[0])
-    choke = Economics.of(v | {"max_price": LIMITS["max_price"].absent}, levels[-1]).max_price
-    plan["price"].setub(float(choke) if choke < 1e100 else None)
+    plan["price"].setub(choke_price(v, levels[-1]))
     for identity in (
         plan["demand_rate"] == demand_at(v, plan["price"], plan["green_level"]),
         plan["stockout_time"] <= plan["cycle_time"],

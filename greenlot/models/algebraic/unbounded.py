@@ -8,8 +8,8 @@ from greenlot.models.algebraic.part import Case
 from greenlot.models.algebraic.program import Program, program_for
 from greenlot.models.algebraic.snapshot import Row, Snapshot
 from greenlot.models.box import Box
-from greenlot.models.economics import Economics
-from greenlot.models.fields import LIMITS
+from greenlot.models.economics import choke_price
+from greenlot.models.fields import with_only_limits
 
 # These rows hold a guessed longest decay, or serve only the objective.
 _LEFT_OUT = ("core.fresh_before_decay", "core.decay_only_if_chosen", "core.cover_loss")
@@ -18,7 +18,7 @@ _LEFT_OUT = ("core.fresh_before_decay", "core.decay_only_if_chosen", "core.cover
 def is_exact_under(snapshot: Snapshot, names: Collection[str]) -> bool:
     """Whether the named limits keep every plan within the range of the model's series."""
     part = snapshot.parts[0]
-    v = {n: part.values[n] if n in names else field.absent for n, field in LIMITS.items()}
+    v = with_only_limits(part.values, names)
     decay = min(v["max_stockout_time"], v["max_cycle"]) - part.item.fresh_period
     shortage = 0.0 if v["min_fill_rate"] == 1 else v["max_cycle"]
     return decay <= part.exact_up_to[0] and shortage <= part.exact_up_to[1]
@@ -27,11 +27,9 @@ def is_exact_under(snapshot: Snapshot, names: Collection[str]) -> bool:
 def natural_programs(snapshot: Snapshot, names: Collection[str]) -> Iterator[Program]:
     """One program for each regime, with only the named limits and user rows."""
     part = snapshot.parts[0]
-    choke = Economics.of(
-        part.values | {"max_price": math.inf}, part.item.green_levels[-1]
-    ).max_price
+    prices = 0.0, choke_price(part.values, part.item.green_levels[-1])
     forever = 0.0, math.inf
-    box = Box((0.0, float(choke) if choke < 1e100 else math.inf), forever, forever, forever, True)
+    box = Box(prices, forever, forever, forever, True)
     optional = {row.name for row in snapshot.user_rows} - set(names)
     limits = [
         dataclasses.replace(row, size=part.sizes(part.start).get(size, 1.0))

@@ -158,7 +158,7 @@ def as_one_model(
     stationary = conditions.stationary and outcome.termination != "stopped"
     status = _status(best.objective, bool(best.selection.stocked.any()), bound, gap, stationary)
     prices = {name: 0.0 for name, cap in zip(RESOURCES, caps, strict=True) if cap < np.inf}
-    prices = prices | dict(conditions.shadow_prices) if conditions.residual <= 1e-2 else {}
+    prices = prices | dict(conditions.shadow_prices) if conditions.gives_prices else {}
     return Solved(
         status,
         chosen.name,
