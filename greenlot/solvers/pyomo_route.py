@@ -27,6 +27,7 @@ class _Known(NamedTuple):
     formulation: str = "ratio"
     time_option: str | None = None  # for solvers that Pyomo would otherwise kill at the limit
     options: Mapping[str, Any] = {}
+    gap_option: str | None = None
 
 
 class _Reply(NamedTuple):
@@ -38,9 +39,8 @@ class _Reply(NamedTuple):
 _TIGHT = {"tol": 1e-10, "constr_viol_tol": 1e-9, "mu_init": 1e-5}
 _IPOPT = _Known("put an ipopt executable on PATH (conda or idaes-pse)", False, options=_TIGHT)
 _POUNCE = _Known('pip install ".[pounce]" in the checkout', False, options=_TIGHT)
-_MAINGO = {"epsilonA": 1e-9, "epsilonR": 5e-7, "deltaEq": 1e-8, "deltaIneq": 1e-8}
-_MAINGO["writeResultFile"] = 0
-_SCIP = _Known("install SCIP", True, True, "loss", options=SCIP_OPTIONS | {"limits/gap": 5e-7})
+_MAINGO = {"epsilonA": 1e-9, "deltaEq": 1e-8, "deltaIneq": 1e-8, "writeResultFile": 0}
+_SCIP = _Known("install SCIP", True, True, "loss", options=SCIP_OPTIONS, gap_option="limits/gap")
 
 # A name that is not listed is taken to handle integers and to prove nothing.
 KNOWN = {
@@ -50,12 +50,10 @@ KNOWN = {
     "pounce": _POUNCE._replace(time_option="max_wall_time"),
     "pounce_v2": _POUNCE,
     "appsi_maingo": _Known(
-        'pip install ".[maingo]" in the checkout', True, True, "loss", None, _MAINGO
+        'pip install ".[maingo]" in the checkout', True, True, "loss", None, _MAINGO, "epsilonR"
     ),
-    "baron": _Known("install and license BARON", True, True, "loss", "MaxTime", {"EpsR": 5e-7}),
-    "gurobi_direct_minlp": _Known(
-        "pip install gurobipy", True, True, "loss", options={"MIPGap": 5e-7}
-    ),
+    "baron": _Known("install and license BARON", True, True, "loss", "MaxTime", gap_option="EpsR"),
+    "gurobi_direct_minlp": _Known("pip install gurobipy", True, True, "loss", gap_option="MIPGap"),
     "couenne": _Known("put a couenne executable on PATH", True, True, "loss"),
     "scip": _SCIP._replace(time_option="limits/time"),
     "scip_direct": _SCIP,
@@ -122,6 +120,8 @@ class PyomoSolver:
         return cases.solve(self.runner(cases.options, task.gap, task.verbose))
 
     def runner(self, options: Mapping[str, Any], gap: float, verbose: bool = False) -> "Run":
+        if self._known.gap_option:  # half leaves room for the recomputed profit to be lower
+            options = {self._known.gap_option: gap / 2, **options}
         return functools.partial(self._run, options=options, verbose=verbose)
 
     def _run(

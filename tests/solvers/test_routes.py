@@ -114,6 +114,20 @@ def test_options_reach_the_solver(berries, solver, options):
     assert "stopped" in {claim.termination for claim in result.claims}
 
 
+@pytest.mark.parametrize(
+    "solver",
+    [
+        pytest.param("scip", marks=needs("pyscipopt")),
+        pytest.param("pyomo:scip_direct", marks=needs("pyscipopt")),
+        pytest.param("pyomo:maingo", marks=needs("maingopy")),
+    ],
+)
+def test_a_global_solver_stops_at_the_gap_asked_for(berries, solver):
+    result = gl.solve(berries.replace(w=2, max_stock=300), solver, gap=0.02)
+    assert result.status == "optimal"
+    assert 1e-4 < result.solver_bound / result.objective - 1 <= 0.02
+
+
 def test_unknown_and_missing_solvers_are_explained(berries):
     with pytest.raises(gl.InputError, match=r"Did you mean 'ipopt'.*exact, paper, bonmin, scip"):
         gl.solve(berries, "ipot")
