@@ -8,6 +8,10 @@ import greenlot as gl
 from greenlot.files.extensions import load_extension
 from greenlot.files.products import read_products
 from greenlot.models.plan import violations
+from greenlot.solvers.cases import Outcome
+from greenlot.solvers.portfolio.joint import Joint
+from greenlot.solvers.portfolio.lagrangian import price_resources
+from greenlot.solvers.scip import Scip
 from tests.support import EXAMPLES, decisions, needs
 
 FAMILIES = ("decaying", "fresh", "zeros", "thin")
@@ -85,13 +89,34 @@ def test_a_dominant_item_among_many_still_gets_its_share(berries):
 
 
 @needs("pyscipopt")
-def test_three_items_agree_with_scip_on_one_model():
+def test_the_two_routes_agree_on_three_items():
     limits = {"max_spend": 500, "max_emissions": 200}
     priced = gl.solve_portfolio(PRODUCTS, **limits)
     scip = gl.solve_portfolio(PRODUCTS, **limits, solver="scip", time_limit=2)
     assert scip.profit_rate == pytest.approx(priced.profit_rate, rel=priced.gap)
     assert scip.profit_rate <= priced.upper_bound
     assert scip.solver_bound >= priced.profit_rate
+
+
+@needs("pyscipopt")
+def test_scips_own_plan_and_bound_fit_the_priced_ones():
+    # The public route would improve SCIP's plan from the priced one, and so agree by itself.
+    products, caps = read_products(PRODUCTS), np.array([500, np.inf, 200])
+    priced = price_resources(products.catalogue, caps, 1e-6)
+    joint = Joint([products.item(row) for row in range(3)], caps, "loss", None)
+    run = Scip().runner({"limits/nodes": 1}, 1e-6)
+    own, outcome = joint.search(run, priced.selection, 60, is_global=True)
+    assert 0 < own.objective <= priced.upper_bound
+    assert priced.selection.total <= outcome.bound
+
+
+def test_a_bound_below_a_feasible_portfolio_is_refused_aloud(monkeypatch):
+    low = Outcome("converged", "optimal", bound=1e-3)
+    monkeypatch.setattr(Scip, "version", lambda self: "1")
+    monkeypatch.setattr(Scip, "runner", lambda *settings: lambda program, seconds: low)
+    result = gl.solve_portfolio(PRODUCTS, max_spend=500, max_emissions=200, solver="scip")
+    assert result.status != "optimal" and result.upper_bound > result.profit_rate
+    assert any("below a feasible portfolio" in note for note in result.notes)
 
 
 @needs("pyscipopt")

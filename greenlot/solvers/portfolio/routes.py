@@ -145,10 +145,13 @@ def as_one_model(
             "The solver searched a guessed range of cycles, so its bound is not used. "
             "Give every item min_cycle and max_cycle to get a proof."
         )
-    elif outcome.bound is not None and not (
-        best and outcome.bound < best.objective - gap * abs(best.objective)
-    ):
-        bounds.append(outcome.bound)
+    elif outcome.bound is not None:
+        if best and outcome.bound < best.objective - gap * abs(best.objective):
+            notes.append(
+                f"The bound of {chosen.name} is below a feasible portfolio, so is not used."
+            )
+        else:
+            bounds.append(outcome.bound)
     bound = min(bounds, default=None)
     if best is None or conditions is None:
         if bound == -np.inf:
