@@ -86,21 +86,23 @@ def test_local_processes_give_identical_rows(many):
 def test_a_cluster_gives_identical_rows_though_a_worker_is_killed(many):
     import distributed
 
-    killed = threading.Event()
+    killed, victims = threading.Event(), iter([0, 1])
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
 
         def kill_one(done, total):
             if done > 8 and not killed.is_set():
-                os.kill(cluster.workers[0].pid, 9)
+                os.kill(cluster.workers[next(victims)].pid, 9)
                 killed.set()
 
         address = cluster.scheduler_address
         plans = gl.solve_batch(many, scheduler=address, progress=kill_one)
-        remote = gl.compare(many[:3], ["exact", "paper"], scheduler=address)
-    assert killed.is_set()
+        assert killed.is_set()
+        killed.clear()
+        remote = gl.compare(many[:10], ["exact", "paper"], scheduler=address, progress=kill_one)
+        assert killed.is_set()
     pd.testing.assert_frame_equal(plans, gl.solve_batch(many), check_exact=True)
-    local = gl.compare(many[:3], ["exact", "paper"], workers=2)
+    local = gl.compare(many[:10], ["exact", "paper"], workers=2)
     pd.testing.assert_frame_equal(
         remote.runs.drop(columns="seconds"), local.runs.drop(columns="seconds")
     )
