@@ -124,7 +124,8 @@ def compare(
             table_options=o.table_options(decimal, encoding, sheet, column, keep),
             progress=progress,
         )
-    terminal.warn(*comparison.notes, *(f"{table}, {fault}" for fault in comparison.invalid[:10]))
+    terminal.warn(*comparison.notes)
+    terminal.faults(table or "", comparison.invalid, "were left out")
     folder.main_table("runs", comparison.runs)
     if folder.page:
         study_pages.write_comparison_page(comparison, folder.page)

@@ -1,7 +1,7 @@
 """Commands that turn a product table into a table of plans."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Annotated
 
 from typer import Option
@@ -9,15 +9,7 @@ from typer import Option
 from greenlot.cli import options as o
 from greenlot.cli.running import Reply, exit_code, output_to_stderr
 
-_FAULTS_SHOWN = 10
-
-
-def _show_faults(table: str, faults: Sequence[str]) -> None:
-    from greenlot.reports import terminal
-
-    terminal.warn(*(f"Error: {table}, {fault}" for fault in faults[:_FAULTS_SHOWN]))
-    if len(faults) > _FAULTS_SHOWN:
-        terminal.warn(f"{len(faults) - _FAULTS_SHOWN:,} more bad row(s) are marked in the output.")
+_MARKED = "are marked in the output"
 
 
 def batch(
@@ -71,7 +63,7 @@ def batch(
         terminal.warn(f"{summary}.")
     else:
         terminal.say(f"Wrote {out}: {summary}.")
-    _show_faults(table, [fault for _, fault in sorted(products.errors.items())])
+    terminal.faults(table, [fault for _, fault in sorted(products.errors.items())], _MARKED)
     return Reply(2 if products.errors else max(map(exit_code, statuses)))
 
 
@@ -106,6 +98,7 @@ def portfolio(
     import greenlot as gl
     from greenlot.files.disk import refuse_overwrite
     from greenlot.files.table_writing import check_table_path
+    from greenlot.reports import terminal
     from greenlot.reports.portfolio_text import show_portfolio
 
     refuse_overwrite(out, table)
@@ -128,5 +121,5 @@ def portfolio(
             show_portfolio(result)
     gl.write_table(result.plans, out)
     faults = list(result.plans["message"][result.plans["status"] == "invalid"])
-    _show_faults(table, faults)
+    terminal.faults(table, faults, _MARKED)
     return Reply(2 if faults else exit_code(result.status), result.to_dict())

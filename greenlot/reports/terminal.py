@@ -16,6 +16,8 @@ from greenlot.text import printable
 if TYPE_CHECKING:
     import pandas as pd
 
+_FAULTS_SHOWN = 10
+
 
 def say(*lines: str, style: str = "") -> None:
     console = Console(soft_wrap=True)
@@ -26,6 +28,13 @@ def say(*lines: str, style: str = "") -> None:
 def warn(*lines: str) -> None:
     for line in lines:
         print(printable(line), file=sys.stderr)
+
+
+def faults(source: str, messages: Sequence[str], fate: str) -> None:
+    """The first few bad rows of a table, and what became of the rest."""
+    warn(*(f"Error: {source}, {message}" for message in messages[:_FAULTS_SHOWN]))
+    if len(messages) > _FAULTS_SHOWN:
+        warn(f"{len(messages) - _FAULTS_SHOWN:,} more bad row(s) {fate}.")
 
 
 def notes(lines: Sequence[str]) -> None:

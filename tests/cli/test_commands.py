@@ -219,3 +219,19 @@ def test_studies_write_their_folders(cli):
 def test_a_study_of_an_item_with_no_plan_still_finishes(cli):
     assert cli("sensitivity", "berries", "--set", "c=50", "--vary", "A", "--out", "s").code == 0
     assert set(pd.read_csv("s/sensitivity.csv")["status"]) == {"unprofitable"}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "batch t.csv --out o.csv",
+        "portfolio t.csv --out o.csv",
+        "compare t.csv --solver exact --out -",
+    ],
+)
+def test_bad_rows_beyond_those_shown_are_counted(cli, tmp_path, command):
+    rows = ["alpha,beta,A,c,h,s", "420,45,60,2,0.06,0.9", *["420,45,60,cheap,0.06,0.9"] * 13]
+    (tmp_path / "t.csv").write_text("\n".join(rows))
+    run = cli(*command.split())
+    assert run.code == 2 and run.err.count("Error: t.csv, row") == 10
+    assert "3 more bad row(s)" in run.err
