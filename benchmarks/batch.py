@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 from peer import report
 
-from greenlot.experiments.instances import random_catalogue
+from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.fields import PARAMETERS
 
 

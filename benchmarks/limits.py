@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 import greenlot as gl
-from greenlot.experiments.instances import binding_limits, random_catalogue
+from greenlot.experiments.comparison.random_items import binding_limits, random_catalogue
 
 
 def limited_items(count, seed, pairs):

@@ -5,9 +5,9 @@ import time
 import casadi as ca
 import numpy as np
 
-from greenlot.models.economics import Economics
+from greenlot.models.item_at_level import ItemAtLevel
 
-_USED = Economics._fields[:11]
+_USED = ItemAtLevel._fields[:11]
 
 
 def prebuilt_ipopt():

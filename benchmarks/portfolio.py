@@ -5,9 +5,9 @@ import sys
 import numpy as np
 from peer import median_seconds, report
 
-from greenlot.experiments.instances import random_catalogue
+from greenlot.experiments.comparison.random_items import random_catalogue
+from greenlot.planning.portfolio.methods import by_prices
 from greenlot.solvers.exact.search import find_optima
-from greenlot.solvers.portfolio.routes import by_prices
 
 if __name__ == "__main__":
     catalogue = random_catalogue(

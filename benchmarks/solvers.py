@@ -5,20 +5,20 @@ import sys
 from peer import median_seconds, prebuilt_ipopt, report
 
 import greenlot as gl
-from greenlot.experiments.instances import random_catalogue
-from greenlot.models.box import typical_cycle
-from greenlot.models.economics import Economics
+from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.item import item_values
-from greenlot.solvers.catalogue_verdict import settle
+from greenlot.models.item_at_level import ItemAtLevel
+from greenlot.models.variable_bounds import typical_cycle
 from greenlot.solvers.exact.search import find_optima
+from greenlot.verification.catalogue_verdict import settle
 
 
 def peer_inputs(items):
     for item in items:
         v = item_values(item)
         for level in item.green_levels:
-            e = Economics.of(v, level)
+            e = ItemAtLevel.of(v, level)
             yield e, float(e.best_price(e.unit_cost)), typical_cycle(v, e)
 
 

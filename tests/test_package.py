@@ -1,27 +1,22 @@
 import ast
 
 import greenlot as gl
+from tests import public_surface
 from tests.support import ROOT
-
-LAYERS = ["models", "solvers", "files", "experiments", "reports", "cli"]
 
 
 def test_every_public_name_resolves():
     assert all(getattr(gl, name) is not None for name in gl.__all__)
-    homes = {name for names in gl._HOMES.values() for name in names.split()}
-    assert homes | {"plots"} == set(gl.__all__)
+
+
+def test_nothing_that_was_released_has_gone():
+    released = (ROOT / "tests/stored/public_surface.txt").read_text("utf-8").splitlines()
+    assert sorted(set(released) - public_surface.facts()) == []
 
 
 def imports_of(path):
     nodes = ast.walk(ast.parse(path.read_text("utf-8")))
     return [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-
-
-def test_imports_point_downwards():
-    for depth, layer in enumerate(LAYERS):
-        above = tuple(f"greenlot.{name}" for name in LAYERS[depth + 1 :])
-        for path in (ROOT / "greenlot" / layer).rglob("*.py"):
-            assert not [name for name in imports_of(path) if name.startswith(above)], path
 
 
 def test_the_cross_check_shares_no_arithmetic_with_the_model():

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from greenlot import __version__
 from greenlot.cli import checking, fitting, solving, studies, tables
 from greenlot.cli.running import guarded
+from greenlot.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -15,10 +15,10 @@ _CORES = min(os.cpu_count() or 1, 4)
 
 def solvers(as_json: o.Json = False) -> Reply:
     """List the solvers, what each can prove, and how to get them."""
-    import greenlot as gl
     from greenlot.reports import terminal
+    from greenlot.solvers.registry import list_solvers
 
-    listing = gl.list_solvers()
+    listing = list_solvers()
     if not as_json:
         abilities = ("proves_global", "integers", "limits", "extensions")
         rows = [
@@ -47,13 +47,13 @@ def validate(
     as_json: o.Json = False,
 ) -> Reply:
     """Run one item through every installed solver and formulation."""
-    import greenlot as gl
+    from greenlot.experiments.comparison.validate import validate as validate_item
     from greenlot.reports import terminal
     from greenlot.text import money
 
     item, extension = o.item_from(source, settings), o.extension_from(extend)
     with terminal.progress("Validating") as progress:
-        found = gl.validate(
+        found = validate_item(
             item,
             solver or (),
             formulations=formulation or ["all"],
@@ -99,9 +99,11 @@ def compare(
     keep: o.Keep = None,
 ) -> Reply:
     """Compare solvers on many items. Run it again to resume."""
-    import greenlot as gl
-    from greenlot.cli.folder import Folder
-    from greenlot.experiments.comparison import MAX_INSTANCES
+    from greenlot import plots
+    from greenlot.cli.study_folder import Folder
+    from greenlot.experiments.comparison.compare import MAX_INSTANCES
+    from greenlot.experiments.comparison.compare import compare as compare_solvers
+    from greenlot.experiments.comparison.random_items import random_items
     from greenlot.files.disk import write_text
     from greenlot.reports import study_pages, terminal
 
@@ -111,8 +113,8 @@ def compare(
         raise InputError(f"--random is {random}. Give 1 to {MAX_INSTANCES:,} items.")
     folder = Folder(out, formats, report, table)
     with terminal.progress("Comparing") as progress:
-        comparison = gl.compare(
-            gl.random_items(random or 0, seed) if table is None else table,
+        comparison = compare_solvers(
+            random_items(random or 0, seed) if table is None else table,
             solver or (),
             formulations=formulation or (),
             levels=levels,
@@ -132,7 +134,7 @@ def compare(
     if folder.path:
         folder.table("summary", comparison.summary)
         folder.table("profile", comparison.profiles, ("csv",))
-        folder.figure("profile", gl.plots.performance_profile(comparison))
+        folder.figure("profile", plots.performance_profile(comparison))
         write_text(folder.path / "settings.json", json.dumps(comparison.settings, indent=2) + "\n")
         terminal.frame(comparison.summary)
         terminal.say(

@@ -46,9 +46,12 @@ def fit(
     as_json: o.Json = False,
 ) -> Reply:
     """Estimate the demand curve from a sales history."""
-    import greenlot as gl
+    from greenlot import plots
+    from greenlot.estimation.bootstrap import bootstrap
+    from greenlot.estimation.demand_fit import fit as fit_demand
     from greenlot.files import items
     from greenlot.files.disk import refuse_overwrite
+    from greenlot.files.items import save
     from greenlot.reports import fit_text, terminal
 
     if out == "-" or (settings and item is None):
@@ -58,7 +61,7 @@ def fit(
     filters: dict[str, list[str]] = {}
     for column, value in (items.split_pair(text, "--where", "region=West") for text in where or ()):
         filters.setdefault(column, []).append(value)
-    found = gl.fit(
+    found = fit_demand(
         sales,
         price=price,
         quantity=quantity,
@@ -79,15 +82,15 @@ def fit(
             raise InputError(f"{item}: {error}") from None
         notes += found.cautions(merged)
         if draws:
-            spread = gl.bootstrap(found, merged, draws, seed)
+            spread = bootstrap(found, merged, draws, seed)
             document["bootstrap"] = spread.set_index("quantity").to_dict("index")
     if plot:
-        gl.plots.save(gl.plots.demand(found), plot)
+        plots.save(plots.demand(found), plot)
     origin = (
         f"Demand fitted to {found.rows} rows by {found.method}. Rates are per period of one row."
     )
     if out and merged:
-        gl.save(merged, out, comment=origin)
+        save(merged, out, comment=origin)
     elif out:
         items.write_fields(found.item_fields(), out, f"{origin}\nAdd your costs above [limits].")
         notes.append("The item file has no costs yet. Add them, or pass them with --item.")
@@ -116,13 +119,13 @@ def shelf_life(
     as_json: o.Json = False,
 ) -> Reply:
     """Turn "x% is spoiled after n days" into a deterioration rate."""
-    import greenlot as gl
+    from greenlot.estimation.shelf_life import deterioration_rate
 
     try:
         share = float(spoiled.removesuffix("%")) / (100 if spoiled.endswith("%") else 1)
     except ValueError:
         raise InputError(f"--spoiled is {spoiled!r}. Write a share such as 20% or 0.2.") from None
-    rate = gl.deterioration_rate(share, after, fresh_period=fresh_period)
+    rate = deterioration_rate(share, after, fresh_period=fresh_period)
     if not as_json:
         print(f"fresh_period = {fresh_period:g}\ndeterioration_rate = {rate:.6g}")
     return Reply(0, {"fresh_period": fresh_period, "deterioration_rate": rate})

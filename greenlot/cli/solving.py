@@ -28,13 +28,14 @@ def solve(
     as_json: o.Json = False,
 ) -> Reply:
     """Find the best plan for an item, and check it."""
-    import greenlot as gl
     from greenlot.files.disk import refuse_overwrite
+    from greenlot.planning.solve import solve as solve_item
     from greenlot.reports import result_text, terminal
+    from greenlot.reports.item_page import write_report
 
     item, extension = o.item_from(source, settings), o.extension_from(extend)
     refuse_overwrite(report, source, extend)
-    result = gl.solve(
+    result = solve_item(
         item,
         solver,
         formulation=formulation,
@@ -49,7 +50,7 @@ def solve(
     if not as_json:
         result_text.show_result(result)
     if report:
-        gl.write_report(result, report, extend=extension)
+        write_report(result, report, extend=extension)
         terminal.say(f"Wrote {report}.")
     return Reply(exit_code(result.status), result.to_dict())
 
@@ -120,11 +121,11 @@ def export(
     ] = False,
 ) -> Reply:
     """Write the model for AMPL solvers, GAMS or BARON."""
-    import greenlot as gl
+    from greenlot.files.export import export as export_model
     from greenlot.reports import terminal
 
     item, extension = o.item_from(source, settings), o.extension_from(extend)
-    factors = gl.export(
+    factors = export_model(
         item, out, formulation=formulation or "loss", extend=extension, scaled=scaled
     )
     terminal.say(f"Wrote {out}.")

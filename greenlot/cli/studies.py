@@ -27,8 +27,10 @@ def sensitivity(
     report: o.StudyReport = None,
 ) -> Reply:
     """See how the best plan moves as the data change."""
-    import greenlot as gl
-    from greenlot.cli.folder import Folder
+    from greenlot import plots
+    from greenlot.cli.study_folder import Folder
+    from greenlot.experiments.sensitivity import elasticities
+    from greenlot.experiments.sensitivity import sensitivity as vary_item
     from greenlot.reports import study_pages, terminal
 
     specs = {}
@@ -38,7 +40,7 @@ def sensitivity(
         specs[field] = spec if equals else None
     item, folder = o.item_from(source, settings), Folder(out, formats, report, source)
     with output_to_stderr(out == "-"), terminal.progress("Solving") as progress:
-        study = gl.sensitivity(
+        study = vary_item(
             item,
             specs,
             grid=grid,
@@ -53,15 +55,15 @@ def sensitivity(
     if folder.path is None:
         return Reply()
     folder.table("sensitivity", study_pages.short_table(study), ("md", "tex"))
-    draw, kind = (gl.plots.grid, "grid") if grid else (gl.plots.lines, "lines")
+    draw, kind = (plots.grid, "grid") if grid else (plots.lines, "lines")
     for response in ("profit_rate", "price", "order_quantity"):
         folder.figure(f"{kind}_{response}", draw(study, response))
     terminal.say(f"{item.name}: {' '.join(study_pages.study_summary(study))}")
     if not grid:
         slopes = study_pages.elasticity_table(study)
-        folder.table("elasticities", gl.elasticities(study), ("csv",))
+        folder.table("elasticities", elasticities(study), ("csv",))
         folder.table("elasticities", slopes, ("md", "tex"))
-        folder.figure("tornado", gl.plots.tornado(study))
+        folder.figure("tornado", plots.tornado(study))
         terminal.say(study_pages.ELASTICITY_MEANING)
         terminal.frame(slopes)
     if len(switches := study_pages.switch_table(study)):
@@ -81,13 +83,14 @@ def frontier(
     formats: o.FigureFormats = None,
 ) -> Reply:
     """Trace the best profit against a cap on emissions."""
-    import greenlot as gl
-    from greenlot.cli.folder import Folder
+    from greenlot import plots
+    from greenlot.cli.study_folder import Folder
+    from greenlot.experiments.frontier import frontier as trace_frontier
     from greenlot.reports import terminal
 
     item, folder = o.item_from(source, settings), Folder(out, formats)
     with output_to_stderr(out == "-"), terminal.progress("Solving") as progress:
-        rows = gl.frontier(
+        rows = trace_frontier(
             item,
             points,
             solver=solver,
@@ -101,7 +104,7 @@ def frontier(
             ["max_emissions", "status", "green_level", "price", "profit_rate", "shadow_price"]
         ]
         folder.table("frontier", shown, ("md", "tex"))
-        folder.figure("frontier", gl.plots.frontier(rows, item.name))
+        folder.figure("frontier", plots.frontier(rows, item.name))
         terminal.frame(shown)
         terminal.say(f"Wrote {folder.path}.")
     return Reply(exit_code(rows["status"].iloc[0]))
@@ -111,16 +114,17 @@ def reproduce(
     out: o.OutFolder, formats: o.FigureFormats = None, report: o.StudyReport = None
 ) -> Reply:
     """Reproduce and correct the paper's tables and figures."""
-    import greenlot as gl
-    from greenlot.cli.folder import Folder
+    from greenlot import plots
+    from greenlot.cli.study_folder import Folder
+    from greenlot.experiments.paper.reproduction import reproduce as reproduce_paper
     from greenlot.reports import paper_page, terminal
 
     folder = Folder(out, formats, report)
-    found = gl.reproduce()
+    found = reproduce_paper()
     folder.main_table("tables", found.rows)
     if folder.page is None:
         return Reply()
-    figures, overview = gl.plots.paper_figures(found), gl.plots.discrepancy(found)
+    figures, overview = plots.paper_figures(found), plots.discrepancy(found)
     paper_page.write_paper_page(found, figures, overview, folder.page)
     if folder.path:
         for table, rows in found.rows.groupby("table"):

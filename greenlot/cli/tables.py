@@ -31,10 +31,10 @@ def batch(
     """Solve each row of a product table on its own."""
     import pandas as pd
 
-    from greenlot.experiments.batch import batch_pieces
     from greenlot.files.disk import refuse_overwrite
     from greenlot.files.products import read_products
     from greenlot.files.table_writing import check_table_path, write_pieces
+    from greenlot.planning.batch import batch_pieces
     from greenlot.reports import terminal
 
     refuse_overwrite(out, table)
@@ -95,16 +95,16 @@ def portfolio(
     as_json: o.Json = False,
 ) -> Reply:
     """Plan many products under shared limits."""
-    import greenlot as gl
     from greenlot.files.disk import refuse_overwrite
-    from greenlot.files.table_writing import check_table_path
+    from greenlot.files.table_writing import check_table_path, write_table
+    from greenlot.planning.portfolio.solve import solve_portfolio
     from greenlot.reports import terminal
     from greenlot.reports.portfolio_text import show_portfolio
 
     refuse_overwrite(out, table)
     check_table_path(out)
     with output_to_stderr(out == "-"):
-        result = gl.solve_portfolio(
+        result = solve_portfolio(
             table,
             max_spend=max_spend,
             max_average_stock=max_average_stock,
@@ -119,7 +119,7 @@ def portfolio(
         )
         if not as_json:
             show_portfolio(result)
-    gl.write_table(result.plans, out)
+    write_table(result.plans, out)
     faults = list(result.plans["message"][result.plans["status"] == "invalid"])
     terminal.faults(table, faults, _MARKED)
     return Reply(2 if faults else exit_code(result.status), result.to_dict())

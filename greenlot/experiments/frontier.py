@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
-from greenlot.experiments.pool import Progress
 from greenlot.experiments.sensitivity import best_plan
 from greenlot.models.algebraic.extension import Extension
 from greenlot.models.item import Item, require_item
 from greenlot.models.plan import PLAN_FIELDS
+from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
 
 MAX_POINTS = 200

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
-from greenlot.experiments.batch import row_message, solve_or_fall_back
-from greenlot.experiments.pool import Progress
-from greenlot.experiments.result_rows import INVALID
 from greenlot.experiments.variations import MAX_VARIATIONS, Spec, variation_values
 from greenlot.models.algebraic.extension import Extension
 from greenlot.models.fields import PARAMETERS
 from greenlot.models.item import Item, flatten, require_item
 from greenlot.models.plan import PLAN_FIELDS, Plan
+from greenlot.planning.batch import row_message, solve_or_fall_back
+from greenlot.planning.result_rows import INVALID
+from greenlot.planning.solve import solve
+from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
-from greenlot.solvers.result import Result
-from greenlot.solvers.solve import solve
 from greenlot.text import plain
+from greenlot.verification.result import Result
 
 RESPONSES = ("profit_rate", "price", "order_quantity", "cycle_time", "stockout_time")
 

@@ -10,11 +10,11 @@ from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, write_text
 from greenlot.models.algebraic.build import build_model
 from greenlot.models.algebraic.extension import Extension, apply_extension
-from greenlot.models.algebraic.part import Case
+from greenlot.models.algebraic.item_block import Region
 from greenlot.models.algebraic.program import EmptyProgram, as_pyomo, program_for
 from greenlot.models.algebraic.snapshot import Snapshot
-from greenlot.models.box import hull, profitable_box, wide_box
 from greenlot.models.item import Item
+from greenlot.models.variable_bounds import hull, profitable_bounds, wide_bounds
 
 _FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
 
@@ -40,11 +40,11 @@ def export(
         apply_extension(extend, model)
     snapshot = Snapshot(model)
     part = snapshot.parts[0]
-    finders = [wide_box] if snapshot.may_raise_profit else [profitable_box, wide_box]
+    finders = [wide_bounds] if snapshot.may_raise_profit else [profitable_bounds, wide_bounds]
     found = ([box for w in item.green_levels if (box := at(part.values, w))] for at in finders)
     try:
         boxes = next(filter(None, found))
-        program = program_for(snapshot, [Case(part.start, hull(boxes), None, None)])
+        program = program_for(snapshot, [Region(part.start, hull(boxes), None, None)])
         if not scaled:
             program = dataclasses.replace(
                 program,

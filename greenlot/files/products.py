@@ -12,7 +12,7 @@ from greenlot.files.headers import Layout, field_of, lay_out
 from greenlot.files.numbers import ends_with_totals, read_numbers, unreadable_message
 from greenlot.files.table import Table, TableOptions, as_text
 from greenlot.files.table_reading import TableSource, read_table
-from greenlot.models import rules
+from greenlot.models import validity
 from greenlot.models.arithmetic import Array, Indices, Mask
 from greenlot.models.catalogue import Catalogue, ragged_positions
 from greenlot.models.fields import NUMERIC_FIELDS, REQUIRED, fold
@@ -87,10 +87,10 @@ def read_products(source: ProductSource, options: TableOptions | None = None) ->
     return Products(catalogue, names, others, errors, notes, index)
 
 
-def _rules(catalogue: Catalogue) -> Iterator[rules.Rule]:
+def _rules(catalogue: Catalogue) -> Iterator[validity.Rule]:
     lowest, highest = catalogue.levels[catalogue.level_starts], catalogue.highest_levels
-    yield from rules.item_rules(catalogue.values)
-    yield from rules.optimum_rules(catalogue.values, lowest, highest)
+    yield from validity.item_rules(catalogue.values)
+    yield from validity.optimum_rules(catalogue.values, lowest, highest)
 
 
 def _read_values(

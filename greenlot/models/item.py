@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any
 
 from greenlot.errors import InputError
-from greenlot.models import rules
+from greenlot.models import validity
 from greenlot.models.fields import LIMITS, NUMERIC_FIELDS, PARAMETERS, REQUIRED, resolve_field
 from greenlot.models.levels import parse_levels
 from greenlot.text import listed, quoted
@@ -56,7 +56,7 @@ class Limits:
         for name, value in self.to_dict().items():
             object.__setattr__(self, name, finite_number(name, value))
         values = _filled(self, LIMITS)
-        rules.enforce(rules.value_rules(values), values)
+        validity.enforce(validity.value_rules(values), values)
 
     def to_dict(self) -> dict[str, float]:
         """The limits that are set."""
@@ -109,7 +109,7 @@ class Item:
         if not isinstance(self.limits, Limits):
             raise InputError("limits must be a greenlot.Limits, such as Limits(max_stock=300).")
         values = item_values(self)
-        rules.enforce(rules.item_rules(values), values)
+        validity.enforce(validity.item_rules(values), values)
 
     @classmethod
     def from_dict(cls, given: Mapping[str, Any]) -> "Item":
@@ -171,4 +171,6 @@ def require_item(item: object) -> None:
 def require_finite_optimum(item: Item) -> None:
     require_item(item)
     values = item_values(item)
-    rules.enforce(rules.optimum_rules(values, item.green_levels[0], item.green_levels[-1]), values)
+    validity.enforce(
+        validity.optimum_rules(values, item.green_levels[0], item.green_levels[-1]), values
+    )

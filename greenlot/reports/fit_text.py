@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from greenlot.experiments.calibration import DemandFit
+from greenlot.estimation.demand_fit import DemandFit
 from greenlot.reports import terminal
 from greenlot.text import number, plain, words
 

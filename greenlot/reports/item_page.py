@@ -12,8 +12,8 @@ from greenlot.reports.figures import plan as figures
 from greenlot.reports.figures.studies import tornado
 from greenlot.reports.page import Section, write_page
 from greenlot.reports.study_pages import ELASTICITY_MEANING, elasticity_table, switch_table
-from greenlot.solvers.result import LEVEL_PLAN_FIELDS, MEANINGS, Result
 from greenlot.text import number, plain, words
+from greenlot.verification.result import LEVEL_PLAN_FIELDS, MEANINGS, Result
 
 
 def write_report(

@@ -9,11 +9,11 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from greenlot import __version__
 from greenlot.files.disk import PathLike, write_text
 from greenlot.files.markup import text_rows
 from greenlot.reports.figures.style import render
 from greenlot.text import printable
+from greenlot.version import __version__
 
 _MOST_ROWS = 200
 

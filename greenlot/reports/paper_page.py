@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from greenlot.experiments.reproduction import COLUMNS, Reproduction
+from greenlot.experiments.paper.reproduction import COLUMNS, Reproduction
 from greenlot.files.disk import PathLike
 from greenlot.reports.page import Section, write_page
 from greenlot.text import money, number, words

@@ -1,7 +1,7 @@
 """A portfolio's totals in the terminal."""
 
-from greenlot.experiments.portfolio import PortfolioResult
 from greenlot.models.resources import RESOURCES, USAGE_NAMES
+from greenlot.planning.portfolio.solve import PortfolioResult
 from greenlot.reports import terminal
 from greenlot.text import money, number, words
 

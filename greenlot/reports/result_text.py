@@ -2,8 +2,8 @@
 
 from greenlot.models.plan import Plan
 from greenlot.reports import terminal, wording
-from greenlot.solvers.result import MEANINGS, Result
 from greenlot.text import money, number, plain
+from greenlot.verification.result import MEANINGS, Result
 
 _MOST_LEVELS = 40
 
@@ -28,7 +28,7 @@ def show_result(result: Result) -> None:
 
 
 def _show_levels(result: Result) -> None:
-    rows = list(result._level_rows)
+    rows = result.to_dict()["levels"]
     if not rows:
         return
     title = "The best plan at each level tried:"

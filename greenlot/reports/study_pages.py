@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from greenlot.experiments.comparison import Comparison
+from greenlot.experiments.comparison.compare import Comparison
 from greenlot.experiments.sensitivity import RESPONSES, elasticities
 from greenlot.files.disk import PathLike
 from greenlot.reports.figures import studies

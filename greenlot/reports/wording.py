@@ -1,8 +1,8 @@
 """A result in plain words, for the terminal and the page alike."""
 
 from greenlot.models.plan import COST_FIELDS, Plan
-from greenlot.solvers.result import Result
 from greenlot.text import money, number, plain, words
+from greenlot.verification.result import Result
 
 SHADOW_PRICE_MEANING = "the change in profit per unit time if the limit were raised by 1"
 

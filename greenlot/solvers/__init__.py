@@ -1,1 +1,1 @@
-"""The solvers, their registry, and the verdict on what they claim."""
+"""A module for each solver, and their registry. Solvers make claims, and judge none."""

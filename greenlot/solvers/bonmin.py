@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
+from greenlot.solvers.driving.runs import Outcome, Run, attempt, bad_option
 from greenlot.solvers.ipopt import DEFAULT_OPTIONS as IPOPT_OPTIONS
-from greenlot.solvers.ipopt import bad_option, run_ipopt
+from greenlot.solvers.ipopt import run_ipopt
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.program import Program
-    from greenlot.solvers.cases import Outcome, Run
 
 _OPTIONS = {
     "algorithm": "B-BB",
@@ -43,20 +43,19 @@ class Bonmin:
         return f"casadi {metadata.version('casadi')}" if ca.has_nlpsol("bonmin") else None
 
     def solve(self, task: Task) -> Sequence[Claim]:
-        from greenlot.solvers.cases import CaseSolver
+        from greenlot.solvers.driving.region_search import RegionSearch
 
-        cases = CaseSolver(task)
+        cases = RegionSearch(task)
         return cases.solve(self.runner(cases.options, task.gap))
 
-    def runner(self, options: Mapping[str, Any], gap: float) -> "Run":
+    def runner(self, options: Mapping[str, Any], gap: float) -> Run:
         return functools.partial(run_bonmin, options=options)
 
 
-def run_bonmin(program: "Program", seconds: float, *, options: Mapping[str, Any]) -> "Outcome":
+def run_bonmin(program: "Program", seconds: float, *, options: Mapping[str, Any]) -> Outcome:
     import casadi as ca
 
-    from greenlot.solvers.casadi_bridge import translate
-    from greenlot.solvers.cases import Outcome
+    from greenlot.solvers.driving.casadi_bridge import translate
 
     if not program.variables:
         return run_ipopt(program)
@@ -85,13 +84,12 @@ def run_bonmin(program: "Program", seconds: float, *, options: Mapping[str, Any]
     return found if termination == "stopped" else _finished(program, found)
 
 
-def _finished(program: "Program", found: "Outcome") -> "Outcome":
+def _finished(program: "Program", found: Outcome) -> Outcome:
     """Make the integers exactly whole and solve for the rest.
 
     Bonmin cannot be given an incumbent, and a node can lose its way. So the start's own integers
     are tried as well.
     """
-    from greenlot.solvers.cases import Outcome, attempt
 
     start = [variable.start / variable.size for variable in program.variables]
     tries: list[tuple[str, Sequence[float]]] = [

@@ -8,13 +8,13 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from greenlot.errors import InputError
+from greenlot.solvers.driving.runs import Outcome, bad_option
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 from greenlot.text import quoted
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.program import Program
-    from greenlot.solvers.casadi_bridge import Nlp
-    from greenlot.solvers.cases import Outcome
+    from greenlot.solvers.driving.casadi_bridge import Nlp
 
 DEFAULT_OPTIONS = {
     "tol": 1e-10,
@@ -69,14 +69,14 @@ class Ipopt:
         return f"{'.'.join(map(str, cyipopt.IPOPT_VERSION))} (cyipopt {cyipopt.__version__})"
 
     def solve(self, task: Task) -> Sequence[Claim]:
-        from greenlot.solvers.cases import CaseSolver
+        from greenlot.solvers.driving.region_search import RegionSearch
 
         driver = task.options.get("driver") or default_driver()
         if driver not in ("casadi", "cyipopt"):
             raise InputError(f"unknown driver {quoted(driver)}. Choose cyipopt or casadi.")
         if driver == "cyipopt" and default_driver() != "cyipopt":
             raise InputError('cyipopt is not installed. Run: pip install ".[cyipopt]"')
-        cases = CaseSolver(task, driver=driver)
+        cases = RegionSearch(task, driver=driver)
         options = {key: value for key, value in cases.options.items() if key != "driver"}
         options = {"print_level": 5 if task.verbose else 0} | options
         return cases.solve(functools.partial(run_ipopt, driver=driver, options=options))
@@ -88,9 +88,8 @@ def run_ipopt(
     *,
     driver: str = "casadi",
     options: Mapping[str, Any] | None = None,
-) -> "Outcome":
-    from greenlot.solvers.casadi_bridge import translate
-    from greenlot.solvers.cases import Outcome
+) -> Outcome:
+    from greenlot.solvers.driving.casadi_bridge import translate
 
     nlp = translate(program)
     if not program.variables:
@@ -104,11 +103,6 @@ def run_ipopt(
     if status == "Maximum_Iterations_Exceeded" and "max_iter" not in (options or {}):
         termination = "failed"  # so many iterations on so small a model mean that it is lost
     return Outcome(termination, status, point, -cost)
-
-
-def bad_option(solver: str, options: Mapping[str, Any]) -> InputError:
-    given = ", ".join(f"{key}={value}" for key, value in options.items() if key != "print_level")
-    return InputError(f"{solver} refuses the option {given}. Check its name and value.")
 
 
 def _through_casadi(nlp: "Nlp", options: dict[str, Any]) -> tuple[str, list[float], float]:
@@ -127,7 +121,7 @@ def _through_cyipopt(nlp: "Nlp", options: dict[str, Any]) -> tuple[str, list[flo
     import casadi as ca
     import cyipopt
 
-    from greenlot.solvers.casadi_bridge import compiled
+    from greenlot.solvers.driving.casadi_bridge import compiled
 
     weights, factor = ca.SX.sym("weights", len(nlp.rows)), ca.SX.sym("factor")
     jacobian = ca.jacobian(nlp.g, nlp.x)

@@ -4,13 +4,9 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from greenlot.models.item import Item
-
-if TYPE_CHECKING:
-    from greenlot.models.algebraic.snapshot import Snapshot
 
 Termination = Literal["converged", "stopped", "infeasible", "failed"]
 
@@ -60,7 +56,6 @@ class Task:
     options: Mapping[str, Any] = field(default_factory=dict)
     gap: float = 1e-6
     verbose: bool = False
-    _given: "Snapshot | None" = field(default=None, repr=False)
     _started: float = field(default_factory=time.perf_counter, repr=False)
 
     def time_left(self) -> float:
@@ -68,19 +63,6 @@ class Task:
         if self.time_limit is None:
             return math.inf
         return self.time_limit - (time.perf_counter() - self._started)
-
-    @property
-    def _extended(self) -> bool:
-        return self._given is not None and self._given.is_extended
-
-    @cached_property
-    def _snapshot(self) -> "Snapshot":
-        from greenlot.models.algebraic.build import build_model
-        from greenlot.models.algebraic.snapshot import Snapshot
-
-        if self._given is not None:
-            return self._given
-        return Snapshot(build_model(self.item, formulation=self.formulation or "ratio"))
 
 
 class Solver(Protocol):

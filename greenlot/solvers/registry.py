@@ -10,7 +10,7 @@ from greenlot.solvers.exact.solver import Exact
 from greenlot.solvers.ipopt import Ipopt
 from greenlot.solvers.paper import Paper
 from greenlot.solvers.protocol import Solver
-from greenlot.solvers.pyomo_route import LISTED, PyomoSolver
+from greenlot.solvers.pyomo_solver import LISTED, PyomoSolver
 from greenlot.solvers.scip import Scip
 from greenlot.text import quoted, suggestion
 

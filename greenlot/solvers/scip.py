@@ -7,13 +7,12 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from greenlot.errors import UnsupportedError
-from greenlot.solvers.ipopt import bad_option
+from greenlot.processes.silence import without_pyomo_pipes
+from greenlot.solvers.driving.runs import Outcome, Run, bad_option
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
-from greenlot.solvers.silence import without_pyomo_pipes
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.program import Program
-    from greenlot.solvers.cases import Outcome, Run
 
 DEFAULT_OPTIONS = {
     # At SCIP's default of 1e-6, its objective drifts above the true profit by more than the gap.
@@ -47,12 +46,12 @@ class Scip:
             return None
 
     def solve(self, task: Task) -> Sequence[Claim]:
-        from greenlot.solvers.cases import CaseSolver
+        from greenlot.solvers.driving.region_search import RegionSearch
 
-        cases = CaseSolver(task, is_global=True)
+        cases = RegionSearch(task, is_global=True)
         return cases.solve(self.runner(cases.options, task.gap))
 
-    def runner(self, options: Mapping[str, Any], gap: float) -> "Run":
+    def runner(self, options: Mapping[str, Any], gap: float) -> Run:
         return functools.partial(run_scip, options=options, gap=gap)
 
 
@@ -62,11 +61,10 @@ def run_scip(
     *,
     options: Mapping[str, Any],
     gap: float = 1e-6,
-) -> "Outcome":
+) -> Outcome:
     from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
     from greenlot.models.algebraic.program import as_pyomo
-    from greenlot.solvers.cases import Outcome
 
     model, symbols = as_pyomo(program)
     solver = ScipDirect()

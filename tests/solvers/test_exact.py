@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 import greenlot as gl
-from greenlot.experiments.instances import binding_limits, random_catalogue
+from greenlot.experiments.comparison.random_items import binding_limits, random_catalogue
 from greenlot.models.arithmetic import numeric_fields
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.economics import Economics
 from greenlot.models.fields import QUANTITY_LIMITS
 from greenlot.models.item import item_values
-from greenlot.solvers.catalogue_verdict import keeps_limits
+from greenlot.models.item_at_level import ItemAtLevel
 from greenlot.solvers.exact import triangles
 from greenlot.solvers.exact.schedules import Candidates
 from greenlot.solvers.exact.search import find_optima
+from greenlot.verification.catalogue_verdict import keeps_limits
 from tests.support import CASES, UNLIMITED, case_item
 
 
@@ -30,7 +30,7 @@ def dense_search(item, rng):
     """The best of a wide random cloud that then shrinks, with no closed form for the optimum."""
     v, best = item_values(item), -np.inf
     for level in item.green_levels:
-        e = Economics.of(v, level)
+        e = ItemAtLevel.of(v, level)
         unit = np.sqrt(item.order_cost / (item.holding_cost * item.market_potential))
         centre, width, top = np.array([0.5, 0.0, 0.5]), np.array([0.6, 7.0, 0.6]), -np.inf
         for size in [20_000] + [1500] * 24:
@@ -88,7 +88,7 @@ def test_a_target_below_the_optimum_is_never_proven():
 
 
 def test_the_apex_lies_on_both_tangents(berries):
-    e = Economics.of(item_values(berries), 1.0)
+    e = ItemAtLevel.of(item_values(berries), 1.0)
     price, demand = triangles.apex(e, np.array([3.0]), np.array([7.0]))
     for end in (3.0, 7.0):
         slope = end - e.demand(end) / (e.slope + 2 * e.curvature * end)

@@ -6,15 +6,16 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import ProductExpression
 
+from greenlot.errors import InputError
 from greenlot.models import arithmetic
-from greenlot.models.algebraic import curves
-from greenlot.models.algebraic.part import Case, Part
+from greenlot.models.algebraic import decay_and_backlog
+from greenlot.models.algebraic.item_block import ItemBlock, Region
 from greenlot.models.arithmetic import Cycle
-from greenlot.models.box import Box, hull, outer_box, profitable_box
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item, item_values, require_finite_optimum
-from greenlot.models.start import grid_start
+from greenlot.models.starting_points import grid_start
+from greenlot.models.variable_bounds import VariableBounds, hull, outer_bounds, profitable_bounds
 
 IN_BOX = "in box"  # the size key of a limit that every case's variable bounds already enforce
 
@@ -32,28 +33,36 @@ def build_model(item: Item, *, formulation: str = "ratio") -> Any:
     return model
 
 
-def finish_model(model: Any, parts: list[Part], goal: Any) -> None:
+def finish_model(model: Any, parts: list[ItemBlock], goal: Any) -> None:
     # Unnamed, because `+=` on a named expression would rewrite that expression in place.
     wrapped = ProductExpression((1.0, goal))
     model.objective = pyo.Objective(expr=wrapped, sense=pyo.maximize)
     model._greenlot = parts, wrapped
 
 
+def built_parts(model: Any) -> tuple[list[ItemBlock], Any]:
+    """A model's items, and the profit as it was built."""
+    if not hasattr(model, "_greenlot"):
+        raise InputError("the model must come from greenlot.build_model.")
+    parts, goal = model._greenlot
+    return parts, goal
+
+
 def add_item(
     block: Any, item: Item, formulation: str, *, optional: bool = False
-) -> tuple[Part, Any]:
+) -> tuple[ItemBlock, Any]:
     """Fill a block, and return its part and its profit. An `optional` item may go unstocked."""
     v, levels = item_values(item), item.green_levels
-    widest = hull([outer_box(v, level) for level in levels])
-    boxes = {w: box for w in levels if (box := profitable_box(v, w))}
+    widest = hull([outer_bounds(v, level) for level in levels])
+    boxes = {w: box for w in levels if (box := profitable_bounds(v, w))}
     sample = list(boxes)[:: len(boxes) // 8 + 1] or levels[-1:]
     start = max((grid_start(v, w, boxes.get(w, widest)) for w in sample), key=lambda s: s.score)
-    part = Part(item, v, block, formulation, start)
+    part = ItemBlock(item, v, block, formulation, start)
     block.core = pyo.Block()
     goal = _Builder(part, widest, optional).build()
 
     box = hull(list(boxes.values())) if boxes and not optional else widest
-    ranges = part.ranges(Case(start, box, None, None, None if optional else True))
+    ranges = part.ranges(Region(start, box, None, None, None if optional else True))
     for key, variable in part.variables.items():
         variable.bounds = [end if math.isfinite(end) else None for end in ranges[key]]
         part.built_bounds[key] = variable.bounds
@@ -65,7 +74,7 @@ def add_item(
 
 
 class _Builder:
-    def __init__(self, part: Part, widest: Box, optional: bool) -> None:
+    def __init__(self, part: ItemBlock, widest: VariableBounds, optional: bool) -> None:
         self.part, self.widest, self.v = part, widest, part.values
         self.block, self.core = part.block, part.block.core
         self.lifted = part.formulation != "ratio"
@@ -138,12 +147,12 @@ class _Builder:
             decays = self._variable(self.core, "decays", pyo.Binary)
             self._row("fresh_before_decay", f >= onset * decays, "fresh_time")
             self._row("decay_only_if_chosen", u <= longest_decay * decays, "decay_time")
-        decay_area = curves.decay_area(u, theta, longest_decay)
+        decay_area = decay_and_backlog.decay_area(u, theta, longest_decay)
         longest_wait = self.widest.shortage_time[1]
-        backlog, wait_area = curves.backlog_and_wait_area(x, delta, longest_wait)
+        backlog, wait_area = decay_and_backlog.backlog_and_wait_area(x, delta, longest_wait)
         self.part.exact_up_to = (
-            curves.exact_up_to(theta, longest_decay),
-            curves.exact_up_to(delta, longest_wait),
+            decay_and_backlog.exact_up_to(theta, longest_decay),
+            decay_and_backlog.exact_up_to(delta, longest_wait),
         )
         if self.lifted:
             decay_area = self._defined(self.core, "decay_area", decay_area)

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from greenlot.models.algebraic import measures
+from greenlot.models.algebraic import row_sizes
 from greenlot.models.algebraic.build import IN_BOX
-from greenlot.models.algebraic.part import Case
-from greenlot.models.algebraic.snapshot import Row, Snapshot, ends
-from greenlot.models.algebraic.walk import Rebuilder, is_number
+from greenlot.models.algebraic.item_block import Region
+from greenlot.models.algebraic.rows import Row, ends
+from greenlot.models.algebraic.snapshot import Snapshot
+from greenlot.models.algebraic.substitution import Substitution, is_number
 
 
 class EmptyProgram(Exception):
@@ -95,7 +96,7 @@ def built_sizes(snapshot: Snapshot, sizes: Sequence[Mapping[Any, float]]) -> dic
 
 def program_for(
     snapshot: Snapshot,
-    cases: Sequence[Case],
+    cases: Sequence[Region],
     user_start: Mapping[str, float] | None = None,
     *,
     coarse: bool = False,
@@ -119,9 +120,9 @@ def program_for(
         stocked = [case.stocked is not False for case in cases]
         snapshot.place([case.start for case in cases], user_start or {}, stocked)
         known = built_sizes(snapshot, sizes)
-        known |= measures.user_variable_sizes(snapshot, known)
+        known |= row_sizes.user_variable_sizes(snapshot, known)
         rows += [
-            dataclasses.replace(r, size=measures.row_size(r, known)) for r in snapshot.user_rows
+            dataclasses.replace(r, size=row_sizes.row_size(r, known)) for r in snapshot.user_rows
         ]
         for source in snapshot.user_variables:
             variables.append(
@@ -154,7 +155,7 @@ def as_pyomo(program: Program) -> tuple[Any, list[Any]]:
         symbol = pyo.Var(domain=whole if v.integer else pyo.Reals, bounds=tuple(bounds))
         symbols.append(add(v.source.name, symbol))
         symbol.set_value(v.start / v.size, skip_validation=True)
-    rebuild = Rebuilder(program.leaves(symbols))
+    rebuild = Substitution(program.leaves(symbols))
     goal = rebuild(program.objective.body) / program.objective.size
     add("profit", pyo.Objective(expr=goal, sense=pyo.maximize))
     for row, body in program.translated_rows(lambda row: rebuild(row.body)):

@@ -5,25 +5,26 @@ It assumes nothing about profit and uses no guessed bound, so what it shows hold
 
 import math
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 
-from greenlot.models.algebraic.walk import Rebuilder, is_number
+from greenlot.models.algebraic.item_block import ItemBlock
+from greenlot.models.algebraic.rows import Row
+from greenlot.models.algebraic.substitution import Substitution, is_number
 from greenlot.models.arithmetic import demand_at
-from greenlot.models.economics import choke_price
 from greenlot.models.fields import LIMITED_PLAN_FIELD
+from greenlot.models.item_at_level import choke_price
 from greenlot.models.plan import COST_FIELDS, PLAN_FIELDS
-
-if TYPE_CHECKING:
-    from greenlot.models.algebraic.snapshot import Row, Snapshot
 
 _SLACK = 1e-6  # each bound is widened by this, so that rounding proves nothing
 
 
-def _plan_space(snapshot: "Snapshot") -> tuple[Any, list[dict[str, Any]], Rebuilder]:
+def _plan_space(
+    parts: Sequence[ItemBlock], user_variables: Sequence[Any]
+) -> tuple[Any, list[dict[str, Any]], Substitution]:
     model = pyo.ConcreteModel()
     model.x, model.rows = pyo.VarList(), pyo.ConstraintList()
 
@@ -34,7 +35,7 @@ def _plan_space(snapshot: "Snapshot") -> tuple[Any, list[dict[str, Any]], Rebuil
 
     leaves: dict[int, Any] = {}
     plans = []
-    for part in snapshot.parts:
+    for part in parts:
         leaves |= {id(v): fresh(None, None, v.domain) for v in part.variables.values()}
         plan = {name: fresh(0, None) for name in PLAN_FIELDS}
         plan["profit_rate"].setlb(None)
@@ -43,13 +44,13 @@ def _plan_space(snapshot: "Snapshot") -> tuple[Any, list[dict[str, Any]], Rebuil
         plan["green_level"].setub(part.item.green_levels[-1])
         leaves |= {id(part.block.component(name)): variable for name, variable in plan.items()}
         plans.append(plan)
-    leaves |= {id(v): fresh(v.lb, v.ub, v.domain) for v in snapshot.user_variables}
-    return model, plans, Rebuilder(leaves)
+    leaves |= {id(v): fresh(v.lb, v.ub, v.domain) for v in user_variables}
+    return model, plans, Substitution(leaves)
 
 
-def upper_end(snapshot: "Snapshot", expression: Any) -> float:
+def upper_end(parts: Sequence[ItemBlock], user_variables: Sequence[Any], expression: Any) -> float:
     """A value that the expression cannot exceed."""
-    _model, _, rebuild = _plan_space(snapshot)
+    _model, _, rebuild = _plan_space(parts, user_variables)
     relaxed = rebuild(expression)
     if is_number(relaxed):
         return float(relaxed)
@@ -60,10 +61,15 @@ def upper_end(snapshot: "Snapshot", expression: Any) -> float:
     return math.inf if upper is None else float(upper)
 
 
-def contradict(snapshot: "Snapshot", limits: Collection[str], rows: Sequence["Row"]) -> bool:
+def contradict(
+    parts: Sequence[ItemBlock],
+    user_variables: Sequence[Any],
+    limits: Collection[str],
+    rows: Sequence[Row],
+) -> bool:
     """Whether bound propagation proves that these limits and rows leave one item no plan."""
-    model, (plan,), rebuild = _plan_space(snapshot)
-    v, levels = snapshot.parts[0].values, snapshot.parts[0].item.green_levels
+    model, (plan,), rebuild = _plan_space(parts, user_variables)
+    v, levels = parts[0].values, parts[0].item.green_levels
     plan["green_level"].setlb(levels[0])
     plan["price"].setub(choke_price(v, levels[-1]))
     for identity in (

@@ -1,63 +1,28 @@
 """Read a model that a user may have extended: what is built in, and what is theirs."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.core.expr.visitor import identify_variables
 
 from greenlot.errors import InputError, UnsupportedError
-from greenlot.models.algebraic.part import Part
-from greenlot.models.start import Start
+from greenlot.models.algebraic.build import built_parts
+from greenlot.models.algebraic.relaxation import upper_end
+from greenlot.models.algebraic.rows import Row, ends, terms_of
+from greenlot.models.starting_points import Start
 
 _PASSIVE = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix)
 _UNDERSTOOD = (*_PASSIVE, pyo.Block, pyo.Constraint, pyo.Objective, pyo.ExternalFunction)
 
 
-@dataclass(frozen=True)
-class Row:
-    """lower <= body <= upper, in the user's units. `size` is its magnitude, for scaling."""
-
-    name: str
-    body: Any
-    lower: float
-    upper: float
-    size: float = 1.0
-
-    @classmethod
-    def of(cls, constraint: Any) -> "Row":
-        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        return cls(constraint.name, body, *ends(lower, upper))
-
-
-def ends(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
-
-
-def evaluated(expression: Any) -> float:
-    """An expression's value at the model's current point, or NaN where it has none."""
-    try:
-        return float(pyo.value(expression, exception=False))
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
-
-
-def terms_of(expression: Any) -> Sequence[Any]:
-    return expression.args if isinstance(expression, SumExpression) else [expression]
-
-
 class Snapshot:
     def __init__(self, model: Any) -> None:
-        if not hasattr(model, "_greenlot"):
-            raise InputError("the model must come from greenlot.build_model.")
         self.model = model
-        self.parts: list[Part] = model._greenlot[0]
+        self.parts, goal = built_parts(model)
         self._check_components()
-        self.objective, self.added_terms = self._read_objective(model._greenlot[1])
+        self.objective, self.added_terms = self._read_objective(goal)
         self.built_rows = [[(Row.of(c), size) for c, size in part.rows] for part in self.parts]
         built = {id(constraint) for part in self.parts for constraint, _ in part.rows}
         constraints = model.component_data_objects(pyo.Constraint, active=True)
@@ -79,11 +44,12 @@ class Snapshot:
     @cached_property
     def may_raise_profit(self) -> bool:
         """Whether the objective could exceed the profit, which voids bounds on the profit."""
-        from greenlot.models.algebraic.relaxation import upper_end
-
         if self.added_terms is None:
             return True
-        return bool(self.added_terms) and upper_end(self, sum(self.added_terms)) > 0
+        return (
+            bool(self.added_terms)
+            and upper_end(self.parts, self.user_variables, sum(self.added_terms)) > 0
+        )
 
     def place(
         self,

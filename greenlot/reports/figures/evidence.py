@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
-from greenlot.experiments.calibration import DemandFit
-from greenlot.experiments.comparison import Comparison
+from greenlot.estimation.demand_fit import DemandFit
+from greenlot.experiments.comparison.compare import Comparison
 from greenlot.reports.figures.style import BLUE, VERMILION, legend_below, series_style, single
 
 _MOST_POINTS = 5000

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator, PercentFormatter
 
-from greenlot.experiments.reproduction import Reproduction
+from greenlot.experiments.paper.reproduction import Reproduction
 from greenlot.models.fields import PARAMETERS
 from greenlot.reports.figures import plan
 from greenlot.reports.figures.style import (

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from greenlot.errors import InputError
-from greenlot.experiments import curves
+from greenlot.experiments import plan_profiles
 from greenlot.models.plan import Plan
 from greenlot.reports.figures.style import (
     BLUE,
@@ -16,8 +16,8 @@ from greenlot.reports.figures.style import (
     single,
 )
 from greenlot.reports.wording import costs_of
-from greenlot.solvers.result import Result
 from greenlot.text import plain
+from greenlot.verification.result import Result
 
 
 def _plan(result: Result) -> Plan:
@@ -29,7 +29,7 @@ def _plan(result: Result) -> Plan:
 def stock(result: Result) -> Figure:
     """Stock on hand and the backlog over one cycle."""
     plan, item = _plan(result), result.item
-    curve = curves.stock_over_cycle(item, plan)
+    curve = plan_profiles.stock_over_cycle(item, plan)
     figure, axes = single(
         "stock over one cycle", item.name, "time since delivery", "units in stock"
     )
@@ -102,7 +102,7 @@ def profit_by_level(result: Result) -> Figure:
 def profit_by_price(result: Result) -> Figure:
     """The best profit at each price and the plan's level, without quantity limits or extension."""
     plan, limits = _plan(result), result.item.limits
-    curve = curves.profit_by_price(result.item, plan)
+    curve = plan_profiles.profit_by_price(result.item, plan)
     title = f"profit by price at level {plain(plan.green_level)}"
     figure, axes = single(title, result.item.name, "price", label("profit_rate"))
     axes.plot(curve["price"], curve["profit_rate"], color=BLUE, label="best schedule at that price")

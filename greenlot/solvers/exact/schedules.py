@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.models.arithmetic import Array, Cycle, Indices, Mask, Values, exp_remainder
-from greenlot.models.economics import TINY, Economics
 from greenlot.models.fields import LIMITS
+from greenlot.models.item_at_level import TINY, ItemAtLevel
 
 SCHEDULE_LIMITS = (
     "min_cycle",
@@ -30,7 +30,7 @@ class ScheduleSet(NamedTuple):
     max_waste_share: Array
 
     @classmethod
-    def of(cls, v: Values, e: Economics) -> "ScheduleSet":
+    def of(cls, v: Values, e: ItemAtLevel) -> "ScheduleSet":
         fill, waste = v["min_fill_rate"], v["max_waste_share"]
         earliest = np.maximum(v["min_stockout_time"], fill * v["min_cycle"])
         latest: Array = np.minimum(v["max_stockout_time"], v["max_cycle"])
@@ -54,7 +54,7 @@ class ScheduleSet(NamedTuple):
         no_cycle: Mask = (self.latest == 0) & np.isfinite(self.shortage_ratio)
         return no_cycle | (self.earliest > self.latest * (1 + 1e-12))
 
-    def waste_floor(self, e: Economics, t1: Array) -> tuple[Array, Array]:
+    def waste_floor(self, e: ItemAtLevel, t1: Array) -> tuple[Array, Array]:
         """The least x that keeps the waste share, and its derivative in t1."""
         theta, share = e.deterioration_rate, self.max_waste_share
         u = np.maximum(t1 - e.fresh_period, 0)
@@ -70,7 +70,7 @@ class ScheduleSet(NamedTuple):
         by_fill = np.where(np.isfinite(self.shortage_ratio), self.shortage_ratio * t1, np.inf)
         return np.minimum(by_cycle, by_fill), np.where(by_fill < by_cycle, self.shortage_ratio, -1)
 
-    def nearest_shortage(self, e: Economics, t1: Array, wanted: Array) -> tuple[Array, Array]:
+    def nearest_shortage(self, e: ItemAtLevel, t1: Array, wanted: Array) -> tuple[Array, Array]:
         """The allowed x nearest to the wanted one, and its derivative in t1."""
         x = np.maximum(wanted, self.min_cycle - t1)
         slope = np.where(x > wanted, -1.0, 0.0)
@@ -86,13 +86,13 @@ class Candidates:
 
     def __init__(self, data: Array) -> None:
         self._data = data
-        width = len(Economics._fields)
-        self.economics = Economics(*data[:width])
+        width = len(ItemAtLevel._fields)
+        self.economics = ItemAtLevel(*data[:width])
         self.allowed = ScheduleSet(*data[width:]) if len(data) > width else None
 
     @classmethod
     def of(cls, v: Values, levels: Array) -> "Candidates":
-        e = Economics.of(v, levels)
+        e = ItemAtLevel.of(v, levels)
         fill = v["min_fill_rate"]
         limited = np.any((fill > 0) & (fill < 1)) or any(
             np.any(v[name] != LIMITS[name].absent)

@@ -3,17 +3,25 @@
 import math
 from collections.abc import Sequence
 from importlib import metadata
+from typing import Protocol, runtime_checkable
 
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import QUANTITY_LIMITS
 from greenlot.models.item import Item
 from greenlot.models.plan import evaluate, violations
-from greenlot.solvers.exact.search import find_optima
+from greenlot.solvers.exact.search import Optima, find_optima
 from greenlot.solvers.protocol import Abilities, Claim, Task
 from greenlot.text import listed
 
 _LEVELS_BETWEEN_CLOCK_CHECKS = 500
+
+
+@runtime_checkable
+class SolvesCatalogues(Protocol):
+    """A solver that takes many items at once, and whose claims are the reference bound itself."""
+
+    def solve_catalogue(self, catalogue: Catalogue) -> Optima: ...
 
 
 class Exact:
@@ -23,6 +31,9 @@ class Exact:
 
     def version(self) -> str | None:
         return f"NumPy {metadata.version('numpy')}"
+
+    def solve_catalogue(self, catalogue: Catalogue) -> Optima:
+        return find_optima(catalogue)
 
     def solve(self, task: Task) -> Sequence[Claim]:
         if task.options:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.models.arithmetic import Array, Indices, Mask
-from greenlot.models.economics import TINY, Economics
+from greenlot.models.item_at_level import TINY, ItemAtLevel
 from greenlot.solvers.exact.schedules import Candidates
 
 _MAX_DEPTH = 60
@@ -29,7 +29,7 @@ def surplus(candidates: Candidates, price: Array, demand: Array, target: Array) 
     return np.asarray(demand * earned - e.cycle_cost)
 
 
-def apex(e: Economics, low: Array, high: Array) -> tuple[Array, Array]:
+def apex(e: ItemAtLevel, low: Array, high: Array) -> tuple[Array, Array]:
     """Where the end tangents of the curve (D, pD) meet, as a price and a demand rate."""
     width, xi = high - low, e.curvature
     fall = e.slope + 2 * xi * high

@@ -1,0 +1,1 @@
+"""From observations to an item's fields, and their uncertainty."""

@@ -1,0 +1,1 @@
+"""Solvers held against each other."""

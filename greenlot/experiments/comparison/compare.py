@@ -1,0 +1,192 @@
+"""Many items across solvers and formulations, with every claim audited."""
+
+import os
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from greenlot.experiments.comparison import trials
+from greenlot.experiments.comparison.journal import Journal, key_of
+from greenlot.files.disk import PathLike
+from greenlot.files.products import ProductSource, read_products
+from greenlot.files.table import TableOptions
+from greenlot.planning.solve import check_level_method, positive
+from greenlot.processes.pool import Progress, open_pool
+from greenlot.solvers.protocol import Solver
+from greenlot.solvers.registry import get_solver, installed_solvers
+from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
+from greenlot.version import __version__
+
+SHIFT_SECONDS = 0.01  # the customary 10 s would make all runs of milliseconds look alike
+MAX_INSTANCES = 100_000
+_NUMBERS = ["seconds", "profit", "claimed_profit", "claimed_bound", "violation"]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`runs` has a row for each item and configuration, and `summary` one for each configuration.
+
+    `profiles` holds the steps of the Dolan-Moré curves. `invalid` lists the rows left out.
+    """
+
+    runs: pd.DataFrame
+    summary: pd.DataFrame
+    profiles: pd.DataFrame
+    settings: dict[str, Any]
+    invalid: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def compare(
+    items: ProductSource,
+    solvers: Sequence[str | Solver] = (),
+    *,
+    formulations: Sequence[str] = (),
+    levels: str | None = None,
+    time_limit: float = 10.0,
+    options: Mapping[str, Any] | None = None,
+    journal: PathLike | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    table_options: TableOptions | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Each run has its own process and time limit. With a `journal` folder, a study resumes.
+
+    By default: greenlot's own installed solvers, each on its default formulation.
+    """
+    time_limit = positive("time_limit", time_limit)
+    check_level_method(levels)
+    products = read_products(items, table_options)
+    rows = products.valid_rows("compare", MAX_INSTANCES).tolist()
+    chosen = [get_solver(name) for name in dict.fromkeys(solvers)]
+    chosen = chosen or [s for s in installed_solvers() if not s.name.startswith("pyomo:")]
+    versions = {solver.name: solver.version() for solver in chosen}
+    configurations = [
+        (
+            solver,
+            formulation,
+            levels if levels and solver.abilities.integers else solver.abilities.levels,
+        )
+        for solver in chosen
+        for formulation in trials.formulations_for(solver, formulations)
+    ]
+    planned = {
+        row: [trials.Trial(item, *c, time_limit, dict(options or {})) for c in configurations]
+        for row, item in zip(rows, map(products.item, rows), strict=True)
+    }
+    keys = {
+        row: [key_of(t, versions[t.solver.name]) for t in group] for row, group in planned.items()
+    }
+    done = Journal(journal)
+    everything = {
+        key: trial for row in rows for key, trial in zip(keys[row], planned[row], strict=True)
+    }
+    todo = {key: trial for key, trial in everything.items() if key not in done.records}
+    with open_pool(workers, scheduler, isolate=True) as mapper:
+        answers = mapper(trials.guarded_trial, todo.values(), trials.kill_after(time_limit))
+        for count, (key, answer) in enumerate(zip(todo, answers, strict=True), 1):
+            done.add(key, trials.as_record(answer))
+            if progress:
+                progress(len(everything) - len(todo) + count, len(everything))
+
+    scored = [
+        {"instance": row + 1, "name": planned[row][0].item.name} | line
+        for row in rows
+        for line in _score(planned[row], [done.records[key] for key in keys[row]])
+    ]
+    runs = pd.DataFrame(scored).astype(dict.fromkeys(_NUMBERS, float))
+    settings = {
+        "instances": len(rows),
+        "time_limit": time_limit,
+        "options": dict(options or {}),
+        "profit_tolerance": trials.TOLERANCE,
+        "feasibility_tolerance": FEASIBILITY_TOLERANCE,
+        "shift_seconds": SHIFT_SECONDS,
+        "versions": {"greenlot": __version__, "python": platform.python_version()}
+        | {"pyomo": metadata.version("pyomo")}
+        | versions,
+        "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
+    }
+    notes = list(products.notes)
+    if len(todo) < len(everything):
+        notes.append(
+            f"{len(everything) - len(todo):,} finished run(s) were taken from the journal."
+        )
+    invalid = tuple(message for _, message in sorted(products.errors.items()))
+    return Comparison(
+        runs, _summary(runs, time_limit), _profiles(runs), settings, invalid, tuple(notes)
+    )
+
+
+def _score(
+    planned: Sequence[trials.Trial], records: Sequence[trials.Record]
+) -> list[dict[str, Any]]:
+    best, lines = trials.best_known(records), []
+    for trial, record in zip(planned, records, strict=True):
+        false_claim = trials.contradiction(record, records)
+        if record.rejected and not false_claim:
+            false_claim = f"it reported success at a point that {record.rejected}"
+        profit, bound, seconds = record.profit or 0.0, record.claimed_bound, record.seconds
+        overran = seconds is not None and seconds > 1.1 * trial.time_limit + 1
+        answered = profit > 0 or record.status in ("unprofitable", "infeasible")
+        solved = (
+            answered and not overran and not false_claim and profit >= best * (1 - trials.TOLERANCE)
+        )
+        labels = trial.labels
+        parts = [labels["solver"], labels["formulation"], "minlp" * (trial.levels == "minlp")]
+        lines.append(
+            {"configuration": " ".join(filter(None, parts))}
+            | labels
+            | {"status": "overran" if overran else record.status, "solved": bool(solved)}
+            | {
+                "proved": bool(
+                    solved and bound is not None and bound <= profit * (1 + trials.TOLERANCE)
+                )
+            }
+            | {name: getattr(record, name) for name in _NUMBERS}
+            | {"best_known_profit": best, "false_claim": false_claim, "message": record.message}
+        )
+    return lines
+
+
+def _summary(runs: pd.DataFrame, time_limit: float) -> pd.DataFrame:
+    lines = []
+    for name, group in runs.groupby("configuration", sort=False):
+        tried = group[group["status"] != "skipped"]
+        seconds = np.where(tried["solved"], tried["seconds"], time_limit)
+        mean = np.exp(np.log(seconds + SHIFT_SECONDS).mean()) if len(tried) else np.nan
+        lines.append(
+            {
+                "configuration": name,
+                "attempted": len(tried),
+                "solved": int(tried["solved"].sum()),
+                "proved": int(tried["proved"].sum()),
+                "false_claims": int((tried["false_claim"] != "").sum()),
+                "failures": int(
+                    tried["status"].isin(["crashed", "hung", "error", "overran"]).sum()
+                ),
+                "skipped": len(group) - len(tried),
+                "shifted_geometric_mean_ms": 1000 * (mean - SHIFT_SECONDS),
+            }
+        )
+    return pd.DataFrame(lines)
+
+
+def _profiles(runs: pd.DataFrame) -> pd.DataFrame:
+    """The share of all items that a configuration solves within a factor of the fastest."""
+    solved = runs[runs["solved"]]
+    seconds = solved["seconds"].clip(lower=1e-6)
+    steps = pd.DataFrame(
+        {
+            "configuration": solved["configuration"],
+            "time_ratio": seconds / seconds.groupby(solved["instance"]).transform("min"),
+        }
+    ).sort_values(["configuration", "time_ratio"], ignore_index=True)
+    counts = steps.groupby("configuration").cumcount() + 1
+    return steps.assign(share_solved=counts / runs["instance"].nunique())

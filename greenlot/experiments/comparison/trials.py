@@ -1,0 +1,169 @@
+"""One solver on one item, recorded as plain data, and the audit of such records together."""
+
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from greenlot.errors import InputError, UnsupportedError
+from greenlot.files.items import example
+from greenlot.models.algebraic.extension import Extension
+from greenlot.models.formulations import FORMULATIONS, check_formulation
+from greenlot.models.item import Item
+from greenlot.planning.solve import prepare, run, solve
+from greenlot.processes.isolation import Lost
+from greenlot.solvers.protocol import Solver
+from greenlot.text import money, plain
+from greenlot.verification.bounds import reference_plans
+from greenlot.verification.recompute import recompute
+from greenlot.verification.verdict import best_of
+
+TOLERANCE = 1e-6
+_warmed: set[tuple[str, str | None]] = set()
+
+
+@dataclass(frozen=True)
+class Record:
+    """A run as plain data. `bounds` and `plans` pair a level, or None for all, with an amount."""
+
+    status: str
+    message: str
+    seconds: float | None = None
+    profit: float | None = None
+    claimed_profit: float | None = None
+    violation: float | None = None
+    claimed_bound: float | None = None
+    stationarity: float | None = None
+    curvature: float | None = None
+    bounds: Sequence[tuple[float | None, float]] = ()
+    plans: Sequence[tuple[float, float]] = ()
+    rejected: str = ""
+    claims_global: bool = False
+
+
+@dataclass(frozen=True)
+class Trial:
+    item: Item
+    solver: Solver
+    formulation: str | None
+    levels: str
+    time_limit: float
+    options: Mapping[str, Any] = field(default_factory=dict)
+    extend: Extension | None = None
+    conditions: bool = False
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {
+            "solver": self.solver.name,
+            "formulation": self.formulation or "",
+            "levels": self.levels,
+        }
+
+
+def kill_after(time_limit: float) -> float:
+    """The limit, room to overrun it, and time to start a process and import the solver."""
+    return 1.5 * time_limit + 10
+
+
+def formulations_for(solver: Solver, wanted: Sequence[str]) -> list[str | None]:
+    if solver.abilities.formulation is None or not wanted:
+        return [solver.abilities.formulation]
+    return list(FORMULATIONS if "all" in wanted else dict.fromkeys(map(check_formulation, wanted)))
+
+
+def run_trial(trial: Trial) -> Record:
+    if (key := (trial.solver.name, trial.formulation)) not in _warmed:
+        _warmed.add(key)  # the first call pays for imports, which are not the solver's time
+        small = example("berries").replace(green_levels=0)
+        with contextlib.suppress(UnsupportedError):
+            solve(small, trial.solver, formulation=trial.formulation, time_limit=0.5)
+    try:
+        solver, task = prepare(
+            trial.item,
+            trial.solver,
+            trial.formulation,
+            trial.levels,
+            trial.extend,
+            trial.time_limit,
+            trial.options,
+        )
+        result = run(solver, task)
+    except UnsupportedError as error:
+        return Record("skipped", str(error))
+    checked = [recompute(task, claim) for claim in result.claims]
+    best = best_of(checked)
+    conditions = best.conditions(task) if best and trial.conditions else None
+    return Record(
+        result.status.value,
+        result.message,
+        result.seconds,
+        profit=best.objective if best else None,
+        claimed_profit=_float(best.claim.objective) if best else None,
+        violation=best.violation if best else None,
+        claimed_bound=result.solver_bound,
+        stationarity=_float(conditions.residual) if conditions else None,
+        curvature=_float(conditions.curvature) if conditions else None,
+        bounds=[
+            (None if c.all_levels else _float(c.green_level), float(c.upper_bound))
+            for c in result.claims
+            if c.upper_bound is not None and math.isfinite(c.upper_bound)
+        ],
+        plans=[
+            (one.plan.green_level, one.objective)
+            for one in [*checked, *reference_plans(task)]
+            if one.usable and one.plan
+        ],
+        rejected=next(
+            (c.fault for c in checked if c.fault and c.claim.termination == "converged"), ""
+        ),
+        claims_global=solver.abilities.proves_global
+        and all(c.termination in ("converged", "infeasible") for c in result.claims),
+    )
+
+
+def _float(value: float | None) -> float | None:
+    return None if value is None or not math.isfinite(value) else float(value)
+
+
+def guarded_trial(trial: Trial) -> Record:
+    """A solver's refusal of an option is that solver's failure, not the end of the study."""
+    try:
+        return run_trial(trial)
+    except InputError as error:
+        return as_record(Lost("error", str(error)))
+
+
+def as_record(answer: Record | Lost) -> Record:
+    if isinstance(answer, Lost):
+        return Record(answer.kind, answer.message)
+    return answer
+
+
+def best_known(records: Sequence[Record]) -> float:
+    """The most that any checked plan for the item earns; 0 stands for not stocking it."""
+    return float(max((profit for r in records for _, profit in r.plans), default=0.0))
+
+
+def contradiction(record: Record, records: Sequence[Record]) -> str:
+    """How the plans found by anyone disprove this record's bound or its claimed optimum."""
+    plans = [plan for other in records for plan in other.plans]
+    for level, bound in record.bounds:
+        covered = [(profit, at) for at, profit in plans if level in (None, at)]
+        profit, at = max(covered, default=(0.0, 0.0))
+        if covered and profit * (1 - TOLERANCE) > bound:
+            return (
+                f"its bound {money(bound)} is below a feasible plan at level {plain(at)} that "
+                f"earns {money(profit)}"
+            )
+    best = best_known(records)
+    proven = record.claims_global or record.status in (
+        "optimal",
+        "unprofitable",
+        "infeasible",
+    )
+    # Both the claim's own gap and the other plan's feasibility have a tolerance.
+    if proven and best > (record.profit or 0.0) * (1 + 2 * TOLERANCE):
+        return f"its claimed optimum is beaten by a plan that earns {money(best)}"
+    return ""

@@ -1,0 +1,94 @@
+"""One item through every installed solver and formulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from greenlot.experiments.comparison import trials
+from greenlot.models.algebraic.extension import Extension
+from greenlot.models.item import Item
+from greenlot.planning.solve import LEVEL_METHODS, positive, prepare
+from greenlot.processes.pool import Progress, open_pool
+from greenlot.solvers.protocol import Solver
+from greenlot.solvers.registry import get_solver, installed_solvers
+
+_NUMBERS = [
+    "claimed_profit",
+    "profit",
+    "violation",
+    "claimed_bound",
+    "stationarity",
+    "curvature",
+    "seconds",
+]
+
+
+@dataclass(frozen=True)
+class Validation:
+    """`contradictions` lists each bound or claimed optimum that a feasible plan disproves."""
+
+    runs: pd.DataFrame
+    contradictions: tuple[str, ...]
+    best_profit: float
+
+    @property
+    def consistent(self) -> bool:
+        return not self.contradictions
+
+
+def validate(
+    item: Item,
+    solvers: Sequence[str | Solver] = (),
+    *,
+    formulations: Sequence[str] = ("all",),
+    extend: Extension | None = None,
+    time_limit: float = 5.0,
+    workers: int = 1,
+    progress: Progress | None = None,
+) -> Validation:
+    """Run each solver, formulation and level method, and hold them against each other."""
+    prepare(item, None, None, None, extend)  # bad input should stop here, not fail every run
+    time_limit = positive("time_limit", time_limit)
+    planned = [
+        trials.Trial(item, solver, formulation, levels, time_limit, {}, extend, conditions=True)
+        for solver in [get_solver(name) for name in solvers] or installed_solvers()
+        for formulation in trials.formulations_for(solver, formulations)
+        for levels in LEVEL_METHODS[: 1 + solver.abilities.integers]
+    ]
+    records = []
+    with open_pool(workers, isolate=True) as mapper:
+        for answer in mapper(trials.guarded_trial, planned, trials.kill_after(time_limit)):
+            records.append(trials.as_record(answer))
+            if progress:
+                progress(len(records), len(planned))
+    best, rows, contradictions = trials.best_known(records), [], []
+    for trial, record in zip(planned, records, strict=True):
+        if disproof := trials.contradiction(record, records):
+            contradictions.append(f"{' '.join(filter(None, trial.labels.values()))}: {disproof}")
+        verdict = f"false claim: {disproof}" if disproof else _verdict(record, best)
+        numbers = {name: getattr(record, name) for name in _NUMBERS}
+        rows.append(
+            trial.labels
+            | {"status": record.status}
+            | numbers
+            | {"verdict": verdict, "message": record.message}
+        )
+    return Validation(
+        pd.DataFrame(rows).astype(dict.fromkeys(_NUMBERS, float)), tuple(contradictions), best
+    )
+
+
+def _verdict(record: trials.Record, best: float) -> str:
+    if record.seconds is None:
+        return str(record.status)
+    profit, bound = record.profit or 0.0, record.claimed_bound
+    if profit < best * (1 - trials.TOLERANCE):
+        if record.rejected:
+            return f"rejected: its point {record.rejected}"
+        return f"{1 - profit / best:.1e} below the best" if profit else "missed the best plan"
+    return (
+        "agrees, with its own proof"
+        if bound is not None and bound <= profit * (1 + trials.TOLERANCE)
+        else "agrees"
+    )

@@ -1,0 +1,122 @@
+"""The paper's tables three ways: as printed, recomputed as published, and corrected."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from greenlot.errors import GreenlotError
+from greenlot.experiments.paper.as_published import published_optimum
+from greenlot.experiments.paper.stated_directions import check_claims
+from greenlot.files.items import example
+from greenlot.models.arithmetic import Array, numeric_fields
+from greenlot.models.item import Item, item_values
+from greenlot.models.plan import Plan, evaluate
+from greenlot.planning.solve import solve
+from greenlot.verification.result import Result, Status
+
+COLUMNS = ("price", "stockout_time", "cycle_time", "profit_rate", "order_quantity")
+_DERIVED = ("demand_rate", "waste_share")
+_VARIABLES = ("stockout_time", "cycle_time", "price")
+_PRINTED_POINT = np.array([0.6488, 0.9537, 587.44])
+_PRINTED_HESSIAN = [
+    [-1.2148e8, 8.0188e7, -25595.3629],
+    [8.0188e7, -7.2661e7, 34191.9364],
+    [-25595.3629, 34191.9364, -2816.7682],
+]
+_PRINTED_MINORS = [-1.2148e8, 2.3968e15, -6.7019e18]
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`rows` has the 65 rows of Tables 1 to 5, with columns printed_*, published_* and correct_*.
+
+    `derivatives` has the gradient, Hessian and minors of equation 17. `surface` is the profit
+    over t1 and T at the best price, and `example` is the solved example at level 2.
+    """
+
+    rows: pd.DataFrame
+    derivatives: pd.DataFrame
+    claims: pd.DataFrame
+    surface: pd.DataFrame
+    example: Result
+
+
+def reproduce() -> Reproduction:
+    """Solve every row of the paper's tables under both objectives, and check its statements."""
+    item = example("paper").replace(green_levels=2)
+    with (resources.files("greenlot.experiments.paper") / "printed_tables.csv").open() as file:
+        printed = pd.read_csv(file, dtype={"value": float})
+    rows = pd.DataFrame([_row(item, line) for line in printed.to_dict("records")])
+    solved = solve(item, "exact")
+    assert solved.plan is not None
+    derivatives, surface = _derivatives(item, solved.plan), _surface(item, solved.plan)
+    return Reproduction(rows, derivatives, check_claims(rows), surface, solved)
+
+
+def _row(base: Item, line: dict[Any, Any]) -> dict[str, Any]:
+    changes = {"green_levels": line["green_level"]}
+    if line["parameter"] != "green_level":
+        changes[line["parameter"]] = line["value"]
+    item = base.replace(**changes)
+    result = solve(item, "exact")
+    if result.status != Status.OPTIMAL or result.plan is None:
+        raise GreenlotError(f"a row of table {line['table']} was not proven optimal.")
+    printed_plan = evaluate(item, **{name: line[name] for name in _VARIABLES})
+    # Table 4 varies td, but its printed order quantities keep the example's.
+    published = published_optimum(item, result.plan, base.fresh_period)
+    return (
+        {name: line[name] for name in ("table", "parameter", "value", "green_level")}
+        | {f"printed_{name}": line[name] for name in COLUMNS}
+        | {f"printed_{name}": getattr(printed_plan, name) for name in _DERIVED}
+        | {f"published_{name}": published[name] for name in COLUMNS}
+        | {f"correct_{name}": getattr(result.plan, name) for name in (*COLUMNS, *_DERIVED)}
+        | {"earned_profit_rate": printed_plan.profit_rate}
+        | {"earned_order_quantity": printed_plan.order_quantity}
+    )
+
+
+def _slopes(function: Callable[[Array], Any], point: Array) -> Array:
+    """Central differences. Relative steps of 1e-4 leave errors near 1e-7, even when nested."""
+    steps = np.diag(1e-4 * point)
+    return np.array([(function(point + s) - function(point - s)) / (2 * s.sum()) for s in steps])
+
+
+def _derivatives(item: Item, best: Plan) -> pd.DataFrame:
+    def profit(point: Array) -> float:
+        return evaluate(item, **dict(zip(_VARIABLES, point, strict=True))).profit_rate
+
+    def entries(gradient: Any, hessian: Any, minors: Any) -> dict[str, float]:
+        names = ("t1", "T", "p")
+        pairs = [(i, j) for i in range(3) for j in range(i, 3)]
+        return (
+            {f"gradient {name}": gradient[i] for i, name in enumerate(names)}
+            | {f"Hessian {names[i]}, {names[j]}": hessian[i][j] for i, j in pairs}
+            | {f"minor {k + 1}": minors[k] for k in range(3)}
+        )
+
+    def computed(point: Array) -> dict[str, float]:
+        hessian = _slopes(lambda near: _slopes(profit, near), point)
+        minors = [np.linalg.det(hessian[:k, :k]) for k in (1, 2, 3)]
+        return entries(_slopes(profit, point), hessian, minors)
+
+    columns = {
+        "printed": entries([np.nan] * 3, _PRINTED_HESSIAN, _PRINTED_MINORS),
+        "at_printed_plan": computed(_PRINTED_POINT),
+        "at_optimum": computed(np.array([getattr(best, name) for name in _VARIABLES])),
+    }
+    return pd.DataFrame(columns).rename_axis("quantity").reset_index()
+
+
+def _surface(item: Item, best: Plan) -> pd.DataFrame:
+    t1, length = (
+        a.ravel() for a in np.meshgrid(np.linspace(0.3, 1.6, 131), np.linspace(0.5, 1.8, 131))
+    )
+    fields = numeric_fields(
+        item_values(item), best.green_level, best.price, np.minimum(t1, length), length
+    )
+    profit = np.where(t1 <= length + 1e-9, fields["profit_rate"], np.nan)
+    return pd.DataFrame({"stockout_time": t1, "cycle_time": length, "profit_rate": profit})

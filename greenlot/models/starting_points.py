@@ -1,0 +1,74 @@
+"""Starting points and scales for local solvers, from a coarse grid of schedules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from greenlot.models.arithmetic import (
+    Array,
+    Values,
+    emission_factor,
+    emissions_per_demand,
+    numeric_fields,
+)
+from greenlot.models.fields import limits_set
+from greenlot.models.item_at_level import TINY, ItemAtLevel
+from greenlot.models.plan import limit_excess
+from greenlot.models.variable_bounds import VariableBounds, typical_cycle
+
+_FILL_RATES = np.array([0.02, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 1.0])
+_CYCLES = np.geomspace(1e-3, 1e3, 37)
+_ZOOM = np.linspace(-1, 1, 9)
+
+
+class Start(NamedTuple):
+    green_level: float
+    price: float
+    stockout_time: float
+    cycle_time: float
+    score: float = 0.0  # higher is better; comparable between levels and regimes
+
+
+def grid_start(v: Values, level: float, box: VariableBounds, stretch: float | None = None) -> Start:
+    """The best point of the grid, with broken limits penalised.
+
+    With `stretch`, only cycles near that multiple of the typical one are tried.
+    """
+    with np.errstate(all="ignore"):
+        e = ItemAtLevel.of(v, np.float64(level))
+        cycles = typical_cycle(v, e) * (_CYCLES if stretch is None else np.array([stretch]))
+        coarse = _best_of(v, e, level, box, cycles, _FILL_RATES)
+        fills = coarse.stockout_time / coarse.cycle_time + 0.1 * _ZOOM
+        return _best_of(v, e, level, box, coarse.cycle_time * 1.4**_ZOOM, fills)
+
+
+def _best_of(
+    v: Values, e: ItemAtLevel, level: float, box: VariableBounds, cycles: Array, fills: Array
+) -> Start:
+    length = np.clip(np.repeat(cycles, len(fills)), *box.cycle_time)
+    fill = np.clip(np.tile(fills, len(cycles)), v["min_fill_rate"], 1)
+    t1 = np.clip(length * fill, *box.stockout_time)
+    x = np.clip(length - t1, *box.shortage_time)
+    cycle = e.cycle(t1, x)
+
+    # For a fixed schedule, each quantity limit is a bound on the demand rate.
+    allowance = v["max_emissions"] * cycle.length / emission_factor(v, level)
+    most = np.fmin(v["max_order"] / cycle.ordered, v["max_stock"] / cycle.stock)
+    most = np.fmin(most, (allowance - v["emissions_per_order"]) / emissions_per_demand(v, cycle))
+    price = e.best_price(e.variable_cost(cycle) / cycle.sold)
+    if e.slope + e.curvature > 0:
+        price = np.minimum(price, e.price_for(0.01 * e.potential))
+        price = np.fmax(price, e.price_for(np.maximum(most, 1e-6 * e.potential)))
+        price = np.fmin(price, e.price_for(v["min_order"] / cycle.ordered))
+    price = np.clip(price, *box.price)
+
+    fields = numeric_fields(v, level, price, t1, cycle.length)
+    profit = fields["profit_rate"]
+    # A loss is judged against its own revenue, or selling nothing would always look best.
+    reference = v["market_potential"] * ItemAtLevel.of(v, np.float64(0)).max_price + TINY
+    score = profit / np.where(profit > 0, reference, fields["revenue_rate"] + TINY)
+    for excess in limit_excess(v, fields, limits_set(v)).values():
+        score = score - 10 * np.maximum(excess, 0)
+    best = int(np.argmax(np.fmax(score, -np.inf)))
+    point = price[best], t1[best], cycle.length[best], np.fmax(score[best], -np.inf)
+    return Start(level, *map(float, point))

@@ -1,0 +1,201 @@
+"""Solve an item or an edited model, and check the answer."""
+
+import dataclasses
+import time
+from collections.abc import Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from greenlot.errors import InputError, UnsupportedError
+from greenlot.models.algebraic.extension import Extension, apply_extension
+from greenlot.models.formulations import check_formulation
+from greenlot.models.item import Item, finite_number, require_finite_optimum
+from greenlot.processes.silence import silenced
+from greenlot.solvers.job import Job
+from greenlot.solvers.protocol import Solver
+from greenlot.solvers.registry import get_solver
+from greenlot.text import listed, money, quoted
+from greenlot.verification.recompute import point_of, recompute
+from greenlot.verification.result import CrossCheck, Result
+from greenlot.verification.verdict import best_of, judge
+
+if TYPE_CHECKING:
+    from greenlot.models.algebraic.snapshot import Snapshot
+
+GLOBAL_TIME_LIMIT = 60.0  # some formulations never close, so a global search needs an end
+LEVEL_METHODS = ("enumerate", "minlp")
+
+
+def solve(
+    item: Item,
+    solver: str | Solver | None = None,
+    *,
+    formulation: str | None = None,
+    levels: str | None = None,
+    extend: Extension | None = None,
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    gap: float = 1e-6,
+    cross_check: bool = False,
+    verbose: bool = False,
+) -> Result:
+    """The best plan for an item, with a status that says how much of that is proven.
+
+    The default solver is ipopt, or bonmin when integers are needed. `levels` is "enumerate" or
+    "minlp". `extend` is a function that adds to the Pyomo model. `time_limit` is in seconds for
+    all levels together. `gap` is the relative distance to a bound that counts as optimal.
+
+    >>> import greenlot as gl
+    >>> result = gl.solve(gl.load("paper"))
+    >>> result.status, result.plan.green_level, round(result.plan.price, 2)
+    ('optimal', 10.0, 738.45)
+    """
+    chosen, job = prepare(
+        item, solver, formulation, levels, extend, time_limit, options, gap, verbose
+    )
+    return run(chosen, job, cross_check)
+
+
+def solve_model(
+    model: Any,
+    solver: str | Solver | None = None,
+    *,
+    levels: str | None = None,
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    gap: float = 1e-6,
+    cross_check: bool = False,
+    verbose: bool = False,
+) -> Result:
+    """Solve a model from `build_model`, and leave the best plan in its variables."""
+    from greenlot.models.algebraic.snapshot import Snapshot
+
+    snapshot = Snapshot(model)
+    part = snapshot.parts[0]
+    chosen, job = _job(
+        part.item, solver, part.formulation, levels, snapshot, time_limit, options, gap, verbose
+    )
+    try:
+        result = run(chosen, job, cross_check)
+        if result.plan:
+            snapshot.place([point_of(result.plan)], result.variables)
+    finally:
+        snapshot.restore_fixed()
+    return result
+
+
+def prepare(
+    item: Item,
+    solver: str | Solver | None,
+    formulation: str | None,
+    levels: str | None,
+    extend: Extension | None,
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    gap: float = 1e-6,
+    verbose: bool = False,
+) -> tuple[Solver, Job]:
+    require_finite_optimum(item)
+    abilities = None if solver is None else get_solver(solver).abilities
+    if formulation is not None:
+        check_formulation(formulation)
+        if abilities and abilities.formulation is None:
+            raise UnsupportedError(
+                "this solver does not use the Pyomo model, so it takes no formulation. "
+                "Leave that out, or use ipopt, bonmin or scip."
+            )
+    snapshot = None
+    if extend is not None:
+        from greenlot.models.algebraic.build import build_model
+        from greenlot.models.algebraic.snapshot import Snapshot
+
+        formulation = formulation or (abilities and abilities.formulation) or "ratio"
+        model = build_model(item, formulation=formulation)
+        apply_extension(extend, model)
+        snapshot = Snapshot(model)
+    return _job(item, solver, formulation, levels, snapshot, time_limit, options, gap, verbose)
+
+
+def positive(name: str, value: object) -> float:
+    if (number := finite_number(name, value)) <= 0:
+        raise InputError(f"{name} is {number:g}, but must be above 0.")
+    return number
+
+
+def check_level_method(levels: str | None) -> None:
+    if levels not in (None, *LEVEL_METHODS):
+        raise InputError(f"levels is {quoted(levels)}. Choose enumerate or minlp.")
+
+
+def _job(
+    item: Item,
+    solver: str | Solver | None,
+    formulation: str | None,
+    levels: str | None,
+    snapshot: "Snapshot | None",
+    time_limit: float | None,
+    options: Mapping[str, Any] | None,
+    gap: float,
+    verbose: bool,
+) -> tuple[Solver, Job]:
+    check_level_method(levels)
+    integers = snapshot.integer_names if snapshot else []
+    if solver is None:
+        solver, levels = (
+            "bonmin" if integers or levels == "minlp" else "ipopt",
+            levels or "enumerate",
+        )
+    chosen = get_solver(solver)
+    can, name = chosen.abilities, chosen.name
+    if snapshot and snapshot.is_extended and not can.extensions:
+        raise UnsupportedError(f"{name} cannot take an extension. Use ipopt, bonmin or scip.")
+    if (integers or levels == "minlp") and not can.integers:
+        need = f"the integer variable {integers[0]!r}" if integers else "the MINLP's binaries"
+        raise UnsupportedError(f"{name} cannot handle {need}. Use bonmin or scip.")
+    if (limits := item.limits.to_dict()) and not can.limits:
+        raise UnsupportedError(
+            f"{name} takes no limits, and this item has {listed(limits)}. Use ipopt or scip."
+        )
+    if can.formulation:  # importing Pyomo is no part of the solver's time
+        import_module("greenlot.solvers.driving.region_search")
+    if time_limit is None and can.proves_global and can.formulation:
+        time_limit = GLOBAL_TIME_LIMIT
+    return chosen, Job(
+        item=item,
+        formulation=can.formulation and (formulation or can.formulation),
+        levels=levels or can.levels,
+        time_limit=None if time_limit is None else positive("time_limit", time_limit),
+        options={k: v.item() if hasattr(v, "item") else v for k, v in (options or {}).items()},
+        gap=positive("gap", gap),
+        verbose=verbose,
+        edited=snapshot,
+    )
+
+
+def run(solver: Solver, job: Job, cross_check: bool = False) -> Result:
+    started = time.perf_counter()
+    with silenced(job.verbose):
+        claims = list(solver.solve(job))
+        seconds = time.perf_counter() - started
+        result = judge(job, solver, claims)
+    checked = _cross_check(job, result) if cross_check else None
+    return dataclasses.replace(result, seconds=seconds, cross_check=checked)
+
+
+def _cross_check(job: Job, result: Result) -> CrossCheck:
+    if result.solver == "paper":
+        return CrossCheck(None, "does not apply: the paper's algorithm is the solver here")
+    if job.extended or job.item.limits.to_dict():
+        added = "extensions" if job.extended else "limits"
+        return CrossCheck(None, f"does not apply: the paper's algorithm takes no {added}")
+    plain = Job(item=job.item)
+    best = best_of([recompute(plain, claim) for claim in get_solver("paper").solve(plain)])
+    if best is None:
+        agrees = result.plan is None
+        verb = "agrees" if agrees else "disagrees"
+        return CrossCheck(agrees, f"{verb}: the paper's algorithm finds no profitable plan")
+    agrees = abs((result.objective or 0.0) / best.objective - 1) <= 1e-6
+    verb = "agrees" if agrees else "disagrees"
+    return CrossCheck(
+        agrees, f"{verb}: the paper's algorithm earns {money(best.objective)}", best.objective
+    )

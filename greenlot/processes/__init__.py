@@ -1,0 +1,1 @@
+"""Child processes, pools and clusters. Nothing here knows of the model."""

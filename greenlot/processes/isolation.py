@@ -1,0 +1,109 @@
+"""Run a call in another process, so that a crash or a hang costs only that call."""
+
+import atexit
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Stands for the result of a call that `crashed`, `hung` or raised an `error`."""
+
+    kind: str
+    message: str
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=_ONE_THREAD | os.environ,
+            start_new_session=True,  # so that killing it kills a solver's executable too
+        )
+        self._send([path or os.getcwd() for path in sys.path])
+
+    def _send(self, message: object) -> None:
+        assert self.process.stdin is not None
+        pickle.dump(message, self.process.stdin)
+        self.process.stdin.flush()
+
+    def call(self, request: bytes) -> tuple[bool, Any]:
+        assert self.process.stdout is not None
+        self._send(request)
+        succeeded, value = pickle.loads(pickle.load(self.process.stdout))
+        return succeeded, value
+
+    def kill(self) -> None:
+        with contextlib.suppress(OSError):
+            if sys.platform != "win32" and self.process.returncode is None:
+                os.killpg(self.process.pid, signal.SIGKILL)
+            self.process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        with contextlib.suppress(OSError, ValueError):
+            self.process.__exit__(None, None, None)
+
+
+class Isolator:
+    """Keeps its workers between calls, one for each thread that calls at the same time."""
+
+    def __init__(self) -> None:
+        self._idle: list[_Worker] = []
+        self._all: list[_Worker] = []
+
+    def call(self, function: Callable[[Any], Any], argument: Any, seconds: float | None) -> Any:
+        """The function's result, or a `Lost`. greenlot's own errors are raised again here."""
+        request = cloudpickle.dumps((function, argument))
+        try:
+            worker = self._idle.pop()
+        except IndexError:
+            self._all.append(worker := _Worker())
+        timer = threading.Timer(min(seconds or 1e6, 1e6), worker.kill)
+        timer.daemon = True
+        timer.start()
+        try:
+            succeeded, value = worker.call(request)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            timer.finished.wait(0.05)
+            hung = timer.finished.is_set()
+            worker.close()
+            if hung:
+                return Lost("hung", f"stopped after {seconds:g} s with no answer")
+            return Lost("crashed", f"its process ended with code {worker.process.returncode}")
+        finally:
+            timer.cancel()
+        self._idle.append(worker)
+        if isinstance(value, Exception) and not succeeded:
+            raise value
+        return value if succeeded else Lost("error", value)
+
+    def close(self) -> None:
+        for worker in self._all:
+            worker.kill()
+        while self._idle:
+            self._idle.pop().close()
+
+
+_SHARED = Isolator()
+atexit.register(_SHARED.close)
+
+
+def call_isolated(function: Callable[[Any], Any], argument: Any, seconds: float | None) -> Any:
+    """For a cluster's workers, which have no `Isolator` of their own to hold."""
+    return _SHARED.call(function, argument, seconds)

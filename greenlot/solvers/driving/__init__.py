@@ -1,0 +1,1 @@
+"""What drives a general solver over the Pyomo model."""

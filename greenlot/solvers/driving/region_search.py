@@ -1,0 +1,190 @@
+"""Drive a general solver over an item's levels and regimes."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from greenlot.errors import InputError
+from greenlot.models.algebraic.item_block import ItemBlock, Region
+from greenlot.models.algebraic.program import program_for
+from greenlot.models.fields import QUANTITY_LIMITS
+from greenlot.models.starting_points import Start, grid_start
+from greenlot.models.variable_bounds import VariableBounds, hull, profitable_bounds, wide_bounds
+from greenlot.solvers.driving.runs import Run, attempt
+from greenlot.solvers.job import Job
+from greenlot.solvers.protocol import Claim, Task
+from greenlot.text import quoted
+
+_RESTART_STRETCHES = (4.0, 0.25, 1.0, 16.0, 0.06, 2.0, 0.5, 8.0)
+_RESTARTS_WHEN_EXTENDED = 2
+_RESTARTS_AFTER_FAILURE = 3
+
+
+def decisions(part: ItemBlock, values: dict[int, float]) -> Start:
+    """The decisions in a solution, with the rounding noise that can put t1 past T removed."""
+    level, price, t1, length, shortage = (
+        values[id(part.variables[key])]
+        for key in ("green_level", "price", "stockout_time", "cycle_time", "shortage_time")
+    )
+    nearest = min(part.item.green_levels, key=lambda offered: abs(offered - level))
+    if abs(nearest - level) <= 1e-6 * (part.item.green_levels[-1] or 1):
+        level = nearest
+    if (shortage == 0 or t1 > length) and abs(t1 - length) <= 1e-6 * length:
+        t1 = length
+    return Start(level, price, t1, length)
+
+
+class RegionSearch:
+    """`is_global` solvers search every regime and no other start, and their bounds are kept."""
+
+    def __init__(self, task: Task, *, is_global: bool = False, driver: str | None = None) -> None:
+        self.task, self.is_global, self.driver = task, is_global, driver
+        self.snapshot = Job.of(task).snapshot
+        self.part = self.snapshot.parts[0]
+        self.options = dict(task.options)
+        default = _RESTARTS_WHEN_EXTENDED if self.snapshot.is_extended and not is_global else 0
+        self.restarts = self.options.pop("restarts", default)
+        if self.restarts not in range(len(_RESTART_STRETCHES) + 1):
+            raise InputError(
+                f"the option restarts is {quoted(self.restarts)}. "
+                f"Give a whole number from 0 to {len(_RESTART_STRETCHES)}."
+            )
+        limits = task.item.limits.to_dict()
+        self.one_peak = not self.snapshot.is_extended and limits.keys().isdisjoint(QUANTITY_LIMITS)
+
+    def solve(self, run: Run) -> list[Claim]:
+        v = self.part.values
+        box_at = wide_bounds if self.snapshot.may_raise_profit else profitable_bounds
+        boxes = {w: box for w in self.task.item.green_levels if (box := box_at(v, w))}
+        claims = [
+            Claim(
+                termination="infeasible",
+                green_level=level,
+                upper_bound=0.0 if self.is_global else None,
+                message="not run: the data leave no room for a profit",
+                driver=self.driver,
+            )
+            for level in self.task.item.green_levels
+            if level not in boxes
+        ]
+        if self.task.levels == "minlp" and boxes:
+            return self._solve_all_levels(run, boxes)
+        # The most promising levels go first and get the most time, but each gets some.
+        levels = [(self._cases_at(level, box), box) for level, box in boxes.items()]
+        levels.sort(key=lambda level: -level[0][0].start.score)
+        for done, (cases, box) in enumerate(levels):
+            share = 2 / (len(levels) - done + 1)
+            claims += self._with_bound(self._solve_level(run, cases, share), box)
+        return claims
+
+    def _cases_at(self, level: float, box: VariableBounds) -> list[Region]:
+        cases = [
+            Region(grid_start(self.part.values, level, region), region, level, decays)
+            for decays, region in self.part.regimes(box).items()
+        ]
+        return sorted(cases, key=lambda case: -case.start.score)
+
+    def _solve_all_levels(self, run: Run, boxes: dict[float, VariableBounds]) -> list[Claim]:
+        whole = hull(list(boxes.values()))
+        # Branching on the regime leaves a local solver with nodes that have no interior.
+        regions: Mapping[Any, VariableBounds] = (
+            {None: whole} if self.is_global else self.part.regimes(whole)
+        )
+        cases = []
+        for decays, region in regions.items():
+            own = {w: self.part.regimes(box).get(decays, box) for w, box in boxes.items()}
+            starts = [grid_start(self.part.values, level, box) for level, box in own.items()]
+            cases.append(Region(max(starts, key=lambda start: start.score), region, None, decays))
+        cases.sort(key=lambda case: -case.start.score)
+        claims = [self._claim(run, case, self.task.time_left()) for case in cases]
+        return self._with_bound(claims, whole)
+
+    def _solve_level(self, run: Run, cases: list[Region], share: float) -> list[Claim]:
+        v, level = self.part.values, cases[0].start.green_level
+        # A local solver needs little time, so it is not held to a share of the limit.
+        reserved = (1 - share) * min(self.task.time_left(), 1e9) if self.is_global else 0.0
+        claims: list[Claim] = []
+        for case in cases:
+            seconds = self.task.time_left() - reserved
+            if self.is_global and case is not cases[-1]:  # or the level would have no bound
+                seconds *= 0.8
+            floor = max(
+                [0.0, *(c.objective or 0.0 for c in claims if c.termination == "converged")]
+            )
+            claims.append(self._claim(run, case, seconds, floor))
+            if self.is_global:
+                continue
+            for count, stretch in enumerate(_RESTART_STRETCHES):
+                solved = any(c.termination == "converged" for c in claims[-count - 1 :])
+                if count >= max(self.restarts, 0 if solved else _RESTARTS_AFTER_FAILURE):
+                    break
+                other = dataclasses.replace(case, start=grid_start(v, level, case.box, stretch))
+                claims.append(self._claim(run, other, self.task.time_left()))
+            if self.one_peak and self._is_clear_of_onset(claims[-1]):
+                break
+        return claims
+
+    def _is_clear_of_onset(self, claim: Claim) -> bool:
+        if claim.termination != "converged" or claim.stockout_time is None:
+            return False
+        at_onset = math.isclose(claim.stockout_time, self.part.onset, rel_tol=1e-3)
+        return (claim.objective or 0) > 0 and not at_onset
+
+    def _claim(self, run: Run, case: Region, seconds: float, floor: float = 0.0) -> Claim:
+        program = program_for(self.snapshot, [case])
+        outcome = attempt(run, program.with_floor(floor) if self.is_global else program, seconds)
+        size = program.objective.size
+        claim = Claim(
+            termination=outcome.termination,
+            green_level=case.green_level,
+            all_levels=case.green_level is None,
+            objective=None if outcome.objective is None else outcome.objective * size,
+            upper_bound=None if outcome.bound is None else max(outcome.bound * size, floor),
+            message=outcome.message,
+            driver=self.driver,
+        )
+        if outcome.point is None:
+            return claim
+        values = program.solution(outcome.point)
+        level, price, t1, length, _ = decisions(self.part, values)
+        return dataclasses.replace(
+            claim,
+            green_level=level,
+            price=price,
+            stockout_time=t1,
+            cycle_time=length,
+            variables={v.name: values[id(v)] for v in self.snapshot.user_variables},
+        )
+
+    def _with_bound(self, claims: list[Claim], box: VariableBounds) -> list[Claim]:
+        """Give each claim the bound of all its regimes. A guessed box proves nothing outside."""
+        bounds = [claim.upper_bound for claim in claims if claim.upper_bound is not None]
+        complete = len(bounds) == len(claims)
+        bound = max(bounds) if complete and box.valid else None
+        return [
+            dataclasses.replace(claim, upper_bound=bound, notes=self._guess_notes(claim, box))
+            for claim in claims
+        ]
+
+    def _guess_notes(self, claim: Claim, box: VariableBounds) -> list[str]:
+        if box.valid:
+            return []
+        notes, v = [], self.part.values
+        if self.is_global:
+            notes.append(
+                "The data alone do not bound the cycle here, so the solver searched a guessed "
+                "range and its bound is not used. Set min_cycle and max_cycle to get a proof."
+            )
+        if claim.stockout_time is None or claim.cycle_time is None:
+            return notes
+        t1, length = claim.stockout_time, claim.cycle_time
+        ends = [(t1, box.stockout_time[1]), (length - t1, box.shortage_time[1])]
+        ends.append((length, box.cycle_time[0]))
+        limits = (0, v["max_stockout_time"], v["max_cycle"], v["min_cycle"], v["fresh_period"])
+        if any(end not in limits and math.isclose(at, end, rel_tol=1e-4) for at, end in ends):
+            notes.append(
+                "The plan rests on the edge of a guessed range of cycles, so the objective may "
+                "have no finite optimum. Set min_cycle and max_cycle."
+            )
+        return notes

@@ -1,0 +1,49 @@
+"""One run of a general solver on one scaled program."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+from greenlot.errors import InputError
+from greenlot.solvers.protocol import Termination
+
+if TYPE_CHECKING:
+    from greenlot.models.algebraic.program import Program
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A solver's answer to one program, in that program's scaled units."""
+
+    termination: Termination
+    message: str
+    point: Sequence[float] | None = None
+    objective: float | None = None
+    bound: float | None = None
+
+
+Run = Callable[["Program", float], Outcome]  # the second argument is the seconds allowed
+
+
+@runtime_checkable
+class RunsPrograms(Protocol):
+    """A solver that takes any program, such as a whole portfolio's."""
+
+    def runner(self, options: Mapping[str, Any], gap: float) -> Run: ...
+
+
+def attempt(run: Run, program: "Program", seconds: float) -> Outcome:
+    from greenlot.models.algebraic.program import EmptyProgram
+
+    if seconds <= 0:
+        return Outcome("stopped", "the time limit was reached")
+    try:
+        return run(program, seconds)
+    except EmptyProgram as error:
+        return Outcome("infeasible", f"{error} cannot hold", bound=-math.inf)
+
+
+def bad_option(solver: str, options: Mapping[str, Any]) -> InputError:
+    given = ", ".join(f"{key}={value}" for key, value in options.items() if key != "print_level")
+    return InputError(f"{solver} refuses the option {given}. Check its name and value.")

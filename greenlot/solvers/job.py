@@ -1,0 +1,34 @@
+"""A task as greenlot's own solvers and its verdict see it: with the Pyomo model behind it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from greenlot.solvers.protocol import Task
+
+if TYPE_CHECKING:
+    from greenlot.models.algebraic.snapshot import Snapshot
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(Task):
+    """`edited` is a model that the user has had in hand. Any other is built on first use."""
+
+    edited: "Snapshot | None" = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, task: Task) -> "Job":
+        return task if isinstance(task, Job) else cls(**vars(task))
+
+    @property
+    def extended(self) -> bool:
+        return self.edited is not None and self.edited.is_extended
+
+    @cached_property
+    def snapshot(self) -> "Snapshot":
+        from greenlot.models.algebraic.build import build_model
+        from greenlot.models.algebraic.snapshot import Snapshot
+
+        if self.edited is not None:
+            return self.edited
+        return Snapshot(build_model(self.item, formulation=self.formulation or "ratio"))

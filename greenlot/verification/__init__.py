@@ -1,0 +1,1 @@
+"""From solvers' claims to a status: recomputing, bounds, stationarity and conflicts."""

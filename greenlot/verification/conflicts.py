@@ -1,0 +1,74 @@
+"""A smallest set of limits and constraints that is proven not to hold together."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import combinations
+
+from greenlot.errors import UnsupportedError
+from greenlot.solvers.driving.runs import attempt
+from greenlot.solvers.job import Job
+from greenlot.solvers.scip import Scip, run_scip
+from greenlot.verification.exclusion import rules_out
+
+_SEARCH_SECONDS = 10.0
+_SCIP_SECONDS = 1.0
+
+
+def find_conflict(job: Job) -> tuple[str, ...] | None:
+    """The names in conflict, or None when no conflict is proven."""
+    limits = list(job.item.limits.to_dict())
+    if not job.extended:
+        return _smallest(limits, lambda names: rules_out(job.item, names)) if limits else None
+
+    from greenlot.models.algebraic.relaxation import contradict
+
+    snapshot = job.snapshot
+
+    def proven(names: Sequence[str]) -> bool:
+        ours = [name for name in names if name in limits]
+        rows = [row for row in snapshot.user_rows if row.name in names]
+        if ours and rules_out(job.item, ours):
+            return True
+        return bool(rows) and (
+            contradict(snapshot.parts, snapshot.user_variables, ours, rows)
+            or _scip_rules_out(job, names)
+        )
+
+    return _smallest(list(dict.fromkeys(limits + [r.name for r in snapshot.user_rows])), proven)
+
+
+def _smallest(names: list[str], proven: Callable[[Sequence[str]], bool]) -> tuple[str, ...] | None:
+    if not proven(names):
+        return None
+    deadline = time.perf_counter() + _SEARCH_SECONDS
+    needed = names
+    for name in names:
+        others = [other for other in needed if other != name]
+        if others and time.perf_counter() < deadline and proven(others):
+            needed = others
+    # No member can be dropped now, but a different and smaller set may conflict too.
+    for size in range(1, len(needed)):
+        for subset in combinations(names, size):
+            if time.perf_counter() > deadline:
+                return tuple(needed)
+            if not set(subset) <= set(needed) and proven(subset):
+                return subset
+    return tuple(needed)
+
+
+def _scip_rules_out(job: Job, names: Sequence[str]) -> bool:
+    """Ask SCIP, if installed, on natural bounds only: a conflict must hold for every plan."""
+    if Scip().version() is None:
+        return False
+
+    from greenlot.models.algebraic.feasibility_programs import is_exact_under, natural_programs
+
+    run = partial(run_scip, options={"limits/solutions": 1})
+    try:
+        return is_exact_under(job.snapshot, names) and all(
+            attempt(run, program, _SCIP_SECONDS).termination == "infeasible"
+            for program in natural_programs(job.snapshot, names)
+        )
+    except UnsupportedError:
+        return False

@@ -1,0 +1,95 @@
+"""Recompute profit and feasibility from a claim's decisions, trusting nothing else in it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from greenlot.errors import InputError
+from greenlot.models.plan import Plan, evaluate, violations
+from greenlot.models.starting_points import Start
+from greenlot.solvers.job import Job
+from greenlot.solvers.protocol import Claim
+
+if TYPE_CHECKING:
+    from greenlot.verification.stationarity import Conditions
+
+FEASIBILITY_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Checked:
+    """`plan` is None when the claim has no decisions, or has some that make no plan."""
+
+    claim: Claim
+    plan: Plan | None = None
+    objective: float = math.nan
+    excess: dict[str, float] = field(default_factory=dict)
+    fault: str = ""
+    _conditions: list["Conditions"] = field(default_factory=list, init=False, compare=False)
+
+    def conditions(self, job: Job) -> "Conditions":
+        """The optimality conditions at the plan, worked out once."""
+        from greenlot.verification.stationarity import conditions_at
+
+        assert self.plan is not None
+        if not self._conditions:
+            point = [point_of(self.plan)]
+            self._conditions.append(conditions_at(job.snapshot, point, self.claim.variables))
+        return self._conditions[0]
+
+    @property
+    def violation(self) -> float:
+        return max(self.excess.values(), default=0.0)
+
+    @property
+    def feasible(self) -> bool:
+        return self.plan is not None and not self.fault
+
+    @property
+    def usable(self) -> bool:
+        return self.feasible and self.objective > 0
+
+
+def point_of(plan: Plan) -> Start:
+    return Start(plan.green_level, plan.price, plan.stockout_time, plan.cycle_time)
+
+
+def recompute(job: Job, claim: Claim) -> Checked:
+    item = job.item
+    if claim.price is None or claim.stockout_time is None or claim.cycle_time is None:
+        return Checked(claim)
+    try:
+        plan = evaluate(
+            item,
+            price=claim.price,
+            stockout_time=claim.stockout_time,
+            cycle_time=claim.cycle_time,
+            green_level=claim.green_level,
+        )
+    except InputError as error:
+        return Checked(claim, fault=f"is no plan: {str(error).split('. ')[0].rstrip('.')}")
+    if plan.green_level not in item.green_levels:
+        return Checked(claim, fault=f"has level {plan.green_level:g}, which is not on offer")
+    excess, objective = violations(item, plan), plan.profit_rate
+    if job.extended:
+        objective, broken = _check_extension(job, plan, claim)
+        excess |= broken
+    worst = max(excess, key=excess.__getitem__, default=None)
+    fault = "" if math.isfinite(objective) else "has no finite objective"
+    if worst is not None and excess[worst] > FEASIBILITY_TOLERANCE:
+        fault = f"breaks {worst} by {excess[worst]:.1e} (relative)"
+    return Checked(claim, plan, objective, excess, fault)
+
+
+def _check_extension(job: Job, plan: Plan, claim: Claim) -> tuple[float, dict[str, float]]:
+    from greenlot.models.algebraic.program import built_sizes
+    from greenlot.models.algebraic.row_sizes import user_violations
+    from greenlot.models.algebraic.rows import evaluated
+
+    snapshot, point = job.snapshot, point_of(plan)
+    if bad := [name for name, value in claim.variables.items() if not math.isfinite(value)]:
+        return math.nan, dict.fromkeys(bad, math.inf)
+    snapshot.place([point], claim.variables)
+    sizes = built_sizes(snapshot, [snapshot.parts[0].sizes(point, coarse=True)])
+    objective = evaluated(snapshot.objective) if snapshot.added_terms != [] else plan.profit_rate
+    return objective, user_violations(snapshot, sizes)

@@ -1,0 +1,221 @@
+"""Turn any solver's claims about an item into a status, by recomputing them."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from greenlot.models.fields import QUANTITY_LIMITS
+from greenlot.models.item import item_values
+from greenlot.models.plan import Plan, limit_excess
+from greenlot.solvers.job import Job
+from greenlot.solvers.protocol import Claim, Solver
+from greenlot.text import listed, money, plain
+from greenlot.verification.bounds import Bounds, valid_bounds
+from greenlot.verification.conflicts import find_conflict
+from greenlot.verification.exclusion import rules_out
+from greenlot.verification.recompute import Checked, recompute
+from greenlot.verification.result import LEVEL_PLAN_FIELDS, Result, Status
+
+_TIE = 1e-9
+
+
+def judge(job: Job, solver: Solver, claims: Sequence[Claim]) -> Result:
+    checked = [recompute(job, claim) for claim in claims]
+    bounds = valid_bounds(job, solver, checked)
+    best = best_of(checked)
+    shown = best or next((c for c in checked if c.fault), checked[-1] if checked else None)
+    result = Result(
+        status=Status.NO_PLAN,
+        item=job.item,
+        solver=solver.name,
+        upper_bound=bounds.overall.value if math.isfinite(bounds.overall.value) else None,
+        bound_source=bounds.overall.source,
+        solver_bound=_claimed_bound(job, claims),
+        message=shown.claim.message if shown else "",
+        driver=shown.claim.driver if shown else None,
+        formulation=job.formulation,
+        level_method=job.levels,
+        extended=job.extended,
+        claims=tuple(claims),
+    )
+    if best is None:
+        result = _without_plan(job, result)
+    else:
+        result = _with_plan(job, result, best, checked, bounds)
+    notes = [
+        *result.notes,
+        *bounds.notes,
+        *_rejections(checked, best),
+        *_better_plan(job, bounds, best),
+    ]
+    notes += shown.claim.notes if shown else ()
+    rows = _level_rows(job, checked, bounds, result.status)
+    return dataclasses.replace(result, notes=tuple(dict.fromkeys(notes)), _level_rows=rows)
+
+
+def _claimed_bound(job: Job, claims: Sequence[Claim]) -> float | None:
+    bounded = [c for c in claims if c.upper_bound is not None and c.upper_bound < math.inf]
+    covered = {claim.green_level for claim in bounded} >= set(job.item.green_levels)
+    if not (covered or any(claim.all_levels for claim in bounded)):
+        return None
+    return max(0.0, *(float(claim.upper_bound or 0) for claim in bounded))
+
+
+def best_of(checked: Sequence[Checked]) -> Checked | None:
+    """The best usable claim. Among equals: a converged one, then the lowest level."""
+    usable = [one for one in checked if one.usable]
+    if not usable:
+        return None
+    # A plan gains no rank from the sliver by which it oversteps a limit.
+    merit = [one.objective * (1 - 10 * one.violation) for one in usable]
+    top = max(merit) * (1 - _TIE)
+    equals = [one for one, value in zip(usable, merit, strict=True) if value >= top]
+    return min(equals, key=lambda c: (c.claim.termination != "converged", c.claim.green_level or 0))
+
+
+def _plan_status(job: Job, best: Checked, bound: float, rivals: Sequence[Checked]) -> Status:
+    if bound <= best.objective * (1 + job.gap):
+        return Status.OPTIMAL
+    if _cut_short(rivals) or not best.conditions(job).stationary:
+        return Status.FEASIBLE
+    return Status.LOCALLY_OPTIMAL
+
+
+def _cut_short(checked: Sequence[Checked]) -> bool:
+    """Whether some level was stopped early, with no other attempt there converging."""
+    ended = {c.claim.green_level for c in checked if c.claim.termination == "converged"}
+    return any(
+        c.claim.termination == "stopped" and c.claim.green_level not in ended for c in checked
+    )
+
+
+def _with_plan(
+    job: Job, result: Result, best: Checked, checked: Sequence[Checked], bounds: Bounds
+) -> Result:
+    plan, levels = best.plan, job.item.green_levels
+    assert plan is not None
+    status = _plan_status(job, best, bounds.overall.value, checked)
+    notes = []
+    if len(levels) > 1 and plan.green_level == levels[-1]:
+        notes.append(
+            f"The best level, {plain(plan.green_level)}, is merely the largest offered. "
+            "A higher one may earn more."
+        )
+    prices, price_notes = _shadow_prices(job, best, plan)
+    relaxed = job.extended or any(name in QUANTITY_LIMITS for name in prices)
+    if relaxed and status == Status.LOCALLY_OPTIMAL:
+        notes.append(
+            "The extension may raise the objective, so the exact bound does not apply."
+            if result.upper_bound is None
+            else "The upper bound leaves out quantity limits and added constraints, so the true "
+            "gap may be far smaller. A global solver such as scip can close it."
+        )
+    return dataclasses.replace(
+        result,
+        status=status,
+        plan=plan,
+        objective=best.objective,
+        # Within the feasibility tolerance a plan can earn a sliver more than the bound.
+        upper_bound=None if result.upper_bound is None else max(result.upper_bound, best.objective),
+        violation=best.violation,
+        shadow_prices=prices,
+        variables={name: float(value) for name, value in best.claim.variables.items()},
+        notes=(*notes, *price_notes),
+    )
+
+
+def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float], list[str]]:
+    limits = job.item.limits.to_dict()
+    excess = limit_excess(item_values(job.item), vars(plan), limits)
+    if not job.extended and not any(amount > -1e-3 for amount in excess.values()):
+        return {}, []
+    conditions = best.conditions(job)
+    if not conditions.gives_prices:
+        return {}, ["The plan is not stationary, so it has no shadow prices."]
+    notes = []
+    if conditions.shadow_prices and conditions.degenerate:
+        notes.append("Some active limits overlap, so their shadow prices are not unique.")
+    if conditions.shadow_prices and job.snapshot.integer_names:
+        notes.append("Shadow prices hold with the integer variables kept at their values.")
+    return dict(conditions.shadow_prices), notes
+
+
+def _without_plan(job: Job, result: Result) -> Result:
+    if conflict := find_conflict(job):
+        note = f"No plan satisfies {listed(conflict)}"
+        note += " together. Relax one of them." if len(conflict) > 1 else ". Relax it."
+        changes: dict[str, Any] = {"upper_bound": None, "bound_source": None, "conflict": conflict}
+        return dataclasses.replace(result, status=Status.INFEASIBLE, notes=(note,), **changes)
+    if result.upper_bound is not None and result.upper_bound <= 0:
+        return dataclasses.replace(result, status=Status.UNPROFITABLE)
+    limits = job.item.limits.to_dict()
+    bounded = not (job.extended and job.snapshot.may_raise_profit)
+    if limits and bounded and rules_out(job.item, limits, profit=True):
+        note = "Without its limits on quantities, this item might make a profit."
+        changes = {"upper_bound": 0.0, "bound_source": "exclusion", "notes": (note,)}
+        return dataclasses.replace(result, status=Status.UNPROFITABLE, **changes)
+    notes = []
+    if any(
+        claim.termination == "infeasible" and claim.price is not None for claim in result.claims
+    ):
+        notes.append(
+            "The solver found no feasible point among the plans that could make a profit. It "
+            "searched only near its starts, so that proves nothing."
+        )
+    if any(claim.termination == "stopped" for claim in result.claims):
+        notes.append("The solver stopped early. Allow it more time or more iterations.")
+    return dataclasses.replace(result, notes=tuple(notes))
+
+
+def _rejections(checked: Sequence[Checked], best: Checked | None) -> list[str]:
+    return [
+        f"The solver reported success at a point that {one.fault}. It was rejected."
+        for one in checked
+        if one.fault
+        and one.claim.termination == "converged"
+        and (best is None or not one.objective <= best.objective * (1 + 1e-6))
+    ][:3]
+
+
+def _better_plan(job: Job, bounds: Bounds, best: Checked | None) -> list[str]:
+    better = best_of(bounds.references)
+    if (
+        not better
+        or not better.plan
+        or (best and better.objective <= best.objective * (1 + job.gap))
+    ):
+        return []
+    plan = better.plan
+    return [
+        f"The bound found a better plan than the solver's: level {plain(plan.green_level)}, price "
+        f"{plan.price:.8g}, stockout time {plan.stockout_time:.8g} and cycle time "
+        f"{plan.cycle_time:.8g} earn {money(better.objective)}."
+    ]
+
+
+def _level_rows(
+    job: Job, checked: Sequence[Checked], bounds: Bounds, overall: Status
+) -> tuple[dict[str, Any], ...]:
+    by_level: dict[float, list[Checked]] = {}
+    for one in checked:
+        level = one.plan.green_level if one.plan else one.claim.green_level
+        if level is not None and level in bounds.by_level:
+            by_level.setdefault(float(level), []).append(one)
+    rows = []
+    for level, tried in sorted(by_level.items()):
+        best, bound = best_of(tried), bounds.by_level[level].value
+        if best:
+            status, bound = _plan_status(job, best, bound, tried), max(bound, best.objective)
+        elif overall in (Status.INFEASIBLE, Status.UNPROFITABLE):
+            status, bound = overall, 0.0 if overall == Status.UNPROFITABLE else math.inf
+        else:
+            status = Status.UNPROFITABLE if bound <= 0 else Status.NO_PLAN
+        rows.append(
+            {"green_level": level, "status": status.value}
+            | {name: getattr(best.plan, name) if best else None for name in LEVEL_PLAN_FIELDS}
+            | {"objective": best.objective if best else None}
+            | {"upper_bound": bound if math.isfinite(bound) else None}
+            | {"message": (best or tried[0]).claim.message}
+        )
+    return tuple(rows)
