@@ -17,9 +17,9 @@ lint: .venv/.dev
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: .venv/.dev
-	$(BIN)/python benchmarks/solvers.py
-	$(BIN)/python benchmarks/portfolio.py
-	$(BIN)/python benchmarks/batch.py
+	$(BIN)/python -m benchmarks.solvers
+	$(BIN)/python -m benchmarks.portfolio
+	$(BIN)/python -m benchmarks.batch
 
 install-check:
 	PYTHON=$(PYTHON) bash .ci/install-check

@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from peer import report
 
+from benchmarks.peer import report
 from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.fields import PARAMETERS
 

@@ -3,8 +3,8 @@
 import sys
 
 import numpy as np
-from peer import median_seconds, report
 
+from benchmarks.peer import median_seconds, report
 from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.planning.portfolio.methods import by_prices
 from greenlot.solvers.exact.search import find_optima

@@ -2,9 +2,8 @@
 
 import sys
 
-from peer import median_seconds, prebuilt_ipopt, report
-
 import greenlot as gl
+from benchmarks.peer import median_seconds, prebuilt_ipopt, report
 from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.item import item_values

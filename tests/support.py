@@ -11,6 +11,7 @@ import greenlot as gl
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
+FAULTS = ROOT / "tests/data/faults"
 CASES = json.loads((ROOT / "tests/data/optima.json").read_text())
 UNLIMITED = ("decaying", "fresh", "zeros", "scaled", "thin")
 LEVEL_2_PROFIT = 292_376_334.834

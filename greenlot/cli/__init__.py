@@ -1,7 +1,6 @@
 """The greenlot command. Each command imports what it needs when it runs, so --help is quick."""
 
 import io
-import signal
 import sys
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 
 from greenlot.cli import checking, fitting, solving, studies, tables
 from greenlot.cli.running import guarded
+from greenlot.processes.interrupts import exit_on_signals
 from greenlot.version import __version__
 
 app = typer.Typer(
@@ -51,6 +51,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Unwind on a kill request too, so that half-written files and workers are cleaned up.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    exit_on_signals()
     app(prog_name="greenlot")

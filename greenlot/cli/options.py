@@ -44,6 +44,9 @@ Gap = Annotated[float, Option(help="The relative gap that counts as optimal.")]
 Extend = Annotated[
     str | None, Option(metavar="FILE.py", help="Run this file's extend(m) on the Pyomo model.")
 ]
+Prove = Annotated[
+    bool, Option("--prove", help="Let SCIP close any gap that the built-in bound leaves.")
+]
 Report = Annotated[str | None, Option(metavar="FILE.html", help="Write a page that works offline.")]
 StudyReport = Annotated[
     str | None, Option(metavar="FILE.html", help="Where to write the page, if not DIR/report.html.")

@@ -49,7 +49,7 @@ def guarded(command: Callable[..., Reply]) -> Callable[..., None]:
 @contextlib.contextmanager
 def output_to_stderr(needed: bool) -> Iterator[None]:
     """Whatever an extension or a solver prints must not spoil a document on standard output."""
-    from greenlot.processes.silence import redirected
+    from greenlot.processes.streams import redirected
 
     with contextlib.ExitStack() as stack:
         if needed:

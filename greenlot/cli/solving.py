@@ -1,5 +1,6 @@
 """Commands for one item."""
 
+import time
 from typing import Annotated
 
 from typer import Argument, Option
@@ -22,6 +23,7 @@ def solve(
     option: o.SolverOptions = None,
     gap: o.Gap = 1e-6,
     extend: o.Extend = None,
+    prove: o.Prove = False,
     report: o.Report = None,
     cross_check: Annotated[bool, Option(help="Also run the paper's algorithm.")] = True,
     verbose: Annotated[bool, Option("--verbose", "-v", help="Show the solver's log.")] = False,
@@ -31,10 +33,10 @@ def solve(
     from greenlot.files.disk import refuse_overwrite
     from greenlot.planning.solve import solve as solve_item
     from greenlot.reports import result_text, terminal
-    from greenlot.reports.item_page import write_report
 
     item, extension = o.item_from(source, settings), o.extension_from(extend)
     refuse_overwrite(report, source, extend)
+    started = time.perf_counter()
     result = solve_item(
         item,
         solver,
@@ -46,11 +48,17 @@ def solve(
         gap=gap,
         cross_check=cross_check,
         verbose=verbose,
+        prove=prove,
     )
+    if report:  # first, so that a reader who closes the pipe early still gets the page
+        from greenlot.reports.item_page import write_report
+
+        left = None if time_limit is None else max(started + time_limit - time.perf_counter(), 1e-3)
+        with terminal.progress("Varying the data", after=2.0) as progress:
+            write_report(result, report, extend=extension, time_limit=left, progress=progress)
     if not as_json:
         result_text.show_result(result)
     if report:
-        write_report(result, report, extend=extension)
         terminal.say(f"Wrote {report}.")
     return Reply(exit_code(result.status), result.to_dict())
 

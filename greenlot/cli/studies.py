@@ -100,7 +100,7 @@ def frontier(
         )
     folder.main_table("frontier", rows)
     if folder.path:
-        shown = rows[
+        shown = rows.assign(profit_rate=rows["objective"])[
             ["max_emissions", "status", "green_level", "price", "profit_rate", "shadow_price"]
         ]
         folder.table("frontier", shown, ("md", "tex"))

@@ -22,6 +22,8 @@ def batch(
     scheduler: o.Scheduler = None,
     time_limit: o.TimeLimit = None,
     option: o.SolverOptions = None,
+    extend: o.Extend = None,
+    prove: o.Prove = False,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
@@ -34,10 +36,10 @@ def batch(
     from greenlot.files.disk import refuse_overwrite
     from greenlot.files.products import read_products
     from greenlot.files.table_writing import check_table_path, write_pieces
-    from greenlot.planning.batch import batch_pieces
+    from greenlot.planning.batch import RowSettings, batch_pieces
     from greenlot.reports import terminal
 
-    refuse_overwrite(out, table)
+    refuse_overwrite(out, table, extend)
     check_table_path(out)
     products = read_products(table, o.table_options(decimal, encoding, sheet, column, keep))
     check_table_path(out, len(products.catalogue))
@@ -45,16 +47,22 @@ def batch(
     statuses: Counter[str] = Counter()
 
     def counted(pieces: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        for piece in pieces:
+        while True:
+            with output_to_stderr(out == "-"):
+                if (piece := next(pieces, None)) is None:
+                    return
             statuses.update(
                 {str(name): count for name, count in piece["status"].value_counts().items()}
             )
             yield piece
 
+    with output_to_stderr(out == "-"):
+        settings = RowSettings(
+            time_limit, o.solver_options(option), o.extension_from(extend), prove
+        )
     with terminal.progress("Solving") as progress:
-        settings = {"time_limit": time_limit, "options": o.solver_options(option)}
         write_pieces(
-            counted(batch_pieces(products, solver, workers, scheduler, progress, **settings)), out
+            counted(batch_pieces(products, solver, workers, scheduler, progress, settings)), out
         )
     summary = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
     if products.others:
@@ -64,7 +72,7 @@ def batch(
     else:
         terminal.say(f"Wrote {out}: {summary}.")
     terminal.faults(table, [fault for _, fault in sorted(products.errors.items())], _MARKED)
-    return Reply(2 if products.errors else max(map(exit_code, statuses)))
+    return Reply(2 if "invalid" in statuses else max(map(exit_code, statuses)))
 
 
 def portfolio(

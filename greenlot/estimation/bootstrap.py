@@ -11,7 +11,7 @@ from greenlot.estimation.least_squares import Regression
 from greenlot.models.arithmetic import demand_at, numeric_fields
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
-from greenlot.planning.batch import solve_or_fall_back, solve_rows
+from greenlot.planning.batch import RowSettings, best_plan, solve_rows
 from greenlot.processes.pool import open_pool
 from greenlot.solvers.registry import get_solver
 
@@ -40,12 +40,12 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
 
     best = {name: np.full(len(curves), np.nan) for name in _SHOWN}
     with open_pool() as mapper:
-        for solved, found in solve_rows(catalogue, get_solver("exact"), mapper, {}):
+        for solved, found in solve_rows(catalogue, get_solver("exact"), mapper, RowSettings()):
             for name in _SHOWN:
                 best[name][solved] = found[name]
     stocked = np.isfinite(best["profit_rate"])
     best["profit_rate"] = np.where(stocked, best["profit_rate"], 0.0)
-    plan, earned = solve_or_fall_back(item).plan, np.zeros(len(curves))
+    plan, earned = best_plan(item, None, RowSettings()).plan, np.zeros(len(curves))
     if plan:
         # A curve that ends below the recommended price sells nothing, not a negative amount.
         v = dict(catalogue.values)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
-from greenlot.experiments.sensitivity import best_plan
 from greenlot.models.algebraic.extension import Extension
 from greenlot.models.item import Item, require_item
 from greenlot.models.plan import PLAN_FIELDS
+from greenlot.planning.batch import RowSettings, best_plan
 from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
 
@@ -38,13 +38,15 @@ def frontier(
             "the item has no emissions. Set emissions_per_order, emissions_per_unit or "
             "emissions_per_unit_held."
         )
-    base = best_plan(item, solver, extend, time_limit=time_limit)
+    settings = RowSettings(time_limit, extend=extend)
+    base = best_plan(item, solver, settings)
     top = base.plan.emissions_rate if base.plan else math.nan
     rows: list[dict[str, Any]] = []
     for cap in np.linspace(top, 0, points, endpoint=False).tolist() if top > 0 else [top]:
         capped = item.replace(max_emissions=cap) if rows else item
-        result = best_plan(capped, solver, extend, time_limit=time_limit) if rows else base
+        result = best_plan(capped, solver, settings) if rows else base
         plan = result.plan.to_dict() if result.plan else dict.fromkeys(PLAN_FIELDS, math.nan)
+        plan["objective"] = result.objective or math.nan
         price = result.shadow_prices.get("max_emissions", 0.0) if result.plan else math.nan
         rows.append(
             {"max_emissions": cap, "status": result.status.value, **plan, "shadow_price": price}

@@ -1,7 +1,8 @@
 """How the best plan moves when an item's data do."""
 
 import math
-from collections.abc import Mapping
+import time
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -14,24 +15,14 @@ from greenlot.models.algebraic.extension import Extension
 from greenlot.models.fields import PARAMETERS
 from greenlot.models.item import Item, flatten, require_item
 from greenlot.models.plan import PLAN_FIELDS, Plan
-from greenlot.planning.batch import row_message, solve_or_fall_back
+from greenlot.planning.batch import RowSettings, best_plan, row_message
 from greenlot.planning.result_rows import INVALID
-from greenlot.planning.solve import solve
 from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
 from greenlot.text import plain
 from greenlot.verification.result import Result
 
 RESPONSES = ("profit_rate", "price", "order_quantity", "cycle_time", "stockout_time")
-
-
-def best_plan(
-    item: Item, solver: str | Solver | None, extend: Extension | None, **settings: Any
-) -> Result:
-    """With no solver named: `exact` wherever it applies, since a study solves many items."""
-    if solver is None and extend is None:
-        return solve_or_fall_back(item, **settings)
-    return solve(item, solver, extend=extend, **settings)
 
 
 def default_parameters(item: Item) -> list[str]:
@@ -73,26 +64,56 @@ def sensitivity(
         raise InputError(
             f"the study has {count:,} variations, over the limit of {MAX_VARIATIONS:,}."
         )
-    base = best_plan(item, solver, extend, time_limit=time_limit)
-
-    rows = []
+    settings = RowSettings(time_limit, extend=extend)
+    base, rows = best_plan(item, solver, settings), []
     for changes in product(*axes) if grid else [(pair,) for axis in axes for pair in axis]:
-        row: dict[str, Any] = {"name": item.name}
-        for suffix, (name, value) in zip(("", "_2"), changes, strict=False):
-            change = round(value / data[name] - 1, 12) if data.get(name) else math.nan
-            row |= {f"parameter{suffix}": name, f"value{suffix}": value, f"change{suffix}": change}
-        try:
-            varied = item.replace(**dict(changes))
-            result = (
-                base if varied == item else best_plan(varied, solver, extend, time_limit=time_limit)
-            )
-            row |= _outcome(result, base)
-        except InputError as error:
-            row |= _outcome(None, base) | {"message": str(error)}
-        rows.append(row)
+        rows.append(_varied(base, changes, solver, settings))
         if progress:
             progress(len(rows), count)
     return pd.DataFrame(rows)
+
+
+def study_around(
+    base: Result, extend: Extension | None, seconds: float, progress: Progress | None = None
+) -> pd.DataFrame:
+    """Each parameter 20% down and up, for as many parameters as the time allows."""
+    deadline, names = time.perf_counter() + seconds, default_parameters(base.item)
+    rows: list[dict[str, Any]] = []
+    for done, name in enumerate(names, 1):
+        group = []
+        for value in variation_values(name, "-20%,0%,+20%", getattr(base.item, name)):
+            settings = RowSettings(max(deadline - time.perf_counter(), 1e-3), extend=extend)
+            group.append(_varied(base, [(name, value)], None, settings))
+            if time.perf_counter() > deadline:  # a solve that was cut short shows no true change
+                return pd.DataFrame(rows)
+        rows += group
+        if progress:
+            progress(done, len(names))
+    return pd.DataFrame(rows)
+
+
+def _varied(
+    base: Result,
+    changes: Sequence[tuple[str, float]],
+    solver: str | Solver | None,
+    settings: RowSettings,
+) -> dict[str, Any]:
+    item = base.item
+    own: dict[str, Any] = flatten(item.to_dict()) | {"green_levels": None}
+    row: dict[str, Any] = {"name": item.name}
+    for suffix, (name, value) in zip(("", "_2"), changes, strict=False):
+        change = round(value / own[name] - 1, 12) if own.get(name) else math.nan
+        row |= {f"parameter{suffix}": name, f"value{suffix}": value, f"change{suffix}": change}
+    try:
+        varied = item.replace(**dict(changes))
+        return row | _outcome(base if varied == item else best_plan(varied, solver, settings), base)
+    except InputError as error:
+        return row | _outcome(None, base) | {"message": str(error)}
+
+
+def with_objective(study: pd.DataFrame) -> pd.DataFrame:
+    """The study with its profit counting the terms that an extension added."""
+    return study.assign(profit_rate=study["objective"]) if "objective" in study else study
 
 
 def regime_of(item: Item, plan: Plan) -> str:
@@ -129,7 +150,7 @@ def elasticities(study: pd.DataFrame) -> pd.DataFrame:
     if "parameter_2" in study:
         raise InputError("elasticities need a one-way study, not a grid.")
     rows = []
-    for name, group in study.groupby("parameter", sort=False):
+    for name, group in with_objective(study).groupby("parameter", sort=False):
         solved = group[group["profit_rate"].notna() & (group["value"] > 0)].sort_values("value")
         same_level = solved[~solved["switch"].str.contains("level")]
         solved = same_level if len(same_level) >= 2 else solved

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from greenlot.errors import InputError
+from greenlot.processes.interrupts import undone_on_stop
 
 PathLike = str | os.PathLike[str]
 
@@ -70,13 +71,14 @@ def atomic(path: PathLike) -> Iterator[Path]:
         if target.exists() and not target.is_file():
             raise InputError(f"{path}: this is a folder or a device. Give a file's name.")
         target.parent.mkdir(parents=True, exist_ok=True)
-        temporary.touch()
-        yield temporary
-        with open(temporary, "rb+") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+        with undone_on_stop(temporary.unlink):
+            temporary.touch()
+            yield temporary
+            with open(temporary, "rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
     except OSError as error:
         raise InputError(
             f"{path}: cannot write it ({error.strerror or error}). Choose another place."

@@ -10,8 +10,9 @@ from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, write_text
 from greenlot.models.algebraic.build import build_model
 from greenlot.models.algebraic.extension import Extension, apply_extension
+from greenlot.models.algebraic.flat_model import as_pyomo, variables_of
 from greenlot.models.algebraic.item_block import Region
-from greenlot.models.algebraic.program import EmptyProgram, as_pyomo, program_for
+from greenlot.models.algebraic.program import EmptyProgram, program_for
 from greenlot.models.algebraic.snapshot import Snapshot
 from greenlot.models.item import Item
 from greenlot.models.variable_bounds import hull, profitable_bounds, wide_bounds
@@ -51,7 +52,7 @@ def export(
                 variables=[variable._replace(size=1.0) for variable in program.variables],
                 objective=dataclasses.replace(program.objective, size=1.0),
             )
-        flat, symbols = as_pyomo(program)
+        flat = as_pyomo(program, fold_factors=scaled)
     except (StopIteration, EmptyProgram):
         raise InputError(
             "the limits leave no plan, so there is nothing to export. Run solve."
@@ -69,7 +70,7 @@ def export(
             raise InputError(f"{path}: this format cannot hold the model: {error}") from None
         for file in Path(folder).iterdir():
             write_text(path if file == main else path.with_suffix(file.suffix), file.read_text())
-    factors = {s.name: v.size for s, v in zip(symbols, program.variables, strict=True)}
+    factors = {s.name: v.size for s, v in zip(variables_of(flat), program.variables, strict=True)}
     return {"profit": program.objective.size} | factors
 
 

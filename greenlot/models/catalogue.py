@@ -1,7 +1,7 @@
 """Many items as columns, with no Python object per item."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,6 +52,9 @@ class Catalogue:
         return Catalogue(
             {name: column[rows] for name, column in self.values.items()}, levels, counts
         )
+
+    def with_values(self, values: dict[str, Array]) -> "Catalogue":
+        return replace(self, values=values)
 
     def at_levels(self, levels: Array) -> "Catalogue":
         """The same items, each offering one level."""

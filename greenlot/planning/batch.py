@@ -1,9 +1,10 @@
 """Solve a table of products, each on its own."""
 
+import contextlib
 import functools
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from greenlot.errors import GreenlotError, UnsupportedError
 from greenlot.files.products import Products, ProductSource, read_products
 from greenlot.files.table import TableOptions
+from greenlot.models.algebraic.extension import Extension, ExtensionError
 from greenlot.models.arithmetic import Indices
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
@@ -30,6 +32,15 @@ _PIECE_ROWS = 100_000  # results are handed on in pieces, so memory does not gro
 _SOLVER_TASK_ROWS = 4
 
 
+class RowSettings(NamedTuple):
+    """What `solve` is given for each row."""
+
+    time_limit: float | None = None
+    options: Mapping[str, Any] | None = None
+    extend: Extension | None = None
+    prove: bool = False
+
+
 def solve_batch(
     table: ProductSource,
     solver: str | Solver = "exact",
@@ -38,19 +49,22 @@ def solve_batch(
     scheduler: str | None = None,
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
+    extend: Extension | None = None,
+    prove: bool = False,
     table_options: TableOptions | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """A row of results for each row of a DataFrame or file, or for each item of a list.
 
     Rows that `exact` declines go to IPOPT. A bad row gets the status "invalid" and a message.
-    `time_limit` is for each row.
+    `time_limit`, `extend` and `prove` are for each row. Under an extension, `exact` gives way to
+    the default of `solve`, and the table gains the column `objective`.
     """
     products = read_products(table, table_options)
     for note in products.notes:
         warnings.warn(note, stacklevel=2)
-    settings = {"time_limit": time_limit, "options": options}
-    return pd.concat(batch_pieces(products, solver, workers, scheduler, progress, **settings))
+    settings = RowSettings(time_limit, options, extend, prove)
+    return pd.concat(batch_pieces(products, solver, workers, scheduler, progress, settings))
 
 
 def batch_pieces(
@@ -59,11 +73,11 @@ def batch_pieces(
     workers: int,
     scheduler: str | None,
     progress: Progress | None,
-    **settings: Any,
+    settings: RowSettings,
 ) -> Iterator[pd.DataFrame]:
     chosen = get_solver(solver)
-    if settings.get("time_limit") is not None:
-        positive("time_limit", settings["time_limit"])
+    if settings.time_limit is not None:
+        positive("time_limit", settings.time_limit)
     total, valid, done = len(products.catalogue), products.valid, 0
 
     def advance(rows: int) -> None:
@@ -75,7 +89,7 @@ def batch_pieces(
     with open_pool(workers, scheduler) as mapper:
         for first in range(0, max(total, 1), _PIECE_ROWS):
             rows = np.arange(first, min(first + _PIECE_ROWS, total))
-            results = _empty_results(len(rows))
+            results = _empty_results(len(rows), settings)
             for row in rows[~valid[rows]].tolist():
                 results["message"][row - first] = products.errors[row]
             good = np.flatnonzero(valid[rows])
@@ -88,8 +102,9 @@ def batch_pieces(
             yield result_rows(products, rows, results)
 
 
-def _empty_results(count: int) -> dict[str, Any]:
-    numbers = {name: np.full(count, np.nan) for name in (*PLAN_FIELDS, "upper_bound")}
+def _empty_results(count: int, settings: RowSettings) -> dict[str, Any]:
+    names = (*PLAN_FIELDS, *(["objective"] if settings.extend else []), "upper_bound")
+    numbers = {name: np.full(count, np.nan) for name in names}
     return {
         "status": texts(count, INVALID),
         **numbers,
@@ -99,11 +114,11 @@ def _empty_results(count: int) -> dict[str, Any]:
 
 
 def solve_rows(
-    catalogue: Catalogue, solver: Solver, mapper: Map, settings: Mapping[str, Any]
+    catalogue: Catalogue, solver: Solver, mapper: Map, settings: RowSettings
 ) -> Iterator[tuple[Indices, dict[str, Any]]]:
     """Sets of rows with their results, until every row has been given once."""
     left = np.arange(len(catalogue))
-    if isinstance(solver, SolvesCatalogues) and len(catalogue):
+    if isinstance(solver, SolvesCatalogues) and len(catalogue) and not settings.extend:
         blocks, unsettled = catalogue.blocks(BLOCK), []
         for rows, (settled, found) in _mapped(mapper, _exact_task, catalogue, blocks):
             unsettled.append(rows[~settled])
@@ -142,16 +157,19 @@ def _exact_task(catalogue: Catalogue) -> tuple[Any, dict[str, Any]]:
     }
 
 
-def _solver_task(
-    catalogue: Catalogue, solver: Solver, settings: Mapping[str, Any]
-) -> dict[str, Any]:
-    found = _empty_results(len(catalogue))
+def _solver_task(catalogue: Catalogue, solver: Solver, settings: RowSettings) -> dict[str, Any]:
+    found = _empty_results(len(catalogue), settings)
     for row in range(len(catalogue)):
         try:
-            result = solve_or_fall_back(catalogue.item(row), solver, **settings)
+            result = best_plan(catalogue.item(row), solver, settings)
         except UnsupportedError as error:
             found["status"][row], found["message"][row] = Status.NO_PLAN.value, str(error)
             continue
+        except ExtensionError as error:  # such as a level that this row does not offer
+            found["message"][row] = str(error)
+            continue
+        if settings.extend and result.plan:
+            found["objective"][row] = result.objective
         for name, value in vars(result.plan).items() if result.plan else ():
             found[name][row] = value
         found["upper_bound"][row] = np.nan if result.upper_bound is None else result.upper_bound
@@ -160,17 +178,19 @@ def _solver_task(
     return found
 
 
-def solve_or_fall_back(item: Item, solver: str | Solver = "exact", **settings: Any) -> Result:
-    """What `exact` declines goes to IPOPT, and any options are meant for that."""
-    if not isinstance(get_solver(solver), SolvesCatalogues):
-        return solve(item, solver, **settings)
-    try:
-        return solve(item, "exact")
-    except UnsupportedError:
-        return solve(item, "ipopt", **settings)
+def best_plan(item: Item, solver: str | Solver | None, settings: RowSettings) -> Result:
+    """One of many items. None means `exact`, which hands on what it declines, options too."""
+    if solver is not None and not isinstance(get_solver(solver), SolvesCatalogues):
+        return solve(item, solver, **settings._asdict())
+    if settings.extend is None:
+        with contextlib.suppress(UnsupportedError):
+            return solve(item, "exact", prove=settings.prove)
+    return solve(item, **settings._asdict())
 
 
 def row_message(result: Result) -> str:
     if result.status == Status.OPTIMAL:
         return ""
-    return " ".join([MEANINGS[result.status], *(() if result.plan else result.notes)])
+    return " ".join(
+        [MEANINGS[result.status], *(result.notes[-1:] if result.plan else result.notes)]
+    )

@@ -8,21 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.algebraic.extension import Extension, apply_extension
+from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item, finite_number, require_finite_optimum
-from greenlot.processes.silence import silenced
+from greenlot.processes.turns import solving_turn
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
 from greenlot.text import listed, money, quoted
+from greenlot.verification.bounds import REFUTING_SECONDS
 from greenlot.verification.recompute import point_of, recompute
-from greenlot.verification.result import CrossCheck, Result
+from greenlot.verification.result import CrossCheck, Result, Status
 from greenlot.verification.verdict import best_of, judge
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.snapshot import Snapshot
 
-GLOBAL_TIME_LIMIT = 60.0  # some formulations never close, so a global search needs an end
+SEARCH_TIME_LIMIT = 60.0  # a global or integer search may never close, so it needs an end
+_SETTLED = (Status.OPTIMAL, Status.UNPROFITABLE, Status.INFEASIBLE)
 LEVEL_METHODS = ("enumerate", "minlp")
 
 
@@ -38,22 +41,25 @@ def solve(
     gap: float = 1e-6,
     cross_check: bool = False,
     verbose: bool = False,
+    prove: bool = False,
 ) -> Result:
     """The best plan for an item, with a status that says how much of that is proven.
 
     The default solver is ipopt, or bonmin when integers are needed. `levels` is "enumerate" or
     "minlp". `extend` is a function that adds to the Pyomo model. `time_limit` is in seconds for
-    all levels together. `gap` is the relative distance to a bound that counts as optimal.
+    the whole call. `gap` is the relative distance to a bound that counts as optimal. With
+    `prove`, SCIP closes any gap that the built-in bound leaves.
 
     >>> import greenlot as gl
     >>> result = gl.solve(gl.load("paper"))
     >>> result.status, result.plan.green_level, round(result.plan.price, 2)
     ('optimal', 10.0, 738.45)
     """
-    chosen, job = prepare(
-        item, solver, formulation, levels, extend, time_limit, options, gap, verbose
-    )
-    return run(chosen, job, cross_check)
+    with solving_turn():
+        chosen, job = prepare(
+            item, solver, formulation, levels, extend, time_limit, options, gap, verbose
+        )
+        return run(chosen, job, cross_check, prove)
 
 
 def solve_model(
@@ -66,21 +72,23 @@ def solve_model(
     gap: float = 1e-6,
     cross_check: bool = False,
     verbose: bool = False,
+    prove: bool = False,
 ) -> Result:
     """Solve a model from `build_model`, and leave the best plan in its variables."""
     from greenlot.models.algebraic.snapshot import Snapshot
 
-    snapshot = Snapshot(model)
-    part = snapshot.parts[0]
-    chosen, job = _job(
-        part.item, solver, part.formulation, levels, snapshot, time_limit, options, gap, verbose
-    )
-    try:
-        result = run(chosen, job, cross_check)
-        if result.plan:
-            snapshot.place([point_of(result.plan)], result.variables)
-    finally:
-        snapshot.restore_fixed()
+    with solving_turn():
+        snapshot = Snapshot(model)
+        part = snapshot.parts[0]
+        chosen, job = _job(
+            part.item, solver, part.formulation, levels, snapshot, time_limit, options, gap, verbose
+        )
+        try:
+            result = run(chosen, job, cross_check, prove)
+            if result.plan:
+                snapshot.place([point_of(result.plan)], result.variables)
+        finally:
+            snapshot.restore_fixed()
     return result
 
 
@@ -158,8 +166,8 @@ def _job(
         )
     if can.formulation:  # importing Pyomo is no part of the solver's time
         import_module("greenlot.solvers.driving.region_search")
-    if time_limit is None and can.proves_global and can.formulation:
-        time_limit = GLOBAL_TIME_LIMIT
+    if time_limit is None and can.formulation and (can.proves_global or can.integers):
+        time_limit = SEARCH_TIME_LIMIT
     return chosen, Job(
         item=item,
         formulation=can.formulation and (formulation or can.formulation),
@@ -172,14 +180,54 @@ def _job(
     )
 
 
-def run(solver: Solver, job: Job, cross_check: bool = False) -> Result:
-    started = time.perf_counter()
-    with silenced(job.verbose):
-        claims = list(solver.solve(job))
+def run(solver: Solver, job: Job, cross_check: bool = False, prove: bool = False) -> Result:
+    started, can = time.perf_counter(), solver.abilities
+    if prove and job.time_limit is None:
+        job = job.within(SEARCH_TIME_LIMIT)
+    own, left = job, job.time_left()
+    if prove and can.formulation:
+        own = job.within(left / 2)
+    elif can.proves_global and can.formulation and job.extended:  # its bound is then challenged
+        own = job.within(left - min(left / 5, REFUTING_SECONDS))
+    with pyomo_log_muted():
+        claims = list(solver.solve(own))
         seconds = time.perf_counter() - started
         result = judge(job, solver, claims)
+        if prove and result.status not in _SETTLED:
+            result = _proven(job, result)
+            seconds = time.perf_counter() - started
+    notes = result.notes
+    if result.status not in _SETTLED:
+        notes += (_proof_hint(prove, result),)
     checked = _cross_check(job, result) if cross_check else None
-    return dataclasses.replace(result, seconds=seconds, cross_check=checked)
+    return dataclasses.replace(result, seconds=seconds, cross_check=checked, notes=notes)
+
+
+def _proven(job: Job, local: Result) -> Result:
+    from greenlot.planning.proving import closing_claims, without_bounds
+
+    claims = without_bounds(local.claims)
+    try:
+        closing = closing_claims(job, local.objective or 0.0)
+    except UnsupportedError as error:
+        return dataclasses.replace(local, notes=(*local.notes, f"No proof was tried: {error}"))
+    result = judge(job, get_solver("scip"), [*claims, *closing], refute=False)
+    if result.status != Status.OPTIMAL and result.objective == local.objective:
+        # SCIP's running out of time takes nothing from what the local solver showed.
+        status = result.status if result.status in _SETTLED else local.status
+        result = dataclasses.replace(result, status=status)
+    if (result.objective or 0.0) < (local.objective or 0.0):  # an equal, to within a tie
+        kept = ("plan", "objective", "variables", "violation", "message", "driver")
+        result = dataclasses.replace(result, **{name: getattr(local, name) for name in kept})
+    return dataclasses.replace(result, solver=local.solver)
+
+
+def _proof_hint(prove: bool, result: Result) -> str:
+    if not prove:
+        return "To look for a proof, add --prove (in Python, prove=True)."
+    if result.upper_bound is None:
+        return "No bound was found. Set min_cycle and max_cycle, or allow more time."
+    return "The proof did not close. Allow more time, or give your variables tight bounds."
 
 
 def _cross_check(job: Job, result: Result) -> CrossCheck:
@@ -188,8 +236,10 @@ def _cross_check(job: Job, result: Result) -> CrossCheck:
     if job.extended or job.item.limits.to_dict():
         added = "extensions" if job.extended else "limits"
         return CrossCheck(None, f"does not apply: the paper's algorithm takes no {added}")
-    plain = Job(item=job.item)
+    plain = Job(item=job.item, time_limit=max(job.time_left(), 1.0))
     best = best_of([recompute(plain, claim) for claim in get_solver("paper").solve(plain)])
+    if plain.time_left() <= 0:
+        return CrossCheck(None, "did not finish within the time limit")
     if best is None:
         agrees = result.plan is None
         verb = "agrees" if agrees else "disagrees"

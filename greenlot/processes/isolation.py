@@ -15,6 +15,8 @@ from typing import Any
 
 import cloudpickle
 
+from greenlot.processes.interrupts import undone_on_stop
+
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -32,6 +34,7 @@ class _Worker:
             [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
             env=_ONE_THREAD | os.environ,
             start_new_session=True,  # so that killing it kills a solver's executable too
         )
@@ -65,45 +68,59 @@ class Isolator:
 
     def __init__(self) -> None:
         self._idle: list[_Worker] = []
-        self._all: list[_Worker] = []
+        self._busy: set[_Worker] = set()
+
+    def _take(self) -> _Worker:
+        with contextlib.suppress(IndexError):
+            while (worker := self._idle.pop()).process.poll() is not None:
+                worker.close()
+            return worker
+        return _Worker()
 
     def call(self, function: Callable[[Any], Any], argument: Any, seconds: float | None) -> Any:
         """The function's result, or a `Lost`. greenlot's own errors are raised again here."""
         request = cloudpickle.dumps((function, argument))
-        try:
-            worker = self._idle.pop()
-        except IndexError:
-            self._all.append(worker := _Worker())
+        self._busy.add(worker := self._take())
         timer = threading.Timer(min(seconds or 1e6, 1e6), worker.kill)
         timer.daemon = True
-        timer.start()
         try:
-            succeeded, value = worker.call(request)
+            with undone_on_stop(worker.kill):
+                timer.start()
+                succeeded, value = worker.call(request)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            timer.finished.wait(0.05)
-            hung = timer.finished.is_set()
+            hung = timer.finished.wait(0.05)
             worker.close()
             if hung:
-                return Lost("hung", f"stopped after {seconds:g} s with no answer")
+                return Lost("hung", f"stopped after {seconds:.3g} s with no answer")
             return Lost("crashed", f"its process ended with code {worker.process.returncode}")
+        except BaseException:  # such as Ctrl-C, which the child does not see
+            worker.close()
+            raise
         finally:
             timer.cancel()
+            self._busy.discard(worker)
         self._idle.append(worker)
         if isinstance(value, Exception) and not succeeded:
             raise value
         return value if succeeded else Lost("error", value)
 
     def close(self) -> None:
-        for worker in self._all:
+        for worker in list(self._busy):
             worker.kill()
         while self._idle:
             self._idle.pop().close()
 
+    def disown(self) -> None:
+        """After a fork, the workers are still the parent's."""
+        self._idle, self._busy = [], set()
+
 
 _SHARED = Isolator()
 atexit.register(_SHARED.close)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_SHARED.disown)
 
 
 def call_isolated(function: Callable[[Any], Any], argument: Any, seconds: float | None) -> Any:
-    """For a cluster's workers, which have no `Isolator` of their own to hold."""
+    """With workers that are kept for as long as this process lives."""
     return _SHARED.call(function, argument, seconds)

@@ -31,7 +31,7 @@ def _serve() -> None:
             function, argument = pickle.loads(request)
             reply = pickle.dumps((True, function(argument)))
         except Exception as error:
-            ours = type(error).__module__ == "greenlot.errors"
+            ours = any(kind.__module__ == "greenlot.errors" for kind in type(error).__mro__)
             reply = pickle.dumps((False, error if ours else f"{type(error).__name__}: {error}"))
         pickle.dump(reply, replies)
         replies.flush()

@@ -2,17 +2,19 @@
 
 import pandas as pd
 
-from greenlot.experiments.sensitivity import default_parameters, sensitivity
+from greenlot.experiments.sensitivity import default_parameters, study_around, with_objective
 from greenlot.files.disk import PathLike
 from greenlot.models.algebraic.extension import Extension
 from greenlot.models.fields import PARAMETERS, QUANTITY_LIMITS
 from greenlot.models.plan import Plan
+from greenlot.planning.solve import SEARCH_TIME_LIMIT, positive
+from greenlot.processes.pool import Progress
 from greenlot.reports import wording
 from greenlot.reports.figures import plan as figures
 from greenlot.reports.figures.studies import tornado
 from greenlot.reports.page import Section, write_page
 from greenlot.reports.study_pages import ELASTICITY_MEANING, elasticity_table, switch_table
-from greenlot.text import number, plain, words
+from greenlot.text import plain, words
 from greenlot.verification.result import LEVEL_PLAN_FIELDS, MEANINGS, Result
 
 
@@ -22,25 +24,32 @@ def write_report(
     *,
     extend: Extension | None = None,
     study: pd.DataFrame | None = None,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
 ) -> None:
     """Write one offline HTML page about a result.
 
     Unless a one-way `study` is given, each parameter is varied by 20% each way. For a result
-    that was solved with an extension, that needs the same `extend`.
+    that was solved with an extension, that needs the same `extend`. These solves have
+    `time_limit` seconds in all, or 60, and the page says if some did not fit.
     """
     opening = Section("Recommendation")
     if result.plan:
-        opening.bullets(wording.plan_sentences(result.plan) + wording.extension_sentences(result))
+        opening.bullets(
+            wording.plan_sentences(result.plan, wording.added_terms(result))
+            + wording.extension_sentences(result)
+        )
     sections = [opening.text(MEANINGS[result.status], *result.notes)]
     if result.plan:
+        skipped = 0
         if study is None and (extend or not result.extended):
-            study = sensitivity(
-                result.item,
-                dict.fromkeys(default_parameters(result.item), "-20%,0%,+20%"),
-                extend=extend,
+            seconds = (
+                SEARCH_TIME_LIMIT if time_limit is None else positive("time_limit", time_limit)
             )
+            study = study_around(result, extend, seconds, progress)
+            skipped = len(default_parameters(result.item)) - len(set(study.get("parameter", ())))
         sections += _plan_sections(result, result.plan)
-        sections.append(_sensitivity_section(study))
+        sections.append(_sensitivity_section(study, skipped))
     checks = Section("How optimality was checked").text(
         f"Status: {result.status}. {MEANINGS[result.status]}"
     )
@@ -55,17 +64,17 @@ def _plan_sections(result: Result, plan: Plan) -> list[Section]:
     limits = result.item.limits.to_dict()
     if result.extended or any(name in QUANTITY_LIMITS for name in limits):
         profit.text(
-            "The price curve leaves out limits on quantities and added constraints, so the "
-            "plan may lie below it."
+            "The price curve leaves out limits on quantities and the extension, so the plan may "
+            "lie off it."
         )
     active = Section("Active limits and their prices")
     if result.shadow_prices:
         rows = [
-            [name, plain(limits[name]) if name in limits else "", number(price)]
-            for name, price in result.shadow_prices.items()
+            [name, plain(limits[name]) if name in limits else "", meaning]
+            for name, meaning in result.shadow_price_meanings.items()
         ]
-        active.text(f"A shadow price is {wording.SHADOW_PRICE_MEANING}.")
-        active.rows(["limit", "set at", "shadow price"], [False, True, True], rows)
+        active.text(wording.SHADOW_PRICE_MEANING)
+        active.rows(["limit", "set at", "shadow price"], [False, True, False], rows)
     else:
         active.text(
             "No limit has a shadow price at this plan."
@@ -75,16 +84,24 @@ def _plan_sections(result: Result, plan: Plan) -> list[Section]:
     return [
         Section("Stock and costs")
         .figures([figures.stock(result), figures.costs(result)])
-        .rows(["per unit time", "amount"], [False, True], wording.account_rows(plan)),
-        profit.table(result.levels[["green_level", *LEVEL_PLAN_FIELDS, "status"]]),
+        .rows(
+            ["per unit time", "amount"],
+            [False, True],
+            wording.account_rows(plan, wording.added_terms(result)),
+        ),
+        profit.table(with_objective(result.levels)[["green_level", *LEVEL_PLAN_FIELDS, "status"]]),
         active,
     ]
 
 
-def _sensitivity_section(study: pd.DataFrame | None) -> Section:
+def _sensitivity_section(study: pd.DataFrame | None, skipped: int) -> Section:
     section = Section("Sensitivity")
     if study is None:
         return section.text("Left out, because the extension was not given to the report.")
+    if skipped:
+        section.text(f"The time limit left {skipped} of the parameters untried.")
+    if study.empty:
+        return section
     changes = study["change"].dropna()
     span = f" from {changes.min():+.0%} to {changes.max():+.0%}" if len(changes) else ""
     section.text(f"Each parameter was varied on its own{span}, and the item was solved again.")

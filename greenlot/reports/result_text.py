@@ -8,21 +8,23 @@ from greenlot.verification.result import MEANINGS, Result
 _MOST_LEVELS = 40
 
 
-def show_plan(plan: Plan, *more: str) -> None:
-    terminal.say(*wording.plan_sentences(plan), *more)
-    terminal.table(["per unit time", "amount"], wording.account_rows(plan), [False, True])
+def show_plan(plan: Plan, *more: str, added: float = 0.0) -> None:
+    terminal.say(*wording.plan_sentences(plan, added), *more)
+    terminal.table(["per unit time", "amount"], wording.account_rows(plan, added), [False, True])
 
 
 def show_result(result: Result) -> None:
     name = f"{result.item.name}: " if result.item.name else ""
     terminal.say(f"{name}{result.status}. {MEANINGS[result.status]}", "", style="bold")
     if result.plan:
-        show_plan(result.plan, *wording.extension_sentences(result))
+        show_plan(
+            result.plan, *wording.extension_sentences(result), added=wording.added_terms(result)
+        )
     _show_levels(result)
     if result.shadow_prices:
-        terminal.say(f"A shadow price is {wording.SHADOW_PRICE_MEANING}.")
-        rows = [[name, number(price)] for name, price in result.shadow_prices.items()]
-        terminal.table(["active limit", "shadow price"], rows, [False, True])
+        terminal.say(wording.SHADOW_PRICE_MEANING)
+        rows = list(result.shadow_price_meanings.items())
+        terminal.table(["active limit", "shadow price"], rows, [False, False])
     terminal.say(*wording.check_sentences(result))
     terminal.notes(result.notes)
 
@@ -40,7 +42,7 @@ def _show_levels(result: Result) -> None:
     cells = [
         [plain(row["green_level"]), number(row["price"], 7)]
         + [number(row[name]) for name in ("stockout_time", "cycle_time", "order_quantity")]
-        + [money(row["profit_rate"]), row["status"]]
+        + [money(row["objective"]), row["status"]]
         for row in rows
     ]
     terminal.table(["w", "p", "t1", "T", "Q", "profit", "status"], cells, [True] * 6 + [False])

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from greenlot.experiments.comparison.compare import Comparison
-from greenlot.experiments.sensitivity import RESPONSES, elasticities
+from greenlot.experiments.sensitivity import RESPONSES, elasticities, with_objective
 from greenlot.files.disk import PathLike
 from greenlot.reports.figures import studies
 from greenlot.reports.figures.evidence import performance_profile
@@ -23,7 +23,7 @@ def elasticity_table(study: pd.DataFrame) -> pd.DataFrame:
 
 def short_table(study: pd.DataFrame) -> pd.DataFrame:
     plan = ["green_level", "price", "cycle_time", "order_quantity", "profit_rate"]
-    return study[["name", *_varied(study), "status", *plan]]
+    return with_objective(study)[["name", *_varied(study), "status", *plan]]
 
 
 def switch_table(study: pd.DataFrame) -> pd.DataFrame:

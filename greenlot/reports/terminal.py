@@ -1,7 +1,9 @@
 """Terminal output. Nothing is read as markup, so users' text appears as typed."""
 
 import contextlib
+import os
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -11,6 +13,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
+from greenlot.processes.interrupts import undone_on_stop
 from greenlot.text import printable
 
 if TYPE_CHECKING:
@@ -62,28 +65,30 @@ def frame(data: "pd.DataFrame") -> None:
 
 
 @contextlib.contextmanager
-def progress(description: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal, and a line for each tenth in a log. Both go to standard error."""
+def progress(description: str, after: float = 0.0) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal. In a log, a line for each tenth once `after` seconds have passed."""
     if sys.stderr.isatty():
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
         console = Console(file=sys.stderr)
-        # Drawn only between solves, because standard error is shut off during one.
-        with Progress(
-            *columns,
-            console=console,
-            transient=True,
-            auto_refresh=False,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        ) as bar:
+        with (
+            undone_on_stop(lambda: os.write(2, b"\x1b[?25h\n")),
+            Progress(  # shows the cursor again
+                *columns,
+                console=console,
+                transient=True,
+                refresh_per_second=4,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            ) as bar,
+        ):
             task = bar.add_task(description, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
         return
-    tenths = 0
+    tenths, quiet_until = 0, time.perf_counter() + after
 
     def log(done: int, total: int) -> None:
         nonlocal tenths
-        if total and 10 * done // total > tenths:
+        if total and 10 * done // total > tenths and time.perf_counter() >= quiet_until:
             tenths = 10 * done // total
             warn(f"{description}: {done:,} of {total:,}")
 

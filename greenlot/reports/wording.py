@@ -4,10 +4,14 @@ from greenlot.models.plan import COST_FIELDS, Plan
 from greenlot.text import money, number, plain, words
 from greenlot.verification.result import Result
 
-SHADOW_PRICE_MEANING = "the change in profit per unit time if the limit were raised by 1"
+SHADOW_PRICE_MEANING = "Shadow prices are rates for a small change, in profit per unit time."
 
 
-def plan_sentences(plan: Plan) -> list[str]:
+def added_terms(result: Result) -> float:
+    return (result.objective or 0.0) - result.plan.profit_rate if result.plan else 0.0
+
+
+def plan_sentences(plan: Plan, added: float = 0.0) -> list[str]:
     shortage = "There is no shortage."
     if plan.fill_rate < 1 - 1e-9:
         shortage = f"Then up to {number(plan.max_backlog)} units are owed until the next delivery."
@@ -25,7 +29,8 @@ def plan_sentences(plan: Plan) -> list[str]:
             if plan.emissions_rate
             else []
         ),
-        f"The plan earns a profit of {money(plan.profit_rate)} per unit time.",
+        f"The plan earns a profit of {money(plan.profit_rate + added)} per unit time"
+        + (", with your added terms." if added else "."),
     ]
 
 
@@ -34,11 +39,11 @@ def costs_of(plan: Plan) -> dict[str, float]:
     return {name: amount for name, amount in costs.items() if amount}
 
 
-def account_rows(plan: Plan) -> list[list[str]]:
+def account_rows(plan: Plan, added: float = 0.0) -> list[list[str]]:
     amounts = {"revenue": plan.revenue_rate} | {
         name: -cost for name, cost in costs_of(plan).items()
     }
-    amounts["profit"] = plan.profit_rate
+    amounts |= ({"added terms": added} if added else {}) | {"profit": plan.profit_rate + added}
     in_cents = 1 <= plan.revenue_rate < 1e15
     return [
         [name, f"{amount:,.2f}" if in_cents else number(amount)] for name, amount in amounts.items()
@@ -46,13 +51,10 @@ def account_rows(plan: Plan) -> list[list[str]]:
 
 
 def extension_sentences(result: Result) -> list[str]:
-    sentences = []
-    if result.variables:
-        values = ", ".join(f"{name} = {value:.8g}" for name, value in result.variables.items())
-        sentences.append(f"Added variables: {values}.")
-    if result.plan and result.objective != result.plan.profit_rate:
-        sentences.append(f"With the added terms, the objective is {money(result.objective)}.")
-    return sentences
+    shown = {n: v for n, v in result.variables.items() if v or len(result.variables) <= 8}
+    values = ", ".join(f"{name} = {value:.8g}" for name, value in shown.items())
+    rest = "" if len(shown) == len(result.variables) else "; the rest are 0"
+    return [f"Added variables: {values}{rest}."] if shown else []
 
 
 def check_sentences(result: Result) -> list[str]:

@@ -1,14 +1,15 @@
 """Bonmin's branch and bound, from CasADi's wheel. On this nonconvex model it proves nothing."""
 
+import dataclasses
 import functools
-import math
+import time
 from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
-from greenlot.solvers.driving.runs import Outcome, Run, attempt, bad_option
-from greenlot.solvers.ipopt import DEFAULT_OPTIONS as IPOPT_OPTIONS
-from greenlot.solvers.ipopt import run_ipopt
+from greenlot.processes.isolation import Lost
+from greenlot.processes.native import run_in_child
+from greenlot.solvers.driving.runs import Outcome, Run, bad_option, blamed_options, lost_outcome
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 if TYPE_CHECKING:
@@ -19,10 +20,11 @@ _OPTIONS = {
     "cutoff_decr": 1e-9,  # the default of 1e-5 would skip a level that is better by less
     "integer_tolerance": 1e-8,
     "nlp_failure_behavior": "fathom",
+    "heuristic_dive_MIP_fractional": "no",  # it can loop without end, past any time limit
     "mu_strategy": "monotone",
-    **{key: IPOPT_OPTIONS[key] for key in ("max_iter", "mu_init", "bound_push", "bound_frac")},
     "sb": "yes",
 }
+_FROM_IPOPT = ("max_iter", "mu_init", "bound_push", "bound_frac")
 _TERMINATIONS: dict[str, Termination] = {
     "SUCCESS": "converged",
     "INFEASIBLE": "infeasible",
@@ -45,72 +47,80 @@ class Bonmin:
     def solve(self, task: Task) -> Sequence[Claim]:
         from greenlot.solvers.driving.region_search import RegionSearch
 
-        cases = RegionSearch(task)
-        return cases.solve(self.runner(cases.options, task.gap))
+        search = RegionSearch(task)
+        return search.solve(self.runner(search.options, task.gap, task.verbose))
 
-    def runner(self, options: Mapping[str, Any], gap: float) -> Run:
-        return functools.partial(run_bonmin, options=options)
+    def runner(self, options: Mapping[str, Any], gap: float, verbose: bool = False) -> Run:
+        return functools.partial(run_bonmin, options=options, verbose=verbose)
 
 
-def run_bonmin(program: "Program", seconds: float, *, options: Mapping[str, Any]) -> Outcome:
+def run_bonmin(
+    program: "Program", seconds: float, *, options: Mapping[str, Any], verbose: bool = False
+) -> Outcome:
     import casadi as ca
 
     from greenlot.solvers.driving.casadi_bridge import translate
+    from greenlot.solvers.driving.ipopt_calls import DEFAULT_OPTIONS, run_ipopt
 
     if not program.variables:
         return run_ipopt(program)
-    nlp = translate(program)
-    settings = {
-        "print_time": False,
-        "show_eval_warnings": False,
-        "calc_lam_p": False,
-        "calc_multipliers": False,
-        "discrete": [variable.integer for variable in program.variables],
-        "bonmin": _OPTIONS | {"time_limit": min(seconds, 1e9)} | dict(options),
-    }
+    deadline, nlp = time.perf_counter() + seconds, translate(program)
+    ours = _OPTIONS | {key: DEFAULT_OPTIONS[key] for key in _FROM_IPOPT}
+    if nlp.has_roots:
+        ours["bound_relax_factor"] = 0.0
+    function = ca.Function("nlp", [nlp.x, ca.SX(0, 1)], [nlp.f, nlp.g], ["x", "p"], ["f", "g"])
+    discrete = [variable.integer for variable in program.variables]
+    call = functools.partial(_call, function, nlp.arguments, discrete, ours | dict(options))
+    # In an empty folder, because Bonmin reads any bonmin.opt that it finds.
+    answer, log = run_in_child(call, seconds, verbose=verbose, in_empty_folder=True)
+    found = lost_outcome(answer) if isinstance(answer, Lost) else answer
+    if found.termination == "failed" and (blamed := blamed_options(options, log)):
+        raise bad_option("Bonmin", blamed)
+    return _finished(program, found, deadline)
+
+
+def _call(
+    function: Any,
+    arguments: Mapping[str, Any],
+    discrete: list[bool],
+    options: dict[str, Any],
+    seconds: float,
+) -> Outcome:
+    import casadi as ca
+
+    settings = dict.fromkeys(
+        ("print_time", "show_eval_warnings", "calc_lam_p", "calc_multipliers"), False
+    ) | {"discrete": discrete, "bonmin": {"time_limit": min(seconds, 1e9)} | options}
     try:
-        solver = ca.nlpsol("bonmin", "bonmin", nlp.problem, settings)
-        answer = solver(**nlp.arguments)
+        solver = ca.nlpsol("bonmin", "bonmin", function, settings)
+        answer = solver(**arguments)
     except (RuntimeError, NotImplementedError) as error:
-        if options and "option" in str(error).lower():
-            raise bad_option("Bonmin", options) from None
-        return _finished(program, Outcome("failed", "Bonmin stopped with an error"))
+        print(error)  # the log is searched for a complaint about an option
+        return Outcome("failed", "Bonmin stopped with an error")
     status = solver.stats()["return_status"]
-    termination = _TERMINATIONS.get(status, "failed")
-    point, cost = answer["x"].nonzeros(), float(answer["f"])
+    termination, cost = _TERMINATIONS.get(status, "failed"), float(answer["f"])
     if termination in ("converged", "stopped") and abs(cost) < 1e40:
-        return _finished(program, Outcome(termination, status, point, -cost))
-    found = Outcome(termination, status)
-    return found if termination == "stopped" else _finished(program, found)
+        return Outcome(termination, status, answer["x"].nonzeros(), -cost)
+    return Outcome(termination, status)
 
 
-def _finished(program: "Program", found: Outcome) -> Outcome:
-    """Make the integers exactly whole and solve for the rest.
+def _finished(program: "Program", found: Outcome, deadline: float) -> Outcome:
+    """Bonmin cannot be given an incumbent, and a node can lose its way.
 
-    Bonmin cannot be given an incumbent, and a node can lose its way. So the start's own integers
-    are tried as well.
+    So the start's own integers are tried beside Bonmin's.
     """
+    from greenlot.solvers.driving.whole_integers import better, finished
 
-    start = [variable.start / variable.size for variable in program.variables]
-    tries: list[tuple[str, Sequence[float]]] = [
-        (f"{found.message}, but the start's integers did better", start)
-    ]
+    best, start = None, program.start
     if found.point is not None:
+        best = finished(program, found.point, found.message)
         pairs = zip(program.variables, found.point, start, strict=True)
         afresh = [theirs if variable.integer else ours for variable, theirs, ours in pairs]
-        tries = [(found.message, found.point), (found.message, afresh), *tries]
-    best, to_beat = found, -math.inf
-    for message, point in tries:
-        rest = program.with_integers_fixed(point)
-        finished = attempt(run_ipopt, rest, math.inf)
-        objective = finished.objective or 0.0
-        if (
-            finished.termination == "converged"
-            and finished.point is not None
-            and objective > to_beat
-        ):
-            values = rest.solution(finished.point)
-            whole = [values[id(variable.source)] / variable.size for variable in program.variables]
-            termination: Termination = "stopped" if found.termination == "stopped" else "converged"
-            best, to_beat = Outcome(termination, message, whole, objective), objective + 1e-9
-    return best
+        if best is None or time.perf_counter() < deadline:
+            best = better(best, finished(program, afresh, found.message))
+    if best is None or time.perf_counter() < deadline:
+        message = f"{found.message}, but the start's integers did better"
+        best = better(best, finished(program, start, message))
+    if best and found.termination == "stopped":
+        return dataclasses.replace(best, termination="stopped")
+    return best or found

@@ -1,8 +1,8 @@
 """A task as greenlot's own solvers and its verdict see it: with the Pyomo model behind it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from greenlot.solvers.protocol import Task
 
@@ -15,6 +15,12 @@ class Job(Task):
     """`edited` is a model that the user has had in hand. Any other is built on first use."""
 
     edited: "Snapshot | None" = field(default=None, repr=False)
+
+    def within(self, seconds: float, **changes: Any) -> "Job":
+        """The same problem for a solver that must end within `seconds` from now."""
+        given = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
+        given |= {"time_limit": seconds, **changes}
+        return Job(**given)
 
     @classmethod
     def of(cls, task: Task) -> "Job":

@@ -2,13 +2,15 @@
 
 import functools
 import math
+import time
 from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from greenlot.errors import UnsupportedError
-from greenlot.processes.silence import without_pyomo_pipes
-from greenlot.solvers.driving.runs import Outcome, Run, bad_option
+from greenlot.processes.isolation import Lost
+from greenlot.processes.native import run_in_child
+from greenlot.solvers.driving.runs import Outcome, Run, bad_option, lost_outcome
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ class Scip:
     abilities = Abilities(
         limits=True, extensions=True, integers=True, proves_global=True, formulation="loss"
     )
-    install = 'pip install ".[scip]" in the checkout, or pip install pyscipopt'
+    install = "pip install pyscipopt"
 
     def version(self) -> str | None:
         try:
@@ -48,11 +50,11 @@ class Scip:
     def solve(self, task: Task) -> Sequence[Claim]:
         from greenlot.solvers.driving.region_search import RegionSearch
 
-        cases = RegionSearch(task, is_global=True)
-        return cases.solve(self.runner(cases.options, task.gap))
+        search = RegionSearch(task, is_global=True)
+        return search.solve(self.runner(search.options, task.gap, task.verbose))
 
-    def runner(self, options: Mapping[str, Any], gap: float) -> Run:
-        return functools.partial(run_scip, options=options, gap=gap)
+    def runner(self, options: Mapping[str, Any], gap: float, verbose: bool = False) -> Run:
+        return functools.partial(run_scip, options=options, gap=gap, verbose=verbose)
 
 
 def run_scip(
@@ -61,36 +63,51 @@ def run_scip(
     *,
     options: Mapping[str, Any],
     gap: float = 1e-6,
+    verbose: bool = False,
 ) -> Outcome:
+    from greenlot.models.algebraic.flat_model import as_pyomo
+    from greenlot.solvers.driving.casadi_bridge import translate
+
+    translate(program)  # SCIP takes no function that CasADi does not, and this names the row
+    call = functools.partial(_call, as_pyomo(program), dict(options), gap)
+    answer = run_in_child(call, seconds, verbose=verbose).answer
+    return lost_outcome(answer) if isinstance(answer, Lost) else answer
+
+
+def _call(model: Any, options: dict[str, Any], gap: float, seconds: float) -> Outcome:
+    deadline = time.perf_counter() + seconds
+
+    import pyscipopt
     from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
-    from greenlot.models.algebraic.program import as_pyomo
+    from greenlot.models.algebraic.flat_model import variables_of
+    from greenlot.models.algebraic.pyomo_logs import leave_output_uncaptured
 
-    model, symbols = as_pyomo(program)
+    for key, value in options.items():
+        try:
+            pyscipopt.Model().setParam(key, value)
+        except (LookupError, TypeError, ValueError):
+            raise bad_option("SCIP", {key: value}) from None
+    leave_output_uncaptured()
     solver = ScipDirect()
     try:
-        with without_pyomo_pipes():
-            results = solver.solve(
-                model,
-                time_limit=min(seconds, 1e9),
-                rel_gap=gap / 2,  # leaves room for the recomputed profit to be a little lower
-                solver_options=DEFAULT_OPTIONS | dict(options),
-                load_solutions=False,
-                raise_exception_on_nonoptimal_result=False,
-            )
+        results = solver.solve(
+            model,
+            time_limit=min(max(deadline - time.perf_counter(), 0.01), 1e9),
+            rel_gap=gap / 2,  # leaves room for the recomputed profit to be a little lower
+            solver_options=DEFAULT_OPTIONS | options,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+        )
     except NotImplementedError as error:
         raise UnsupportedError(f"SCIP cannot take an expression of the model: {error}") from None
     except Exception as error:  # PySCIPOpt raises a bare Exception for numerical trouble
-        if options and isinstance(error, LookupError | TypeError | ValueError):
-            raise bad_option("SCIP", options) from None
         return Outcome("failed", str(error))
     status = solver._solver_model.getStatus()
     termination = _TERMINATIONS.get(status, "stopped" if status.endswith("limit") else "failed")
-    if status == "userinterrupt":
-        raise KeyboardInterrupt
     bound = -math.inf if status == "infeasible" else results.objective_bound
     if results.incumbent_objective is None:
         return Outcome(termination, status, bound=bound)
     found = results.solution_loader.get_vars()
-    point = [found.get(symbol, symbol.value) for symbol in symbols]
+    point = [found.get(symbol, symbol.value) for symbol in variables_of(model)]
     return Outcome(termination, status, point, results.incumbent_objective, bound)

@@ -13,7 +13,7 @@ from greenlot.solvers.protocol import Claim, Solver
 from greenlot.text import money, plain
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE, Checked, recompute
 
-_REFUTING_SECONDS = 5.0
+REFUTING_SECONDS = 5.0
 
 
 class Bound(NamedTuple):
@@ -46,7 +46,8 @@ def contradicted_by(claim: Claim, plans: Sequence[Checked]) -> Checked | None:
     return None
 
 
-def valid_bounds(job: Job, solver: Solver, checked: Sequence[Checked]) -> Bounds:
+def valid_bounds(job: Job, solver: Solver, checked: Sequence[Checked], refute: bool) -> Bounds:
+    """Without `refute`, the claims must hold a local solver's plans already."""
     by_level = dict.fromkeys(job.item.green_levels, Bound(math.inf, None))
     references: list[Checked] = []
     is_reference = isinstance(solver, SolvesCatalogues)
@@ -65,7 +66,7 @@ def valid_bounds(job: Job, solver: Solver, checked: Sequence[Checked]) -> Bounds
     bounding = [one.claim for one in checked if one.claim.upper_bound is not None]
     if is_reference or not (solver.abilities.proves_global and bounding):
         return Bounds(by_level, references, [])
-    witnesses = [*checked, *references, *(_local_plans(job) if unsettled else ())]
+    witnesses = [*checked, *references, *(_local_plans(job) if unsettled and refute else ())]
     for claim in bounding:
         if witness := contradicted_by(claim, witnesses):
             note = (
@@ -84,7 +85,8 @@ def valid_bounds(job: Job, solver: Solver, checked: Sequence[Checked]) -> Bounds
 def _local_plans(job: Job) -> list[Checked]:
     """A global solver's rounding can cut off the optimum, so a local one tries to refute it."""
     integers = job.extended and job.snapshot.integer_names
-    local = Job(item=job.item, time_limit=_REFUTING_SECONDS, edited=job.edited)
+    seconds = min(REFUTING_SECONDS, max(job.time_left(), 0.3))
+    local = Job(item=job.item, time_limit=seconds, edited=job.edited)
     try:
         claims = (Bonmin() if integers else Ipopt()).solve(local)
     except UnsupportedError:

@@ -12,14 +12,15 @@ from greenlot.solvers.scip import Scip, run_scip
 from greenlot.verification.exclusion import rules_out
 
 _SEARCH_SECONDS = 10.0
-_SCIP_SECONDS = 1.0
+_SCIP_SECONDS = 2.5  # the first run starts a process too
 
 
 def find_conflict(job: Job) -> tuple[str, ...] | None:
     """The names in conflict, or None when no conflict is proven."""
     limits = list(job.item.limits.to_dict())
+    deadline = time.perf_counter() + min(_SEARCH_SECONDS, job.time_left())
     if not job.extended:
-        return _smallest(limits, lambda names: rules_out(job.item, names)) if limits else None
+        return _smallest(limits, partial(rules_out, job.item), deadline) if limits else None
 
     from greenlot.models.algebraic.relaxation import contradict
 
@@ -35,13 +36,15 @@ def find_conflict(job: Job) -> tuple[str, ...] | None:
             or _scip_rules_out(job, names)
         )
 
-    return _smallest(list(dict.fromkeys(limits + [r.name for r in snapshot.user_rows])), proven)
+    names = list(dict.fromkeys(limits + [row.name for row in snapshot.user_rows]))
+    return _smallest(names, proven, deadline)
 
 
-def _smallest(names: list[str], proven: Callable[[Sequence[str]], bool]) -> tuple[str, ...] | None:
+def _smallest(
+    names: list[str], proven: Callable[[Sequence[str]], bool], deadline: float
+) -> tuple[str, ...] | None:
     if not proven(names):
         return None
-    deadline = time.perf_counter() + _SEARCH_SECONDS
     needed = names
     for name in names:
         others = [other for other in needed if other != name]
@@ -58,7 +61,7 @@ def _smallest(names: list[str], proven: Callable[[Sequence[str]], bool]) -> tupl
 
 
 def _scip_rules_out(job: Job, names: Sequence[str]) -> bool:
-    """Ask SCIP, if installed, on natural bounds only: a conflict must hold for every plan."""
+    """Ask SCIP, on natural bounds only: a conflict must hold for every plan."""
     if Scip().version() is None:
         return False
 
@@ -67,7 +70,7 @@ def _scip_rules_out(job: Job, names: Sequence[str]) -> bool:
     run = partial(run_scip, options={"limits/solutions": 1})
     try:
         return is_exact_under(job.snapshot, names) and all(
-            attempt(run, program, _SCIP_SECONDS).termination == "infeasible"
+            attempt(run, program, min(_SCIP_SECONDS, job.time_left())).termination == "infeasible"
             for program in natural_programs(job.snapshot, names)
         )
     except UnsupportedError:

@@ -1,7 +1,7 @@
 """Recompute profit and feasibility from a claim's decisions, trusting nothing else in it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from greenlot.errors import InputError
@@ -72,6 +72,9 @@ def recompute(job: Job, claim: Claim) -> Checked:
         return Checked(claim, fault=f"has level {plan.green_level:g}, which is not on offer")
     excess, objective = violations(item, plan), plan.profit_rate
     if job.extended:
+        from greenlot.models.algebraic.row_sizes import with_integers_rounded
+
+        claim = replace(claim, variables=with_integers_rounded(job.snapshot, claim.variables))
         objective, broken = _check_extension(job, plan, claim)
         excess |= broken
     worst = max(excess, key=excess.__getitem__, default=None)

@@ -69,6 +69,7 @@ class Result:
     solver_bound: float | None = None
     violation: float | None = None
     shadow_prices: Mapping[str, float] = field(default_factory=dict)
+    shadow_price_meanings: Mapping[str, str] = field(default_factory=dict, repr=False)
     variables: Mapping[str, float] = field(default_factory=dict)
     conflict: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -142,7 +143,9 @@ class Result:
                 rows[words(name)] = shown(getattr(self.plan, name))
         if self.gap is not None and math.isfinite(self.gap):
             rows["gap"] = f"{self.gap:.1e}"
-        rows |= {f"shadow price of {name}": number(v) for name, v in self.shadow_prices.items()}
+        if self.plan and self.objective != self.plan.profit_rate:
+            rows["objective, with the added terms"] = money(self.objective)
+        rows |= {f"shadow price of {n}": said for n, said in self.shadow_price_meanings.items()}
         cells = "".join(
             f"<tr><th>{html.escape(key)}</th><td>{html.escape(value)}</td></tr>"
             for key, value in rows.items()

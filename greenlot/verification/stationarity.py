@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import lsq_linear
+from scipy.optimize import nnls
 
 from greenlot.errors import UnsupportedError
 from greenlot.models.algebraic.item_block import ItemBlock, Region
-from greenlot.models.algebraic.program import Program, Variable, program_for
+from greenlot.models.algebraic.program import Program, Variable, built_sizes, program_for
+from greenlot.models.algebraic.row_sizes import folded
 from greenlot.models.algebraic.rows import Row
 from greenlot.models.algebraic.snapshot import Snapshot
 from greenlot.models.arithmetic import Array
@@ -61,6 +62,18 @@ def conditions_at(
     stocked: Sequence[bool] | None = None,
 ) -> Conditions:
     """The conditions with every level and integer held where it is."""
+    try:
+        return _conditions_at(snapshot, points, variables, stocked)
+    except (np.linalg.LinAlgError, RuntimeError):  # numerical trouble must never lose a plan
+        return Conditions()
+
+
+def _conditions_at(
+    snapshot: Snapshot,
+    points: Sequence[Start],
+    variables: Mapping[str, float],
+    stocked: Sequence[bool] | None,
+) -> Conditions:
     program, priced = _local_program(snapshot, points, variables, stocked or [True] * len(points))
     try:
         nlp = translate(program)
@@ -95,6 +108,7 @@ def conditions_at(
         for i in active
         if nlp.rows[i].name in priced
     }
+    prices |= {n: min(p, 0.0) for n, p in prices.items() if n.rpartition(".")[2] == "min_fill_rate"}
     independent = len(active) - _net_fixed_values(prices)
     return Conditions(residual, curvature, prices, len(nlp.start) - len(bend) < independent)
 
@@ -119,7 +133,8 @@ def _top_curvature(bend: Array, measured: Array) -> float:
     if not bend.size or not np.isfinite(bend).all():
         return math.nan
     metric = measured.T @ measured + 1e-12 * np.eye(len(bend))
-    inverse = np.linalg.inv(np.linalg.cholesky(metric))
+    sizes, axes = np.linalg.eigh(metric)
+    inverse = (axes / np.sqrt(np.maximum(sizes, 1e-12))).T
     return float(np.linalg.eigvalsh(inverse @ bend @ inverse.T)[-1])
 
 
@@ -132,12 +147,13 @@ def _fit_multipliers(
     if not active.size:
         return multipliers, [], float(np.abs(gradient).max(initial=0))
     slack = np.maximum(np.minimum(above, below)[active], 0)
-    lower = np.where(below[active] <= _ACTIVE_SLACK, -np.inf, 0)
-    upper = np.where(above[active] <= _ACTIVE_SLACK, np.inf, 0)
+    # A multiplier has a part for each end that is tight, and neither part is negative.
+    tight = np.concatenate([above[active], below[active]]) <= _ACTIVE_SLACK
+    signs = np.hstack([np.eye(active.size), -np.eye(active.size)])[:, tight]
     # The extra rows charge for a multiplier on a constraint that is not quite tight.
     matrix = np.vstack([jacobian[active].T, np.diag(slack)])
     target = np.concatenate([gradient, np.zeros(active.size)])
-    fitted = lsq_linear(matrix, target, bounds=(lower, upper), method="bvls", tol=1e-14).x
+    fitted = signs @ nnls(matrix @ signs, target, maxiter=50 * signs.shape[1])[0]
     multipliers[active] = fitted
     return multipliers, active.tolist(), float(np.abs(matrix @ fitted - target).max())
 
@@ -154,15 +170,18 @@ def _local_program(
         t1, x = at.stockout_time, at.cycle_time - at.stockout_time
         box = VariableBounds((at.price,) * 2, (t1, t1), (x, x), (at.cycle_time,) * 2, False)
         cases.append(Region(at, box, at.green_level, t1 > part.onset or part.onset == 0, on_sale))
+    pairs = list(zip(snapshot.parts, cases, strict=True))
     base = program_for(snapshot, cases, variables, coarse=True)
-    free = [v for v in base.variables if any(v.source is u for u in snapshot.user_variables)]
-    constants = base.constants | {id(v.source): v.start for v in free if v.integer}
-    free = [v for v in free if not v.integer]
+    free = [v for v in base.variables if v.by_user and not v.integer]
+    constants = base.constants | {id(v.source): v.start for v in base.variables if v.integer}
+    moving = built_sizes(snapshot, [p.sizes(c.start, coarse=True) for p, c in pairs])
+    moving |= {id(v.source): v.size for v in free}
     rows = [Row("", v.source, v.lower, v.upper, v.size) for v in free]
     limit_rows = {c.name for p in snapshot.parts for c in p.block.limits.component_objects()}
-    rows += [row for row in base.rows if row.name not in limit_rows and not _is_switch(row)]
+    rows += [r for r in base.rows if not (r.by_user or r.name in limit_rows or _is_switch(r))]
+    rows += [folded(row, moving) for row in snapshot.user_rows]
     priced = {row.name for row in snapshot.user_rows}
-    for part, case in zip(snapshot.parts, cases, strict=True):
+    for part, case in pairs:
         sizes, values = (
             part.sizes(case.start, coarse=True),
             part.point(case.start, bool(case.stocked)),
@@ -201,6 +220,8 @@ def _limit_rows(part: ItemBlock, sizes: Mapping[str, float], stocked: bool) -> l
             rows.append(Row("", block.stockout_time, -math.inf, part.onset, length))
             continue
         ends = (limit, math.inf) if name.startswith("min") else (-math.inf, limit)
+        if name == "min_fill_rate" and limit == 1:  # the shortage cannot be negative either
+            ends = 1.0, 1.0
         unpriced = name == "min_fill_rate" and part.item.backorder_cost is None
         body = block.component(LIMITED_PLAN_FIELD[name])
         rows.append(Row("" if unpriced else prefix + name, body, *ends, limit or 1.0))

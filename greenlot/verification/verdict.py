@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from greenlot.models.fields import QUANTITY_LIMITS
 from greenlot.models.item import item_values
 from greenlot.models.plan import Plan, limit_excess
 from greenlot.solvers.job import Job
@@ -14,15 +13,16 @@ from greenlot.text import listed, money, plain
 from greenlot.verification.bounds import Bounds, valid_bounds
 from greenlot.verification.conflicts import find_conflict
 from greenlot.verification.exclusion import rules_out
+from greenlot.verification.price_meanings import price_meanings
 from greenlot.verification.recompute import Checked, recompute
 from greenlot.verification.result import LEVEL_PLAN_FIELDS, Result, Status
 
 _TIE = 1e-9
 
 
-def judge(job: Job, solver: Solver, claims: Sequence[Claim]) -> Result:
+def judge(job: Job, solver: Solver, claims: Sequence[Claim], *, refute: bool = True) -> Result:
     checked = [recompute(job, claim) for claim in claims]
-    bounds = valid_bounds(job, solver, checked)
+    bounds = valid_bounds(job, solver, checked, refute)
     best = best_of(checked)
     shown = best or next((c for c in checked if c.fault), checked[-1] if checked else None)
     result = Result(
@@ -50,8 +50,14 @@ def judge(job: Job, solver: Solver, claims: Sequence[Claim]) -> Result:
         *_better_plan(job, bounds, best),
     ]
     notes += shown.claim.notes if shown else ()
+    notes += _lost_runs(claims) + (job.edited.notes if job.edited else [])
     rows = _level_rows(job, checked, bounds, result.status)
     return dataclasses.replace(result, notes=tuple(dict.fromkeys(notes)), _level_rows=rows)
+
+
+def _lost_runs(claims: Sequence[Claim]) -> list[str]:
+    crashes = [claim for claim in claims if claim.message.startswith("its process ended")]
+    return [f"The solver crashed in some runs: {claim.message}." for claim in crashes[:1]]
 
 
 def _claimed_bound(job: Job, claims: Sequence[Claim]) -> float | None:
@@ -103,13 +109,11 @@ def _with_plan(
             "A higher one may earn more."
         )
     prices, price_notes = _shadow_prices(job, best, plan)
-    relaxed = job.extended or any(name in QUANTITY_LIMITS for name in prices)
-    if relaxed and status == Status.LOCALLY_OPTIMAL:
+    if status != Status.OPTIMAL and job.extended:
         notes.append(
-            "The extension may raise the objective, so the exact bound does not apply."
+            "The extension may raise the objective, so the built-in bound does not apply."
             if result.upper_bound is None
-            else "The upper bound leaves out quantity limits and added constraints, so the true "
-            "gap may be far smaller. A global solver such as scip can close it."
+            else "The built-in bound leaves out the extension, so the true gap may be far smaller."
         )
     return dataclasses.replace(
         result,
@@ -120,6 +124,9 @@ def _with_plan(
         upper_bound=None if result.upper_bound is None else max(result.upper_bound, best.objective),
         violation=best.violation,
         shadow_prices=prices,
+        shadow_price_meanings=price_meanings(
+            prices, job.snapshot.user_rows if job.extended else ()
+        ),
         variables={name: float(value) for name, value in best.claim.variables.items()},
         notes=(*notes, *price_notes),
     )
@@ -142,6 +149,10 @@ def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float
 
 
 def _without_plan(job: Job, result: Result) -> Result:
+    if job.extended:
+        from greenlot.models.algebraic.sampling import require_evaluable
+
+        require_evaluable(job.snapshot)
     if conflict := find_conflict(job):
         note = f"No plan satisfies {listed(conflict)}"
         note += " together. Relax one of them." if len(conflict) > 1 else ". Relax it."
@@ -206,7 +217,10 @@ def _level_rows(
     for level, tried in sorted(by_level.items()):
         best, bound = best_of(tried), bounds.by_level[level].value
         if best:
-            status, bound = _plan_status(job, best, bound, tried), max(bound, best.objective)
+            # With thousands of levels, the conditions at each would outlast the time limit.
+            in_time = job.time_left() > -1 or bound <= best.objective * (1 + job.gap)
+            status = _plan_status(job, best, bound, tried) if in_time else Status.FEASIBLE
+            bound = max(bound, best.objective)
         elif overall in (Status.INFEASIBLE, Status.UNPROFITABLE):
             status, bound = overall, 0.0 if overall == Status.UNPROFITABLE else math.inf
         else:

@@ -4,7 +4,7 @@ import pytest
 
 import greenlot as gl
 from greenlot.files.items import example_text
-from tests.support import AWKWARD_NAMES, ROOT, constraints, needs
+from tests.support import AWKWARD_NAMES, ROOT, constraints
 
 TEXT = example_text("berries").replace('"berries"', '"crème"')
 
@@ -75,7 +75,6 @@ def test_exports_have_readable_names(tmp_path, berries, suffix):
         assert re.search(rf"\b{name}(_hi)?\b", text), name
 
 
-@needs("pyscipopt")
 @pytest.mark.parametrize("scaled", [False, True])
 def test_an_exported_model_has_the_same_optimum(tmp_path, berries, scaled):
     import pyscipopt

@@ -4,7 +4,7 @@ import pytest
 import greenlot as gl
 from greenlot.files.extensions import load_extension
 from greenlot.models.formulations import FORMULATIONS
-from tests.support import EXAMPLES, constraints, decisions, needs
+from tests.support import EXAMPLES, constraints, decisions
 
 
 @pytest.fixture
@@ -130,7 +130,7 @@ def test_solvers_that_cannot_take_an_extension_say_so(item):
             gl.solve(item, solver, extend=recipe("whole_pallets"))
 
 
-@pytest.mark.parametrize("solver", [None, "bonmin", pytest.param("scip", marks=needs("pyscipopt"))])
+@pytest.mark.parametrize("solver", [None, "bonmin", "scip"])
 def test_whole_pallets_agree_with_enumeration(item, solver):
     result = gl.solve(item, solver, extend=recipe("whole_pallets"))
     counts = [{"min_order": 96 * n, "max_order": 96 * n} for n in range(1, 9)]

@@ -12,7 +12,6 @@ from benchmarks.limits import limited_items
 from tests.support import needs
 
 
-@needs("pyscipopt")
 def test_scip_proves_the_papers_example_with_its_own_bound(paper):
     result = gl.solve(paper, "scip")
     assert (result.status, result.plan.green_level) == ("optimal", 10)
@@ -20,13 +19,11 @@ def test_scip_proves_the_papers_example_with_its_own_bound(paper):
     assert result.solver_bound == pytest.approx(gl.solve(paper, "exact").upper_bound, rel=1e-6)
 
 
-@needs("pyscipopt")
 def test_scip_proves_what_the_triangle_bound_cannot(berries):
     result = gl.solve(berries.replace(w=2, max_stock=300), "scip")
     assert (result.status, result.bound_source) == ("optimal", "scip")
 
 
-@needs("pyscipopt")
 @pytest.mark.parametrize(
     ("name", "best"),
     [
@@ -39,20 +36,17 @@ def test_scip_does_not_cut_off_the_optimum(name, best):
     assert gl.solve(item, "scip", levels="minlp").solver_bound == pytest.approx(best, rel=1e-6)
 
 
-@needs("pyscipopt")
 def test_a_time_limit_leaves_every_level_some_time(berries):
     result = gl.solve(berries.replace(td=0, w=[0, 1, 2]), "scip", formulation="ratio", time_limit=3)
     assert {claim.message for claim in result.claims} == {"timelimit"}
 
 
-@needs("pyscipopt")
 def test_scips_gap_limit_leaves_a_usable_plan(berries):
     result = gl.solve(berries.replace(w=2, max_stock=300), "scip", options={"limits/gap": 0.01})
     assert "gaplimit" in {claim.message for claim in result.claims}
     assert result.plan is not None and result.gap <= 0.011
 
 
-@needs("pyscipopt")
 def test_a_long_scip_log_does_not_block():
     # In a process of its own, because a blocked solve would hang the whole suite.
     code = (
@@ -90,12 +84,17 @@ def test_mindtpy_is_never_believed_to_be_global(berries, tmp_path, monkeypatch, 
         ("bonmin", {}),
         ("paper", {}),
         ("exact", {}),
-        pytest.param("scip", {}, marks=needs("pyscipopt")),
+        pytest.param("pyomo:cyipopt", {}, marks=needs("cyipopt")),
+        pytest.param("pyomo:pounce", {}, marks=needs("pyomo_pounce")),
+        pytest.param("pyomo:maingo", {}, marks=needs("maingopy")),
+        pytest.param("pyomo:multistart", {}, marks=needs("pyomo_pounce")),
+        pytest.param("pyomo:gurobi_direct_minlp", {}, marks=needs("gurobipy")),
+        ("scip", {}),
     ],
 )
 def test_an_unknown_option_is_refused(berries, solver, options):
     with pytest.raises(gl.InputError, match="no_such_option"):
-        gl.solve(berries, solver, options=options | {"no_such_option": 1})
+        gl.solve(berries, solver, options=options | {"no_such_option": 1}, time_limit=4)
 
 
 @pytest.mark.parametrize(
@@ -104,7 +103,7 @@ def test_an_unknown_option_is_refused(berries, solver, options):
         ("ipopt", {"driver": "casadi", "max_iter": 1, "tol": 1e-12}),
         pytest.param("ipopt", {"max_iter": 1, "max_cpu_time": 5}, marks=needs("cyipopt")),
         ("paper", {"max_iterations": 1}),
-        pytest.param("scip", {"limits/nodes": 1}, marks=needs("pyscipopt")),
+        ("scip", {"limits/nodes": 1}),
         pytest.param("pyomo:pounce", {"max_iter": 1}, marks=needs("pyomo_pounce")),
         pytest.param("pyomo:maingo", {"BAB_maxIterations": 1}, marks=needs("maingopy")),
     ],
@@ -117,8 +116,8 @@ def test_options_reach_the_solver(berries, solver, options):
 @pytest.mark.parametrize(
     "solver",
     [
-        pytest.param("scip", marks=needs("pyscipopt")),
-        pytest.param("pyomo:scip_direct", marks=needs("pyscipopt")),
+        "scip",
+        "pyomo:scip_direct",
         pytest.param("pyomo:maingo", marks=needs("maingopy")),
     ],
 )
@@ -157,3 +156,68 @@ def test_carbon_and_greening_per_period_reach_every_kind_of_solver(berries):
     results.append(gl.solve(item, formulation="loss"))
     assert {result.status for result in results} == {"optimal"}
     assert results[0].plan.emissions_rate < gl.solve(berries, "exact").plan.emissions_rate
+
+
+@needs("cyipopt")
+@needs("pyomo_pounce")
+@pytest.mark.parametrize("name", ["cyipopt", "multistart"])
+def test_plug_ins_with_their_own_calling_conventions(berries, name):
+    assert gl.solve(berries.replace(w=2), f"pyomo:{name}", time_limit=30).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("name", "pointer"),
+    [("highs", "scip"), ("appsi_highs", "scip"), ("gurobi_direct", "gurobi_direct_minlp")],
+)
+def test_linear_solvers_are_refused(berries, name, pointer):
+    with pytest.raises(gl.UnsupportedError, match=f"cannot take this one.*{pointer}"):
+        gl.solve(berries, f"pyomo:{name}")
+
+
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [
+        ("ipopt", {"driver": "casadi", "mu_strategy": "sideways"}),
+        ("ipopt", {"max_iter": -4}),
+        ("bonmin", {"algorithm": "guess"}),
+        ("scip", {"limits/gap": "wide"}),
+    ],
+)
+def test_a_bad_value_is_named_and_nothing_is_printed(berries, solver, options, capfd):
+    with pytest.raises(gl.InputError, match=list(options)[-1]):
+        gl.solve(berries, solver, options=options)
+    assert capfd.readouterr() == ("", "")
+
+
+@needs("gurobipy")
+def test_gurobi_keeps_its_point_when_its_status_is_unknown(berries):
+    options = {"SolutionLimit": 2}
+    assert gl.solve(berries.replace(w=2), "pyomo:gurobi_direct_minlp", options=options).plan
+
+
+@needs("gurobipy")
+def test_gurobi_solves_items_in_extreme_units():
+    for item in gl.random_items(3, 2, levels=1, families=["scaled"]):
+        result = gl.solve(item, "pyomo:gurobi_direct_minlp", time_limit=10)
+        assert result.status == "optimal"
+        assert result.solver_bound >= result.objective * (1 - 1e-6)
+
+
+def test_a_plug_in_registered_with_pyomo_reaches_the_child(berries):
+    from pyomo.environ import SolverFactory
+
+    @SolverFactory.register("mine")
+    class Mine:
+        def __init__(self, **settings):
+            self.inner = SolverFactory("scip_direct")
+
+        def available(self, exception_flag):
+            return True
+
+        def solve(self, model, **settings):
+            return self.inner.solve(model, **settings | {"options": {"limits/gap": 1e-3}})
+
+    try:
+        assert gl.solve(berries.replace(w=2, td=0), "pyomo:mine", formulation="loss").plan
+    finally:
+        SolverFactory.unregister("mine")

@@ -37,7 +37,7 @@ def test_shadow_prices_match_finite_differences(berries, name):
     "solver",
     [
         "bonmin",
-        pytest.param("scip", marks=needs("pyscipopt")),
+        "scip",
         pytest.param("pyomo:pounce", marks=needs("pyomo_pounce")),
     ],
 )
@@ -59,7 +59,6 @@ def test_a_slack_limit_has_no_price(berries):
     assert gl.solve(berries.replace(max_stock=1e4)).shadow_prices == {}
 
 
-@needs("pyscipopt")
 def test_ipopt_matches_scips_proven_optimum():
     closed = 0
     for item in list(limited_items(2, 5, pairs=3))[::3]:
@@ -97,14 +96,12 @@ def test_a_conflict_may_hold_the_users_constraints(berries):
     assert (result.status, result.conflict) == ("infeasible", ("max_cycle", "slow"))
 
 
-@needs("pyscipopt")
 def test_scip_proves_a_conflict_that_intervals_cannot(berries):
     extend = constraints(waste=lambda m: m.waste_share >= 0.1)
     result = gl.solve(berries.replace(w=2, max_stockout_time=2), extend=extend)
     assert (result.status, result.conflict) == ("infeasible", ("max_stockout_time", "waste"))
 
 
-@needs("pyscipopt")
 def test_a_conflict_is_not_shrunk_on_a_curve_that_only_its_limit_made_exact(berries):
     # With no shortage the backlog curve is a short series, which peaks far below 200 units.
     extend = constraints(owed=lambda m: m.max_backlog >= 200)

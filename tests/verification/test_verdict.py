@@ -74,7 +74,7 @@ def test_ipopts_local_infeasibility_is_no_proof(berries):
     narrow = constraints(window=lambda m: pyo.exp(-400 * (m.price - 7.5) ** 2) >= 0.5)
     item = berries.replace(w=2)
     assert gl.solve(item.replace(min_price=7.5), "exact").plan.price == 7.5
-    result = gl.solve(item, "ipopt", extend=narrow, options={"max_iter": 40})
+    result = gl.solve(item, "ipopt", extend=narrow, options={"max_iter": 40, "restarts": 0})
     assert result.status == "no_plan"
     assert "Infeasible_Problem_Detected" in {claim.message for claim in result.claims}
 

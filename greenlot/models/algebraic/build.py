@@ -64,7 +64,12 @@ def add_item(
     box = hull(list(boxes.values())) if boxes and not optional else widest
     ranges = part.ranges(Region(start, box, None, None, None if optional else True))
     for key, variable in part.variables.items():
-        variable.bounds = [end if math.isfinite(end) else None for end in ranges[key]]
+        # One digit further out, so that no bound that a user types is mistaken for a built one.
+        outwards = zip(ranges[key], (-math.inf, math.inf), strict=True)
+        ends = [
+            math.nextafter(e, to) if e and not part.is_discrete(key) else e for e, to in outwards
+        ]
+        variable.bounds = [end if abs(end) < 1e300 else None for end in ends]
         part.built_bounds[key] = variable.bounds
     part.place(start)
     named = block.component_data_objects((pyo.Expression, pyo.Constraint))

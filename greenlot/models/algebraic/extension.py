@@ -5,27 +5,35 @@ from collections.abc import Callable
 from typing import Any
 
 from greenlot.errors import InputError
+from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 
 Extension = Callable[[Any], object]
 
 
-def apply_extension(extend: Extension, model: Any) -> None:
-    from pyomo.common.log import LoggingIntercept
+class ExtensionError(InputError):
+    """The user's code raised an error."""
 
+
+def apply_extension(extend: Extension, model: Any) -> None:
     if not callable(extend):
         raise InputError("extend must be a function that takes the model: def extend(m): ...")
     filename = getattr(getattr(extend, "__code__", None), "co_filename", None)
     try:
-        with LoggingIntercept(module="pyomo"):  # Pyomo logs each error before it raises it
+        with pyomo_log_muted():
             returned = extend(model)
     except (Exception, SystemExit) as error:
-        raise user_error(error, filename) from error
-    is_relation = getattr(returned, "is_logical_type", bool)()
-    if is_relation or getattr(returned, "parent_block", object)() is None:
+        raise ExtensionError(user_error(error, filename)) from error
+    parts = returned if isinstance(returned, list | tuple) else [returned]
+    if any(part is not model and _is_loose(part) for part in parts):
         raise InputError(
             "the extension returned a constraint without adding it. "
             "Assign it to the model: m.my_rule = pyo.Constraint(expr=...)."
         )
+
+
+def _is_loose(returned: object) -> bool:
+    is_relation = getattr(returned, "is_logical_type", bool)()
+    return is_relation or getattr(returned, "parent_block", object)() is None
 
 
 def user_error(error: BaseException, filename: str | None) -> InputError:

@@ -42,6 +42,10 @@ class ItemBlock:
         """When decay begins."""
         return self.item.fresh_period if self.item.deterioration_rate else math.inf
 
+    @staticmethod
+    def is_discrete(key: object) -> bool:
+        return not isinstance(key, str) or key in ("decays", "stocked")
+
     def regimes(self, box: VariableBounds) -> dict[bool, VariableBounds]:
         """The box cut at the onset of decay, keyed by whether stock decays."""
         low, high = box.stockout_time

@@ -2,19 +2,18 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
-
-import pyomo.environ as pyo
 
 from greenlot.models.algebraic import row_sizes
 from greenlot.models.algebraic.build import IN_BOX
 from greenlot.models.algebraic.item_block import Region
 from greenlot.models.algebraic.rows import Row, ends
 from greenlot.models.algebraic.snapshot import Snapshot
-from greenlot.models.algebraic.substitution import Substitution, is_number
+from greenlot.models.algebraic.substitution import is_number
+
+_SET_BY_LEVEL = ("green_level", "level_squared", "emission_factor")
 
 
 class EmptyProgram(Exception):
@@ -29,10 +28,9 @@ class Variable(NamedTuple):
     upper: float
     start: float
     size: float
-
-    @property
-    def integer(self) -> bool:
-        return bool(self.source.is_integer())
+    integer: bool = False
+    by_user: bool = False
+    listed: Sequence[float] = ()  # the only values of its domain, if that is a set
 
 
 @dataclass(frozen=True)
@@ -45,6 +43,10 @@ class Program:
     objective: Row
     constant_tolerance: float = 1e-9
 
+    @property
+    def start(self) -> list[float]:
+        return [variable.start / variable.size for variable in self.variables]
+
     def leaves(self, symbols: Sequence[Any]) -> dict[int, Any]:
         """What stands for each Pyomo variable, given a scaled symbol for each free one."""
         pairs = zip(self.variables, symbols, strict=True)
@@ -55,8 +57,12 @@ class Program:
         values = dict(self.constants)
         for v, value in zip(self.variables, scaled, strict=True):
             value = min(max(float(value) * v.size, v.lower), v.upper)
-            nearly_whole = v.integer and math.isfinite(value) and abs(value - round(value)) < 1e-5
-            values[id(v.source)] = float(round(value)) if nearly_whole else value
+            if v.integer and math.isfinite(value):
+                nearest, within = float(round(value)), row_sizes.WHOLE_WITHIN
+            else:
+                nearest = min(v.listed, key=lambda x: abs(x - value), default=math.inf)
+                within = 1e-7 * v.size
+            values[id(v.source)] = nearest if abs(value - nearest) < within else value
         return values
 
     def with_integers_fixed(self, scaled: Sequence[float]) -> "Program":
@@ -66,7 +72,25 @@ class Program:
             id(v.source): float(round(values[id(v.source)])) for v in self.variables if v.integer
         }
         free = [v._replace(start=values[id(v.source)]) for v in self.variables if not v.integer]
-        return dataclasses.replace(self, variables=free, constants=self.constants | fixed)
+        rows = self.rows
+        if fixed and any(row.by_user for row in rows):  # a big M can now be taken out of its row
+            for v in self.variables:
+                v.source.set_value((values | fixed)[id(v.source)], skip_validation=True)
+            sizes = {id(v.source): v.size for v in free}
+            rows = [row_sizes.folded(row, sizes) if row.by_user else row for row in rows]
+        return dataclasses.replace(
+            self, variables=free, constants=self.constants | fixed, rows=rows
+        )
+
+    def with_user_starts(self, share: float) -> "Program":
+        """The user's continuous variables started this share of their size above their floor."""
+        variables = [
+            v._replace(start=min(v.lower + share * v.size, v.upper))
+            if v.by_user and not v.integer and math.isfinite(v.lower)
+            else v
+            for v in self.variables
+        ]
+        return dataclasses.replace(self, variables=variables)
 
     def with_floor(self, floor: float) -> "Program":
         """The same program, less the points whose objective is below `floor`."""
@@ -87,10 +111,12 @@ class Program:
 
 
 def built_sizes(snapshot: Snapshot, sizes: Sequence[Mapping[Any, float]]) -> dict[int, float]:
+    """The size of each built-in variable that can move by a little."""
     return {
         id(variable): by_key.get(key, 1.0)
         for part, by_key in zip(snapshot.parts, sizes, strict=True)
         for key, variable in part.variables.items()
+        if not part.is_discrete(key) and key not in _SET_BY_LEVEL
     }
 
 
@@ -114,7 +140,8 @@ def program_for(
                 constants[id(source)] = lower
             else:
                 start = min(max(point[key], lower), upper)
-                variables.append(Variable(source, lower, upper, start, size.get(key, 1.0)))
+                kind = part.is_discrete(key), False, snapshot.listed.get(id(source), ())
+                variables.append(Variable(source, lower, upper, start, size.get(key, 1.0), *kind))
         rows += [dataclasses.replace(r, size=size.get(k, 1.0)) for r, k in built if k != IN_BOX]
     if snapshot.is_extended:
         stocked = [case.stocked is not False for case in cases]
@@ -125,42 +152,9 @@ def program_for(
             dataclasses.replace(r, size=row_sizes.row_size(r, known)) for r in snapshot.user_rows
         ]
         for source in snapshot.user_variables:
-            variables.append(
-                Variable(source, *ends(*source.bounds), source.value, known[id(source)])
-            )
+            at = *ends(*source.bounds), source.value, known.get(id(source), 1.0)
+            listed = snapshot.listed.get(id(source), ())
+            variables.append(Variable(source, *at, source.is_integer(), True, listed))
     total = sum(size["objective"] for size in sizes)
     objective = Row("objective", snapshot.objective, -math.inf, math.inf, total)
     return Program(variables, constants, rows, objective)
-
-
-def as_pyomo(program: Program) -> tuple[Any, list[Any]]:
-    """The program as a flat Pyomo model that keeps the names, and that model's variables."""
-    model = pyo.ConcreteModel(name="greenlot")
-
-    def add(name: str, component: Any) -> Any:
-        label = "".join(
-            c if c.isascii() and c.isalnum() else "_"
-            for c in re.sub(r"\b(core|limits)\.", "", name)
-        )
-        label = label.strip("_")
-        while not label[:1].isalpha() or hasattr(model, label):
-            label = f"my_{label}"
-        model.add_component(label, component)
-        return component
-
-    symbols = []
-    for v in program.variables:
-        bounds = [end / v.size if math.isfinite(end) else None for end in (v.lower, v.upper)]
-        whole = pyo.Binary if bounds == [0, 1] else pyo.Integers
-        symbol = pyo.Var(domain=whole if v.integer else pyo.Reals, bounds=tuple(bounds))
-        symbols.append(add(v.source.name, symbol))
-        symbol.set_value(v.start / v.size, skip_validation=True)
-    rebuild = Substitution(program.leaves(symbols))
-    goal = rebuild(program.objective.body) / program.objective.size
-    add("profit", pyo.Objective(expr=goal, sense=pyo.maximize))
-    for row, body in program.translated_rows(lambda row: rebuild(row.body)):
-        lower, upper = (e / row.size if math.isfinite(e) else None for e in (row.lower, row.upper))
-        add(
-            row.name, pyo.Constraint(expr=body == lower if lower == upper else (lower, body, upper))
-        )
-    return model, symbols

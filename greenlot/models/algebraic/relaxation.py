@@ -19,6 +19,7 @@ from greenlot.models.fields import LIMITED_PLAN_FIELD
 from greenlot.models.item_at_level import choke_price
 from greenlot.models.plan import COST_FIELDS, PLAN_FIELDS
 
+_VAST = 1e100
 _SLACK = 1e-6  # each bound is widened by this, so that rounding proves nothing
 
 
@@ -50,10 +51,19 @@ def _plan_space(
 
 def upper_end(parts: Sequence[ItemBlock], user_variables: Sequence[Any], expression: Any) -> float:
     """A value that the expression cannot exceed."""
-    _model, _, rebuild = _plan_space(parts, user_variables)
+    model, _, rebuild = _plan_space(parts, user_variables)
     relaxed = rebuild(expression)
     if is_number(relaxed):
         return float(relaxed)
+    if (upper := _interval_top(relaxed)) < math.inf:
+        return upper
+    # Pyomo's intervals lose the sign of 0 times infinity, as in a count over a cycle's length.
+    for variable in model.x.values():
+        variable.setub(_VAST if variable.ub is None else variable.ub)
+    return 0.0 if _interval_top(relaxed) <= 0 else math.inf
+
+
+def _interval_top(relaxed: Any) -> float:
     try:
         upper = compute_bounds_on_expr(relaxed)[1]
     except Exception:  # an operator that Pyomo's intervals do not cover

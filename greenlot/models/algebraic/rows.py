@@ -18,10 +18,13 @@ class Row:
     lower: float
     upper: float
     size: float = 1.0
+    by_user: bool = False
 
     @classmethod
     def of(cls, constraint: Any) -> "Row":
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        if lower != lower or upper != upper:
+            raise ValueError("one of its ends is not a number")
         return cls(constraint.name, body, *ends(lower, upper))
 
 

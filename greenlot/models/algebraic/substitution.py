@@ -11,9 +11,12 @@ _ARITHMETIC = (
     nodes.SumExpression,
     nodes.ProductExpression,
     nodes.DivisionExpression,
-    nodes.PowExpression,
     nodes.NegationExpression,
 )
+
+
+class Undefined(Exception):
+    """A part of an expression is constant, and is no finite number."""
 
 
 def is_number(term: object) -> bool:
@@ -27,18 +30,33 @@ def same_node(node: Any, arguments: list[Any]) -> Any:
 class Substitution:
     """`leaves` maps the id of a variable or named expression to what replaces it.
 
-    `other` builds the nodes that are not plain arithmetic, such as exp.
+    `other` builds the nodes that are not plain arithmetic, such as exp, and `power` the powers.
+    A constant part with no value becomes NaN, or with `strict` raises `Undefined`.
     """
 
     def __init__(
-        self, leaves: Mapping[int, Any], other: Callable[[Any, list[Any]], Any] = same_node
+        self,
+        leaves: Mapping[int, Any],
+        other: Callable[[Any, list[Any]], Any] = same_node,
+        *,
+        power: Callable[[Any, Any], Any] = pow,
+        strict: bool = False,
     ) -> None:
-        self._leaves, self._other = leaves, other
+        self._leaves, self._other, self._power, self._strict = leaves, other, power, strict
         self._done: dict[int, tuple[Any, Any]] = {}  # holds each node, so that no id is reused
+
+    def _constant(self, node: Any, compute: Callable[[], Any]) -> float:
+        try:
+            number = float(compute())
+        except (ArithmeticError, TypeError, ValueError):
+            number = math.nan
+        if self._strict and not math.isfinite(number):
+            raise Undefined(node)
+        return number
 
     def __call__(self, node: Any) -> Any:
         if type(node) in native_types:
-            return node if isinstance(node, str) else float(node)
+            return node if isinstance(node, str) else self._constant(node, lambda: node)
         if id(node) in self._leaves:
             return self._leaves[id(node)]
         if id(node) not in self._done:
@@ -47,20 +65,19 @@ class Substitution:
 
     def _build(self, node: Any) -> Any:
         if not node.is_expression_type() or not node.is_potentially_variable():
-            return float(value(node))
+            return self._constant(node, lambda: value(node, exception=False))
         if node.is_named_expression_type():
             return self(node.expr)
         arguments = [self(argument) for argument in node.args]
         numbers = [argument for argument in arguments if is_number(argument)]
         if len(numbers) == len(arguments):
-            try:
-                return float(node._apply_operation(arguments))
-            except (ArithmeticError, TypeError, ValueError):
-                return math.nan
+            return self._constant(node, lambda: node._apply_operation(arguments))
         if isinstance(node, nodes.ProductExpression) and 0 in numbers:
             return 0.0
         if isinstance(node, nodes.DivisionExpression) and numbers == [0]:
-            return 0.0 if is_number(arguments[0]) else math.nan
+            return 0.0 if is_number(arguments[0]) else self._constant(node, lambda: math.nan)
+        if isinstance(node, nodes.PowExpression):
+            return self._power(*arguments)
         if isinstance(node, _ARITHMETIC):
             return node._apply_operation(arguments)
         return self._other(node, arguments)

@@ -26,9 +26,9 @@ from greenlot.models.variable_bounds import (
     wide_bounds,
 )
 from greenlot.planning.portfolio.price_response import Selection
+from greenlot.solvers.driving.ipopt_calls import run_ipopt
 from greenlot.solvers.driving.region_search import decisions
 from greenlot.solvers.driving.runs import Outcome, Run, attempt
-from greenlot.solvers.ipopt import run_ipopt
 from greenlot.verification.exclusion import rules_out
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
 from greenlot.verification.stationarity import Conditions, conditions_at
@@ -118,7 +118,7 @@ class JointModel:
         best = None
         for _ in range(3):
             program = program_for(self.snapshot, cases, variables)
-            program = program.with_integers_fixed([v.start / v.size for v in program.variables])
+            program = program.with_integers_fixed(program.start)
             found = self._check(program, attempt(run_ipopt, program, math.inf))
             if found is None or (best and found.objective <= best.objective):
                 break

@@ -1,5 +1,6 @@
 """The two ways to solve a portfolio, and the verdict that they share."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,8 +16,8 @@ from greenlot.models.item import Item
 from greenlot.models.resources import RESOURCES
 from greenlot.planning.portfolio.lagrangian import Priced, price_resources
 from greenlot.planning.portfolio.price_response import Selection
-from greenlot.planning.solve import GLOBAL_TIME_LIMIT
-from greenlot.processes.silence import silenced
+from greenlot.planning.solve import SEARCH_TIME_LIMIT
+from greenlot.processes.turns import solving_turn
 from greenlot.solvers.driving.runs import RunsPrograms
 from greenlot.solvers.registry import get_solver
 from greenlot.text import money
@@ -87,7 +88,7 @@ def _finish_largest(
     left = caps - others.usage.sum(axis=1)
     if (left <= 0).any():
         return None
-    with silenced():
+    with solving_turn():
         joint = JointModel([catalogue.item(row) for row in rows.tolist()], left, "ratio", None)
         enough = priced.upper_bound / (1 + gap) - others.total
         found = improve(joint, None, [pattern.take(rows) for pattern in patterns], enough)
@@ -123,16 +124,17 @@ def as_one_model(
             f"{chosen.name} cannot choose which items to stock. Use bonmin or scip."
         )
     formulation = check_formulation(formulation or chosen.abilities.formulation or "ratio")
-    with silenced():
+    with solving_turn():
+        deadline = time.perf_counter() + (time_limit or SEARCH_TIME_LIMIT)
         joint = JointModel(items, caps, formulation, extend)
         priced = price_resources(joint.catalogue, caps, gap)
-        seconds = time_limit or GLOBAL_TIME_LIMIT
+        seconds = 0.75 * (deadline - time.perf_counter())
         found, outcome = joint.search(
             chosen.runner(options, gap), priced.selection, seconds, chosen.abilities.proves_global
         )
         # A local search misses choices, and a global one is often cut short.
         own = [found.selection] if found else []
-        best = improve(joint, found, [*own, *priced.patterns, priced.selection])
+        best = improve(joint, found, [*own, *priced.patterns, priced.selection], deadline=deadline)
         conditions = joint.conditions(best) if best else None
 
     notes = [f"The solver's own word: {outcome.message}."]

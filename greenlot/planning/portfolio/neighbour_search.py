@@ -1,6 +1,7 @@
 """Improve a small portfolio by changing which items are stocked, and at which level."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
@@ -19,6 +20,7 @@ def improve(
     best: Candidate | None,
     patterns: Sequence[Selection],
     enough: float = math.inf,
+    deadline: float = math.inf,
 ) -> Candidate | None:
     """Finish each pattern, then move to the best neighbour for as long as that pays."""
     tried: set[bytes] = set()
@@ -28,6 +30,8 @@ def improve(
         nonlocal best
         key = np.nan_to_num(levels, nan=-1).tobytes()
         if key in tried or len(tried) >= budget or (best and best.objective >= enough):
+            return
+        if time.perf_counter() > deadline + (0 if best else 1):
             return
         tried.add(key)
         found = joint.finish(levels, start, best.variables if best else {})

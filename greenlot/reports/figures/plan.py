@@ -15,7 +15,7 @@ from greenlot.reports.figures.style import (
     legend_below,
     single,
 )
-from greenlot.reports.wording import costs_of
+from greenlot.reports.wording import added_terms, costs_of
 from greenlot.text import plain
 from greenlot.verification.result import Result
 
@@ -54,9 +54,10 @@ def stock(result: Result) -> Figure:
 def costs(result: Result) -> Figure:
     """Where the revenue goes."""
     plan = _plan(result)
-    amounts = dict(sorted(costs_of(plan).items(), key=lambda pair: -pair[1])) | {
-        "profit": plan.profit_rate
-    }
+    amounts = dict(sorted(costs_of(plan).items(), key=lambda pair: -pair[1]))
+    if added := added_terms(result):
+        amounts["added terms"] = -added
+    amounts["profit"] = plan.profit_rate + added
     figure, axes = single("where the revenue goes", result.item.name, "money per unit time", "use")
     bars = axes.barh(
         range(len(amounts)), list(amounts.values()), color=[ORANGE] * (len(amounts) - 1) + [BLUE]
@@ -83,13 +84,18 @@ def profit_by_level(result: Result) -> Figure:
     marker = "o" if len(levels) <= 40 else ""
     axes.plot(
         levels["green_level"],
-        levels["profit_rate"],
+        levels["objective"],
         color=BLUE,
         marker=marker,
         label="best at that level",
     )
     axes.plot(
-        plan.green_level, plan.profit_rate, "D", color=VERMILION, markersize=9, label="recommended"
+        plan.green_level,
+        result.objective or 0,
+        "D",
+        color=VERMILION,
+        markersize=9,
+        label="recommended",
     )
     if (levels["green_level"] % 1 == 0).all():
         axes.xaxis.set_major_locator(
@@ -105,8 +111,11 @@ def profit_by_price(result: Result) -> Figure:
     curve = plan_profiles.profit_by_price(result.item, plan)
     title = f"profit by price at level {plain(plan.green_level)}"
     figure, axes = single(title, result.item.name, "price", label("profit_rate"))
-    axes.plot(curve["price"], curve["profit_rate"], color=BLUE, label="best schedule at that price")
-    axes.plot(plan.price, plan.profit_rate, "D", color=VERMILION, markersize=9, label="recommended")
+    legend = "best without the extension" if result.extended else "best schedule at that price"
+    axes.plot(curve["price"], curve["profit_rate"], color=BLUE, label=legend)
+    axes.plot(
+        plan.price, result.objective or 0, "D", color=VERMILION, markersize=9, label="recommended"
+    )
     left, right = axes.get_xlim()
     for start, end in ((left, limits.min_price or left), (limits.max_price or right, right)):
         if start < end:

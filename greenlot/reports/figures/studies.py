@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from greenlot.errors import InputError
+from greenlot.experiments.sensitivity import with_objective
 from greenlot.reports.figures.style import (
     BLUE,
     GREY,
@@ -63,7 +64,7 @@ def tornado(study: pd.DataFrame) -> Figure:
 def lines(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
     """A panel for each parameter, showing how one plan field responds to it."""
     name = _check(study, response, two_way=False)
-    groups = list(study.groupby("parameter", sort=False))
+    groups = list(with_objective(study).groupby("parameter", sort=False))
     columns = min(len(groups), 3)
     rows = math.ceil(len(groups) / columns)
     size = (5.4, 3.7) if len(groups) == 1 else (3.7 * columns, 2.5 * rows + 0.9)
@@ -102,7 +103,7 @@ def lines(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
 def grid(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
     """A two-way study as a heat map. Small grids show the best level in each cell."""
     name = _check(study, response, two_way=True)
-    cells = study.pivot(index="value_2", columns="value", values=response)
+    cells = with_objective(study).pivot(index="value_2", columns="value", values=response)
     levels = study.pivot(index="value_2", columns="value", values="green_level")
     labelled = max(cells.shape) <= 9
     title = label(response) + (" and best level w" if labelled else "")
@@ -135,7 +136,7 @@ def grid(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
 
 def frontier(points: pd.DataFrame, name: str = "") -> Figure:
     """Profit against emissions, with the greenness level marked wherever it changes."""
-    solved = points.dropna(subset="profit_rate")
+    solved = with_objective(points).dropna(subset="profit_rate")
     figure, axes = single(
         "profit against emissions", name, label("emissions_rate"), label("profit_rate")
     )

@@ -11,11 +11,13 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from greenlot.errors import UnsupportedError
 from greenlot.models.algebraic.program import Program
 from greenlot.models.algebraic.rows import Row
-from greenlot.models.algebraic.substitution import Substitution
+from greenlot.models.algebraic.substitution import Substitution, is_number
 from greenlot.models.arithmetic import Array
 
-_SMOOTH = "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
+_SMOOTH = "exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 _FUNCTIONS = {name: getattr(ca, name) for name in _SMOOTH.split()} | {"abs": ca.fabs}
+
+_ROOT_OFFSET = 1e-10
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Nlp:
     upper: Array
     row_lower: Array
     row_upper: Array
+    has_roots: bool  # if so, no bound may be overstepped, however slightly
 
     @property
     def problem(self) -> dict[str, Any]:
@@ -46,15 +49,24 @@ class _Untranslatable(Exception):
     pass
 
 
-def _function(node: Any, arguments: list[Any]) -> Any:
-    if isinstance(node, UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
-        return _FUNCTIONS[node.getname()](*arguments)
-    raise _Untranslatable(node.getname())
-
-
 def translate(program: Program) -> Nlp:
-    x = ca.SX.sym("x", len(program.variables))
-    rebuild = Substitution(program.leaves(ca.vertsplit(x) if program.variables else []), _function)
+    x, roots = ca.SX.sym("x", len(program.variables)), []
+
+    def power(base: Any, exponent: Any) -> Any:
+        if not (is_number(exponent) and 0 < exponent < 2 and exponent != 1):
+            return base**exponent
+        # The true power has an infinite derivative at 0. This one is 0 there too, but smooth.
+        roots.append(base)
+        return base * (base + _ROOT_OFFSET) ** (exponent - 1)
+
+    def function(node: Any, arguments: list[Any]) -> Any:
+        name = "Expr_if" if node.is_logical_type() else node.getname()
+        if isinstance(node, UnaryFunctionExpression) and name in ("sqrt", *_FUNCTIONS):
+            return power(arguments[0], 0.5) if name == "sqrt" else _FUNCTIONS[name](*arguments)
+        raise _Untranslatable(name)
+
+    symbols = ca.vertsplit(x) if program.variables else []
+    rebuild = Substitution(program.leaves(symbols), function, power=power)
 
     def body_of(row: Row) -> Any:
         try:
@@ -79,6 +91,7 @@ def translate(program: Program) -> Nlp:
         upper=np.array([v.upper / v.size for v in variables]),
         row_lower=np.array([row.lower / row.size for row in rows]),
         row_upper=np.array([row.upper / row.size for row in rows]),
+        has_roots=bool(roots),
     )
 
 

@@ -7,11 +7,13 @@ from typing import Any
 
 from greenlot.errors import InputError
 from greenlot.models.algebraic.item_block import ItemBlock, Region
-from greenlot.models.algebraic.program import program_for
+from greenlot.models.algebraic.program import Program, program_for
+from greenlot.models.algebraic.sampling import sampled_starts
 from greenlot.models.fields import QUANTITY_LIMITS
 from greenlot.models.starting_points import Start, grid_start
 from greenlot.models.variable_bounds import VariableBounds, hull, profitable_bounds, wide_bounds
-from greenlot.solvers.driving.runs import Run, attempt
+from greenlot.solvers.driving.runs import OUT_OF_TIME, Outcome, Run, attempt
+from greenlot.solvers.driving.whole_integers import finished
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim, Task
 from greenlot.text import quoted
@@ -41,6 +43,7 @@ class RegionSearch:
     def __init__(self, task: Task, *, is_global: bool = False, driver: str | None = None) -> None:
         self.task, self.is_global, self.driver = task, is_global, driver
         self.snapshot = Job.of(task).snapshot
+        self.floor = 0.0  # a global solver looks only for plans that earn more
         self.part = self.snapshot.parts[0]
         self.options = dict(task.options)
         default = _RESTARTS_WHEN_EXTENDED if self.snapshot.is_extended and not is_global else 0
@@ -70,8 +73,16 @@ class RegionSearch:
         ]
         if self.task.levels == "minlp" and boxes:
             return self._solve_all_levels(run, boxes)
-        # The most promising levels go first and get the most time, but each gets some.
-        levels = [(self._cases_at(level, box), box) for level, box in boxes.items()]
+        return claims + self.solve_within(run, boxes)
+
+    def solve_within(self, run: Run, boxes: Mapping[float, VariableBounds]) -> list[Claim]:
+        """The most promising levels go first and get the most time, but each gets some."""
+        claims, levels = [], []
+        for level, box in boxes.items():
+            if self.task.time_left() > 0:
+                levels.append((self._cases_at(level, box), box))
+            else:
+                claims.append(Claim(termination="stopped", green_level=level, message=OUT_OF_TIME))
         levels.sort(key=lambda level: -level[0][0].start.score)
         for done, (cases, box) in enumerate(levels):
             share = 2 / (len(levels) - done + 1)
@@ -97,32 +108,54 @@ class RegionSearch:
             starts = [grid_start(self.part.values, level, box) for level, box in own.items()]
             cases.append(Region(max(starts, key=lambda start: start.score), region, None, decays))
         cases.sort(key=lambda case: -case.start.score)
-        claims = [self._claim(run, case, self.task.time_left()) for case in cases]
+        claims: list[Claim] = []
+        for case in cases:
+            seconds = self.task.time_left() * (1.0 if case is cases[-1] else 0.7)
+            claims += self._claims(run, case, seconds)
+        if self.snapshot.is_extended and not self.is_global:
+            # A user's row may be nonconvex between levels, which misleads local branching.
+            claims += self.solve_within(run, boxes)
         return self._with_bound(claims, whole)
 
     def _solve_level(self, run: Run, cases: list[Region], share: float) -> list[Claim]:
-        v, level = self.part.values, cases[0].start.green_level
-        # A local solver needs little time, so it is not held to a share of the limit.
-        reserved = (1 - share) * min(self.task.time_left(), 1e9) if self.is_global else 0.0
+        reserved = (1 - share) * min(self.task.time_left(), 1e9)
         claims: list[Claim] = []
         for case in cases:
-            seconds = self.task.time_left() - reserved
-            if self.is_global and case is not cases[-1]:  # or the level would have no bound
-                seconds *= 0.8
-            floor = max(
-                [0.0, *(c.objective or 0.0 for c in claims if c.termination == "converged")]
-            )
-            claims.append(self._claim(run, case, seconds, floor))
-            if self.is_global:
-                continue
-            for count, stretch in enumerate(_RESTART_STRETCHES):
-                solved = any(c.termination == "converged" for c in claims[-count - 1 :])
-                if count >= max(self.restarts, 0 if solved else _RESTARTS_AFTER_FAILURE):
+            if not self.is_global:
+                claims += self._search_locally(run, case)
+                if self.one_peak and self._is_clear_of_onset(claims[-1]):
                     break
-                other = dataclasses.replace(case, start=grid_start(v, level, case.box, stretch))
-                claims.append(self._claim(run, other, self.task.time_left()))
-            if self.one_peak and self._is_clear_of_onset(claims[-1]):
+                continue
+            # The last regime needs some time too, or the level would have no bound.
+            seconds = (self.task.time_left() - reserved) * (1.0 if case is cases[-1] else 0.8)
+            found = [c.objective or 0.0 for c in claims if c.termination == "converged"]
+            # Beside a big M, a solver's objective may belong to no real plan.
+            floor = max([self.floor, *(() if self.snapshot.integer_names else found)])
+            claims += self._claims(run, case, seconds, floor)
+        return claims
+
+    def _search_locally(self, run: Run, case: Region) -> list[Claim]:
+        v, level = self.part.values, case.start.green_level
+
+        def from_start(start: Start, user_share: float | None = None) -> list[Claim]:
+            # One run that hangs must leave time for the others.
+            seconds = min(self.task.time_left(), max(self.task.time_left() / 3, 1.0))
+            return self._claims(run, dataclasses.replace(case, start=start), seconds, 0, user_share)
+
+        claims = from_start(case.start)
+        if self.restarts and self.snapshot.is_extended and self.task.time_left() > 0:
+            for start in sampled_starts(self.snapshot, level, case.box):
+                claims += from_start(start)
+            if any(not variable.is_integer() for variable in self.snapshot.user_variables):
+                claims += from_start(case.start, 0.5)
+        for count, stretch in enumerate(_RESTART_STRETCHES):
+            solved = any(claim.termination == "converged" for claim in claims)
+            enough = count >= max(self.restarts, 0 if solved else _RESTARTS_AFTER_FAILURE)
+            if enough or self.task.time_left() <= 0:
                 break
+            claims += from_start(
+                grid_start(v, level, case.box, stretch), 0.0 if count % 2 else None
+            )
         return claims
 
     def _is_clear_of_onset(self, claim: Claim) -> bool:
@@ -131,9 +164,35 @@ class RegionSearch:
         at_onset = math.isclose(claim.stockout_time, self.part.onset, rel_tol=1e-3)
         return (claim.objective or 0) > 0 and not at_onset
 
-    def _claim(self, run: Run, case: Region, seconds: float, floor: float = 0.0) -> Claim:
+    def _claims(
+        self,
+        run: Run,
+        case: Region,
+        seconds: float,
+        floor: float = 0.0,
+        user_share: float | None = None,
+    ) -> list[Claim]:
+        if seconds <= 0:
+            stopped = Claim(
+                termination="stopped", green_level=case.green_level, message=OUT_OF_TIME
+            )
+            return [dataclasses.replace(stopped, all_levels=case.green_level is None)]
         program = program_for(self.snapshot, [case])
-        outcome = attempt(run, program.with_floor(floor) if self.is_global else program, seconds)
+        if user_share is not None:
+            program = program.with_user_starts(user_share)
+        outcomes = [attempt(run, program.with_floor(floor) if self.is_global else program, seconds)]
+        # Within a global solver's tolerances, a binary that is nearly whole can switch a row off.
+        point = outcomes[0].point if self.is_global and self.snapshot.is_extended else None
+        if point and (repaired := finished(program, point, outcomes[0].message)):
+            outcomes.insert(
+                0,
+                dataclasses.replace(
+                    outcomes[0], point=repaired.point, objective=repaired.objective
+                ),
+            )
+        return [self._claim(program, case, outcome, floor) for outcome in outcomes]
+
+    def _claim(self, program: Program, case: Region, outcome: Outcome, floor: float) -> Claim:
         size = program.objective.size
         claim = Claim(
             termination=outcome.termination,

@@ -1,15 +1,20 @@
 """One run of a general solver on one scaled program."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from greenlot.errors import InputError
+from greenlot.processes.isolation import Lost
 from greenlot.solvers.protocol import Termination
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.program import Program
+
+
+OUT_OF_TIME = "the time limit was reached"
 
 
 @dataclass(frozen=True)
@@ -37,11 +42,28 @@ def attempt(run: Run, program: "Program", seconds: float) -> Outcome:
     from greenlot.models.algebraic.program import EmptyProgram
 
     if seconds <= 0:
-        return Outcome("stopped", "the time limit was reached")
+        return Outcome("stopped", OUT_OF_TIME)
     try:
         return run(program, seconds)
     except EmptyProgram as error:
         return Outcome("infeasible", f"{error} cannot hold", bound=-math.inf)
+
+
+def lost_outcome(lost: Lost) -> Outcome:
+    return Outcome("stopped" if lost.kind == "hung" else "failed", lost.message)
+
+
+def blamed_options(options: Mapping[str, Any], complaint: str) -> dict[str, Any]:
+    """The options that a solver's log or error names on a line that finds fault."""
+    fault = (
+        r"(?i)unknown|invalid|not (a )?valid|not (defined|found|find)|no such|unrecogni|bad |error"
+    )
+    lines = " ".join(line for line in complaint.splitlines() if re.search(fault, line))
+    return {
+        key: value
+        for key, value in options.items()
+        if re.search(rf"(?i)(?<!\w){re.escape(key)}(?!\w)", lines)
+    }
 
 
 def bad_option(solver: str, options: Mapping[str, Any]) -> InputError:

@@ -12,7 +12,7 @@ from greenlot.planning.portfolio.joint_model import JointModel
 from greenlot.planning.portfolio.lagrangian import price_resources
 from greenlot.solvers.driving.runs import Outcome
 from greenlot.solvers.scip import Scip
-from tests.support import EXAMPLES, decisions, needs
+from tests.support import EXAMPLES, decisions
 
 FAMILIES = ("decaying", "fresh", "zeros", "thin")
 PRODUCTS = EXAMPLES / "products.csv"
@@ -88,7 +88,6 @@ def test_a_dominant_item_among_many_still_gets_its_share(berries):
     )
 
 
-@needs("pyscipopt")
 def test_the_two_routes_agree_on_three_items():
     limits = {"max_spend": 500, "max_emissions": 200}
     priced = gl.solve_portfolio(PRODUCTS, **limits)
@@ -98,7 +97,6 @@ def test_the_two_routes_agree_on_three_items():
     assert scip.solver_bound >= priced.profit_rate
 
 
-@needs("pyscipopt")
 def test_scips_own_plan_and_bound_fit_the_priced_ones():
     # The public route would improve SCIP's plan from the priced one, and so agree by itself.
     products, caps = read_products(PRODUCTS), np.array([500, np.inf, 200])
@@ -119,7 +117,6 @@ def test_a_bound_below_a_feasible_portfolio_is_refused_aloud(monkeypatch):
     assert any("below a feasible portfolio" in note for note in result.notes)
 
 
-@needs("pyscipopt")
 def test_scip_proves_the_bound_of_three_items_at_the_stated_prices():
     products = read_products(PRODUCTS)
     items = [products.item(row).replace(green_levels=[1, 2]) for row in range(3)]
