@@ -15,3 +15,7 @@ class UnsupportedError(InputError):
 
 class NoDemandCurveError(GreenlotError):
     """A sales history does not show sales falling with price."""
+
+
+class InputNote(UserWarning):
+    """A guess that was made in reading the input."""

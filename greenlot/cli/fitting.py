@@ -50,13 +50,17 @@ def fit(
     from greenlot.estimation.bootstrap import bootstrap
     from greenlot.estimation.demand_fit import fit as fit_demand
     from greenlot.files import items
-    from greenlot.files.disk import refuse_overwrite
-    from greenlot.files.items import save
+    from greenlot.files.disk import check_output
+    from greenlot.files.item_updates import update_item_file
+    from greenlot.models.fields import LIMITS
+    from greenlot.models.item import flatten
     from greenlot.reports import fit_text, terminal
 
     if out == "-" or (settings and item is None):
         raise InputError("--out needs the name of a TOML or JSON file, and --set needs --item.")
-    refuse_overwrite(out, sales, item)
+    check_output(out, sales)
+    check_output(plot, sales, item)
+    items.check_item_path(out or "")
     costs = None if item is None else items.read_fields(item) | items.parse_settings(settings or ())
     filters: dict[str, list[str]] = {}
     for column, value in (items.split_pair(text, "--where", "region=West") for text in where or ()):
@@ -89,11 +93,15 @@ def fit(
     origin = (
         f"Demand fitted to {found.rows} rows by {found.method}. Rates are per period of one row."
     )
-    if out and merged:
-        save(merged, out, comment=origin)
-    elif out:
-        items.write_fields(found.item_fields(), out, f"{origin}\nAdd your costs above [limits].")
-        notes.append("The item file has no costs yet. Add them, or pass them with --item.")
+    if out:
+        fields = flatten(found.item_fields())
+        if merged:
+            fields = flatten(items.stated_fields(merged)) | {
+                n: getattr(merged, n) for n in fields if n not in LIMITS
+            }
+        notes += update_item_file(out, fields, origin + "\nYour own lines stay when you fit again.")
+        if "unit_cost" not in items.read_fields(out):
+            notes.append("The item file has no costs yet. Add them, or pass them with --item.")
     if not as_json:
         fit_text.show_fit(found)
         if spread is not None:

@@ -15,7 +15,11 @@ ItemSource = Annotated[
     str, Argument(metavar="ITEM", help="A TOML or JSON file, or an example: paper, berries.")
 ]
 TableSource = Annotated[
-    str, Argument(metavar="TABLE", help="A CSV, TSV, Excel or Parquet file, a row per product.")
+    str,
+    Argument(
+        metavar="TABLE",
+        help="A CSV, workbook or Parquet file with a row per product, or - for standard input.",
+    ),
 ]
 Set = Annotated[
     Texts, Option("--set", metavar="FIELD=VALUE", help="Change a field or limit. Repeatable.")

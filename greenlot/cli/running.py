@@ -4,13 +4,15 @@ import contextlib
 import functools
 import json
 import math
+import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import typer
 
-from greenlot.errors import GreenlotError, InputError
+from greenlot.errors import GreenlotError, InputError, InputNote
 from greenlot.text import printable
 
 
@@ -28,22 +30,58 @@ def exit_code(status: str) -> int:
 def guarded(command: Callable[..., Reply]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        as_json = arguments.get("as_json", False)
         try:
-            with output_to_stderr(as_json):
-                if as_json and arguments.get("out") == "-":
-                    raise InputError("--json and --out - both need standard output. Name a file.")
-                reply = command(**arguments)
-        except GreenlotError as error:
-            print(f"Error: {printable(str(error))}", file=sys.stderr)
-            bad_input = isinstance(error, InputError)
-            document = {"status": "invalid" if bad_input else "failed", "message": str(error)}
-            reply = Reply(2 if bad_input else 1, document)
-        if as_json:
-            print(json.dumps(_finite(reply.document), indent=2, allow_nan=False))
+            reply = _reply(command, arguments)
+            if arguments.get("as_json"):
+                print(json.dumps(_finite(reply.document), indent=2, allow_nan=False))
+            sys.stdout.flush()
+        except OSError as error:
+            # Or Python would try the same write again as it ends.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            if isinstance(error, BrokenPipeError):  # the reader has seen enough
+                raise typer.Exit(141) from None
+            place = f"{error.filename}: " if error.filename else "cannot write the output: "
+            print(printable(f"Error: {place}{error.strerror or error}."), file=sys.stderr)
+            raise typer.Exit(2) from None
         raise typer.Exit(reply.code)
 
     return run
+
+
+def _reply(command: Callable[..., Reply], arguments: dict[str, Any]) -> Reply:
+    as_json = arguments.get("as_json", False)
+    try:
+        with output_to_stderr(as_json), _input_notes() as notes:
+            if as_json and arguments.get("out") == "-":
+                raise InputError("--json and --out - both need standard output. Name a file.")
+            reply = command(**arguments)
+    except GreenlotError as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        bad_input = isinstance(error, InputError)
+        document = {"status": "invalid" if bad_input else "failed", "message": str(error)}
+        return Reply(2 if bad_input else 1, document)
+    if notes and "notes" in (reply.document or ()):
+        reply.document["notes"] = [*notes, *reply.document["notes"]]
+    return reply
+
+
+@contextlib.contextmanager
+def _input_notes() -> Iterator[list[str]]:
+    """What Python gives as a warning, the command gives as a note."""
+    notes: list[str] = []
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+            if category is not InputNote:
+                usual(message, category, *rest, **more)
+            elif str(message) not in notes:
+                notes.append(str(message))
+                print(printable(f"Note: {message}"), file=sys.stderr)
+
+        warnings.showwarning = show
+        warnings.simplefilter("always", InputNote)
+        yield notes
 
 
 @contextlib.contextmanager

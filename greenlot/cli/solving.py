@@ -30,12 +30,12 @@ def solve(
     as_json: o.Json = False,
 ) -> Reply:
     """Find the best plan for an item, and check it."""
-    from greenlot.files.disk import refuse_overwrite
+    from greenlot.files.disk import check_page
     from greenlot.planning.solve import solve as solve_item
     from greenlot.reports import result_text, terminal
 
     item, extension = o.item_from(source, settings), o.extension_from(extend)
-    refuse_overwrite(report, source, extend)
+    check_page(report, source, extend)
     started = time.perf_counter()
     result = solve_item(
         item,
@@ -108,6 +108,7 @@ def init(
     from greenlot.files import disk, items
     from greenlot.reports import terminal
 
+    items.check_item_path(file)
     if Path(file).exists() and not force:
         raise InputError(f"{file} already exists. Choose another name, or replace it with --force.")
     if Path(file).suffix.lower() == ".json":

@@ -58,12 +58,13 @@ def sensitivity(
     draw, kind = (plots.grid, "grid") if grid else (plots.lines, "lines")
     for response in ("profit_rate", "price", "order_quantity"):
         folder.figure(f"{kind}_{response}", draw(study, response))
-    terminal.say(f"{item.name}: {' '.join(study_pages.study_summary(study))}")
     if not grid:
         slopes = study_pages.elasticity_table(study)
         folder.table("elasticities", elasticities(study), ("csv",))
         folder.table("elasticities", slopes, ("md", "tex"))
         folder.figure("tornado", plots.tornado(study))
+    terminal.say(f"{item.name}: {' '.join(study_pages.study_summary(study))}")
+    if not grid:
         terminal.say(study_pages.ELASTICITY_MEANING)
         terminal.frame(slopes)
     if len(switches := study_pages.switch_table(study)):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from greenlot.files.disk import make_folder, refuse_overwrite
+from greenlot.files.disk import check_output, check_page, make_folder
 from greenlot.files.table_writing import write_table
 from greenlot.reports.figures.style import check_format, save
 
@@ -24,7 +24,7 @@ class Folder:
         self.path = None if out == "-" else make_folder(out)
         self.page = Path(report) if report else self.path and self.path / "report.html"
         self._source = source
-        refuse_overwrite(self.page, source)
+        check_page(self.page, source)
 
     def main_table(self, name: str, frame: pd.DataFrame) -> None:
         """With no folder, this table alone goes to standard output."""
@@ -37,7 +37,7 @@ class Folder:
     ) -> None:
         if self.path:
             for ending in endings:
-                refuse_overwrite(self.path / f"{name}.{ending}", self._source)
+                check_output(self.path / f"{name}.{ending}", self._source)
                 write_table(frame, self.path / f"{name}.{ending}")
 
     def figure(self, name: str, figure: Figure) -> None:

@@ -33,13 +33,13 @@ def batch(
     """Solve each row of a product table on its own."""
     import pandas as pd
 
-    from greenlot.files.disk import refuse_overwrite
+    from greenlot.files.disk import check_output
     from greenlot.files.products import read_products
     from greenlot.files.table_writing import check_table_path, write_pieces
     from greenlot.planning.batch import RowSettings, batch_pieces
     from greenlot.reports import terminal
 
-    refuse_overwrite(out, table, extend)
+    check_output(out, table, extend)
     check_table_path(out)
     products = read_products(table, o.table_options(decimal, encoding, sheet, column, keep))
     check_table_path(out, len(products.catalogue))
@@ -103,13 +103,13 @@ def portfolio(
     as_json: o.Json = False,
 ) -> Reply:
     """Plan many products under shared limits."""
-    from greenlot.files.disk import refuse_overwrite
+    from greenlot.files.disk import check_output
     from greenlot.files.table_writing import check_table_path, write_table
     from greenlot.planning.portfolio.solve import solve_portfolio
     from greenlot.reports import terminal
     from greenlot.reports.portfolio_text import show_portfolio
 
-    refuse_overwrite(out, table)
+    check_output(out, table)
     check_table_path(out)
     with output_to_stderr(out == "-"):
         result = solve_portfolio(
@@ -125,9 +125,10 @@ def portfolio(
             gap=gap,
             table_options=o.table_options(decimal, encoding, sheet, column, keep),
         )
-        if not as_json:
-            show_portfolio(result)
     write_table(result.plans, out)
+    if not as_json:
+        with output_to_stderr(out == "-"):
+            show_portfolio(result)
     faults = list(result.plans["message"][result.plans["status"] == "invalid"])
     terminal.faults(table, faults, _MARKED)
     return Reply(2 if faults else exit_code(result.status), result.to_dict())

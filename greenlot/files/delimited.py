@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -15,33 +16,43 @@ from greenlot.errors import InputError
 from greenlot.files.disk import to_utf8
 from greenlot.files.table import (
     HEADER_SEARCH_ROWS,
-    Recognises,
     Table,
     TableOptions,
+    Wanted,
     check_size,
     find_header,
 )
+from greenlot.text import counted
 
 _DELIMITERS = ",;\t|"
+_OTHER_CONTENT = {
+    "an HTML page": r"(?is)(<\?xml[^>]*>\s*)?<(!doctype html|!--|html|head|body|meta|table|div)",
+    "XML": r"<\?xml",
+    "JSON": r'\{\s*"|\[\s*[\[{]',
+    "a PDF document": "%PDF-",
+    "an SQLite database": "SQLite format",
+    "a compressed file": "BZh[1-9]1AY|7zXZ",
+}
 _SAMPLE_BYTES = 200_000
 
 
-def read_delimited(
-    data: bytes, source: str, options: TableOptions, recognises: Recognises
-) -> Table:
+def read_delimited(data: bytes, source: str, options: TableOptions, wanted: Wanted) -> Table:
     data, guessed = to_utf8(data, source, options.encoding)
     if data[-20:].rstrip().endswith(b"\n```"):  # pasted along with its Markdown fence
         data = data[: data.rindex(b"```")]
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
+    for kind, opening in _OTHER_CONTENT.items():
+        if re.match(opening, sample.lstrip()):
+            raise InputError(f"{source}: this is {kind}, not a table. Save it as CSV or .xlsx.")
     if sample.count("\0") > 10 + len(sample) / 100:
         raise InputError(f"{source}: this is not a table. Save it as CSV, .xlsx or Parquet.")
     tried = {mark: _first_rows(sample, mark) for mark in _DELIMITERS}
-    delimiter = max(tried, key=lambda mark: find_header(tried[mark], recognises)[:2])
-    _, filled, index = find_header(tried[delimiter], recognises)
+    delimiter = max(tried, key=lambda mark: find_header(tried[mark], wanted)[:2])
+    _, filled, index = find_header(tried[delimiter], wanted)
     if not filled:
         raise InputError(f"{source}: the file is empty. It needs a header row and data.")
     headers = tried[delimiter][index]
-    check_size(source, max(data.count(b"\n"), data.count(b"\r")) - HEADER_SEARCH_ROWS, len(headers))
+    check_size(source, 0, sum(bool(header.strip()) for header in headers))
 
     lines = io.StringIO(sample, newline="").readlines()
     reader = csv.reader(lines, delimiter=delimiter)
@@ -49,10 +60,13 @@ def read_delimited(
     body = memoryview(data)[len("".join(lines[: reader.line_num]).encode()) :]
     spaced = f"{delimiter} " in lines[reader.line_num - 1]
     table = Table(source, headers, [], np.arange(0), point_is_default=delimiter == ",")
-    if spaced and data.count(b'"') % 2:
+    quotes = data.count(b'"')
+    if not quotes:  # otherwise a line may not be a row, and the rows are counted once read
+        _check_line_count(source, data, len(data) - len(body), delimiter)
+    if spaced and quotes and _has_open_quote(data, delimiter):
         raise InputError(f"{source}: a quote mark is never closed. Close or remove it.")
     # Arrow is many times faster, but takes only tidy files.
-    if spaced or data.count(b'"') % 2 or not _read_tidy(table, body, delimiter):
+    if spaced or quotes % 2 or not _read_tidy(table, body, delimiter):
         _read_untidy(table, body, delimiter, spaced, index + 2)
     table.row_numbers = np.arange(len(table.columns[0])) + index + 2
     if guessed:
@@ -61,6 +75,22 @@ def read_delimited(
             "If names look wrong, give the right one with --encoding."
         )
     return table
+
+
+def _check_line_count(source: str, data: bytes, start: int, delimiter: str) -> None:
+    end = b"\n" if b"\n" in data else b"\r"
+    lines = data.count(end, start) + (not data.endswith(end))
+    try:
+        check_size(source, lines, 0)
+    except InputError:
+        empty = re.compile(b"%s(?=[ \r%s]*%s)" % (end, re.escape(delimiter).encode(), end))
+        check_size(source, lines - sum(1 for _ in empty.finditer(data, start - 1)), 0)
+
+
+def _has_open_quote(data: bytes, delimiter: str) -> bool:
+    """A quote mark inside a cell, as for inches, opens nothing."""
+    opening = rb'(?:^|(?<=[\r\n%s])) *"' % re.escape(delimiter).encode()
+    return any(not cell[1] for cell in re.finditer(opening + rb'(?:[^"]++|"")*+("?)', data))
 
 
 def _first_rows(sample: str, delimiter: str) -> list[list[str]]:
@@ -123,6 +153,6 @@ def _read_untidy(table: Table, body: memoryview, delimiter: str, spaced: bool, f
     table.columns = [pd.Series(pa.chunked_array(p, pa.large_string()), dtype="str") for p in parts]
     if short:
         table.notes.append(
-            f"{table.source}: {len(short):,} row(s), starting at row {short[0]}, have fewer "
-            "cells than the header. Their last cells were read as empty."
+            f"{table.source}: the header has more cells than {counted(len(short), 'row')}, "
+            f"starting at row {short[0]}. The missing cells were read as empty."
         )

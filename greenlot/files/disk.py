@@ -13,6 +13,10 @@ from greenlot.processes.interrupts import undone_on_stop
 
 PathLike = str | os.PathLike[str]
 
+_TELLING_ENDINGS = {
+    ".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".gz", ".zip", ".md", ".tex", ".html",
+    ".htm", ".json", ".toml", ".yaml", ".yml", ".py", ".png", ".svg", ".pdf", ".jpg", ".docx",
+}  # fmt: skip
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,11 +34,15 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("greenlot-1252", _as_windows_1252)
 
 
+def source_name(path: PathLike) -> str:
+    return "standard input" if path == "-" else str(path)
+
+
 def read_bytes(path: PathLike, megabytes: int) -> bytes:
-    """A file's content, refused at once if it is larger than the limit."""
+    """A file's content, or for "-" standard input's. Refused at once if over the limit."""
     limit = megabytes * 10**6
     try:
-        with open(path, "rb") as file:
+        with open(0 if path == "-" else path, "rb", closefd=path != "-") as file:
             size = os.fstat(file.fileno()).st_size
             data = b"" if size > limit else file.read(size + 1 if size else limit + 1)
     except OSError as error:
@@ -62,14 +70,37 @@ def to_utf8(data: bytes, path: PathLike, encoding: str | None = None) -> tuple[b
     return data.decode("utf-8-sig", "greenlot-1252").encode(), True
 
 
+def check_ending(path: PathLike, content: str, *endings: str) -> None:
+    """Refuse a name that would make other programs take the file for something else."""
+    ending = Path(path).suffix.lower()
+    if ending in _TELLING_ENDINGS and ending not in endings:
+        raise InputError(f"{path}: this would be {content}. End the name in {endings[0]}.")
+
+
+def check_writable(path: PathLike) -> None:
+    target = Path(os.path.realpath(path))
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path}: this is a folder or a device. Give a file's name.")
+        if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+            raise InputError(f"{path}: the file is read-only. Choose another name.")
+        if not os.access(next(folder for folder in target.parents if folder.exists()), os.W_OK):
+            raise InputError(f"{path}: cannot write in that folder. Choose another place.")
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
+def cannot_write(path: PathLike, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot write it ({error.strerror or error}). Choose another place.")
+
+
 @contextlib.contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """A temporary path that takes the place of `path` once the block ends without an error."""
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}.part")
+    check_writable(path)
     try:
-        if target.exists() and not target.is_file():
-            raise InputError(f"{path}: this is a folder or a device. Give a file's name.")
         target.parent.mkdir(parents=True, exist_ok=True)
         with undone_on_stop(temporary.unlink):
             temporary.touch()
@@ -80,9 +111,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
                 shutil.copymode(target, temporary)
             os.replace(temporary, target)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot write it ({error.strerror or error}). Choose another place."
-        ) from None
+        raise cannot_write(path, error) from None
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
@@ -101,8 +130,16 @@ def make_folder(path: PathLike) -> Path:
     return Path(path)
 
 
-def refuse_overwrite(out: PathLike | None, *sources: PathLike | None) -> None:
+def check_output(out: PathLike | None, *sources: PathLike | None) -> None:
+    """Before any work is done: it must be writable, and must not be one of the inputs."""
     for source in sources:
         both_exist = os.path.isfile(out or "") and os.path.isfile(source or "")
         if out and source and both_exist and os.path.samefile(out, source):
             raise InputError(f"{out}: the output would replace its input. Choose another name.")
+    if out and out != "-":
+        check_writable(out)
+
+
+def check_page(path: PathLike | None, *sources: PathLike | None) -> None:
+    check_output(path, *sources)
+    check_ending(path or "", "a web page", ".html", ".htm")

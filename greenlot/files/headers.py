@@ -2,12 +2,11 @@
 
 import difflib
 import re
-import unicodedata
 from typing import NamedTuple
 
 from greenlot.errors import InputError
-from greenlot.files.numbers import CURRENCY_CODES
-from greenlot.files.table import Table, TableOptions
+from greenlot.files.numbers import split_unit
+from greenlot.files.table import Table, TableOptions, Wanted
 from greenlot.models.fields import ALL_FIELDS, PARAMETERS, REQUIRED, find_field, fold, resolve_field
 from greenlot.text import listed, quoted
 
@@ -23,20 +22,12 @@ _SHORT_FORMS |= {
 
 class Layout(NamedTuple):
     fields: dict[str, int]
-    in_percent: set[str]
     others: list[int]
     notes: list[str]
 
 
-def field_of(header: str) -> tuple[str | None, bool]:
-    """The field that a header names, and whether it says that the values are percentages."""
-    parts = re.fullmatch(r"(.*?)\s*(?:[(\[]\s*(.{1,3}?)\s*[)\]]|(%))?\s*", header, re.DOTALL)
-    assert parts is not None
-    unit = parts[2] or parts[3] or ""
-    is_money = len(unit) == 1 and unicodedata.category(unit) == "Sc"
-    if unit in ("", "%") or is_money or re.fullmatch(CURRENCY_CODES, unit.upper()):
-        return find_field(parts[1]), unit == "%"
-    return None, False
+def field_of(header: str) -> str | None:
+    return find_field(header) or find_field(split_unit(header)[0])
 
 
 def nearly_a_field(header: str) -> str | None:
@@ -51,10 +42,15 @@ def nearly_a_field(header: str) -> str | None:
 
 
 def _may_be_a_coincidence(header: str, field: str) -> bool:
-    """Headers such as ETA, L and W fit a symbol only because letter case is ignored."""
+    """Headers such as ETA, L and Delta fit a symbol only because letter case is ignored."""
     symbols = PARAMETERS[field].symbols if field in PARAMETERS else ("w",)
-    bare = header.strip()
-    return len(bare) <= 3 and bare not in symbols
+    bare = split_unit(header)[0]
+    return fold(bare) != fold(field) and bare not in symbols
+
+
+def wanted_fields(options: TableOptions) -> Wanted:
+    mapped = {fold(header): resolve_field(field) for header, field in options.columns.items()}
+    return Wanted(lambda header: mapped.get(fold(header)) or field_of(header), frozenset(REQUIRED))
 
 
 def lay_out(table: Table, options: TableOptions) -> Layout:
@@ -64,9 +60,9 @@ def lay_out(table: Table, options: TableOptions) -> Layout:
     for header in [*options.columns, *options.keep]:
         if fold(header) not in present:
             raise InputError(f"{table.source}: there is no column {quoted(header)}.")
-    layout = Layout({}, set(), [], [])
+    layout = Layout({}, [], [])
     for index, (header, key) in enumerate(zip(table.headers, present, strict=True)):
-        field, percent = field_of(header)
+        field = field_of(header)
         if key in mapped:
             field = mapped[key]
         elif key in kept or field in mapped.values():
@@ -82,7 +78,6 @@ def lay_out(table: Table, options: TableOptions) -> Layout:
             )
         else:
             layout.fields[field] = index
-            layout.in_percent.update([field] if percent else [])
             if key not in mapped and _may_be_a_coincidence(header, field):
                 layout.notes.append(
                     f"The column {quoted(header)} was read as the symbol of {field}. "

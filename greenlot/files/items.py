@@ -3,13 +3,14 @@
 import json
 import re
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from greenlot.errors import InputError
-from greenlot.files.disk import PathLike, read_bytes, to_utf8, write_text
+from greenlot.errors import InputError, InputNote
+from greenlot.files.disk import PathLike, check_ending, read_bytes, to_utf8, write_text
 from greenlot.models.fields import PARAMETERS, resolve_field
 from greenlot.models.item import Item, flatten, require_item
 from greenlot.text import as_typed, listed, quoted, suggestion
@@ -41,6 +42,27 @@ def load(source: PathLike, **changes: Any) -> Item:
         raise InputError(f"{source}{' as changed' if changed else ''}: {error}") from None
 
 
+def item_text(source: PathLike) -> str:
+    data, guessed = to_utf8(read_bytes(source, MAX_ITEM_MEGABYTES), source)
+    text = re.sub(r"\r\n?", "\n", data.decode())
+    # Runs of such letters point to another script, which Windows-1252 would garble.
+    if guessed and re.search(r"[^\x00-\x7f]{3}", re.sub("#.*", "", text)):
+        raise InputError(f"{source}: the text encoding is unclear. Save the file as UTF-8.")
+    if guessed:
+        warnings.warn(
+            f"{source} is not UTF-8, so its encoding was taken to be Windows-1252. If the name "
+            "looks wrong, save the file as UTF-8.",
+            InputNote,
+            stacklevel=4,
+        )
+    return text
+
+
+def with_quoted_symbols(text: str) -> str:
+    """TOML allows only ASCII in bare keys, but the paper's symbols are Greek."""
+    return re.sub(r"(?m)^([ \t]*)([\u0370-\u03ff])([ \t]*=)", r'\1"\2"\3', text)
+
+
 def read_fields(source: PathLike) -> dict[str, Any]:
     """The fields of an item file, under their proper names. They need not be complete."""
     path = Path(source)
@@ -52,11 +74,7 @@ def read_fields(source: PathLike) -> dict[str, Any]:
             f"The examples are {listed(EXAMPLES)}."
         )
     else:
-        data, guessed = to_utf8(read_bytes(source, MAX_ITEM_MEGABYTES), source)
-        text = re.sub(r"\r\n?", "\n", data.decode())
-        # Runs of such letters point to another script, which Windows-1252 would garble.
-        if guessed and re.search(r"[^\x00-\x7f]{3}", re.sub("#.*", "", text)):
-            raise InputError(f"{source}: the text encoding is unclear. Save the file as UTF-8.")
+        text = item_text(source)
     try:
         is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
         return {"name": as_typed(path.stem)} | flatten(
@@ -69,8 +87,7 @@ def read_fields(source: PathLike) -> dict[str, Any]:
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
-    # TOML allows only ASCII in bare keys, but the paper's symbols are Greek.
-    text = re.sub(r"(?m)^([ \t]*)([\u0370-\u03ff])([ \t]*=)", r'\1"\2"\3', text)
+    text = with_quoted_symbols(text)
     try:
         return tomllib.loads(text)
     except ValueError as error:
@@ -133,15 +150,24 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
 def save(item: Item, path: PathLike, *, comment: str = "") -> None:
     """Write an item file: JSON if the name ends in .json, and TOML otherwise."""
     require_item(item)
-    data = {
+    write_fields(stated_fields(item), path, comment)
+
+
+def stated_fields(item: Item) -> dict[str, Any]:
+    """The fields that differ from their defaults, in the shape of an item file."""
+    return {
         name: value
         for name, value in item.to_dict().items()
         if value is not None and (name not in PARAMETERS or value != PARAMETERS[name].absent)
     }
-    write_fields(data, path, comment)
+
+
+def check_item_path(path: PathLike) -> None:
+    check_ending(path, "an item file", ".toml", ".json")
 
 
 def write_fields(data: dict[str, Any], path: PathLike, comment: str = "") -> None:
+    check_item_path(path)
     if Path(path).suffix.lower() == ".json":
         write_text(path, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
         return

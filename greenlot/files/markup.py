@@ -28,10 +28,10 @@ def cell_text(column: str, value: Any) -> str:
     """A value with as many digits as a reader of that column needs."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if pd.isna(value):
+    if np.ndim(value) == 0 and pd.isna(value):
         return ""
     if column in ("parameter", "parameter_2", "response"):
-        return words(str(value))
+        return printable(words(str(value)))
     if not isinstance(value, float):
         return printable(str(value))
     if column in _AS_TYPED:
@@ -53,7 +53,7 @@ def text_rows(frame: pd.DataFrame) -> tuple[list[str], list[bool], list[list[str
         [cell_text(name, value) for name, value in zip(names, row, strict=True)]
         for row in frame.itertuples(index=False)
     ]
-    return [words(name.removesuffix("_elasticity")) for name in names], numeric, rows
+    return [printable(words(name.removesuffix("_elasticity"))) for name in names], numeric, rows
 
 
 def to_markdown(frame: pd.DataFrame) -> str:

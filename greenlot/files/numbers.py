@@ -1,6 +1,8 @@
 """Numbers from a table's cells, however they were typed, a whole column at a time."""
 
+import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
@@ -12,13 +14,31 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from greenlot.errors import InputError
-from greenlot.files.table import Table, as_text
+from greenlot.files.table import Shown, Table, as_text
 from greenlot.models.arithmetic import Array, Mask
-from greenlot.text import quoted
+from greenlot.text import listed, quoted
 
-CURRENCY_CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"
-_CURRENCY = rf"(?:(?:US|CA|AU|NZ|HK|[ACRS])?\p{{Sc}}|{CURRENCY_CODES}|kr\.?|zł|Kč|Rs\.?)"
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"
+_WORDS = r"kr\.?|zł|Kč|Rs\.?|S?Fr\.?|円|元|원"
+_CURRENCY = rf"(?:(?:US|CA|AU|NZ|HK|[ACRS])?\p{{Sc}}|{_CODES}|{_WORDS})"
+MADE_A_DATE = (
+    "the spreadsheet made what was typed into a date or time ({}). Format the cell as text, "
+    "and type it again."
+)
 _MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """A header without the currency or percent sign after it, and that sign."""
+    text = unicodedata.normalize("NFKC", header).strip()
+    sign = rf"%|(?:US|CA|AU|NZ|HK|[ACRS])?[^\w\s()\[\]]|(?i:{_CODES}|cents?)|{_WORDS}"
+    bracketed = re.fullmatch(rf"(?s)(.+?)\s*[(\[]\s*(?:in\s+)?({sign})\s*[)\]]", text)
+    bare = re.fullmatch(rf"(?s)(.+?)(?:,?[\s_]+(?:in[\s_])?|(?=\W$))({sign})", text)
+    if parts := bracketed or bare:
+        unit = "¢" if parts[2].lower().startswith("cent") else parts[2]
+        if unit == "%" or unit[0].isalpha() or unicodedata.category(unit[-1]) == "Sc":
+            return parts[1], unit
+    return text, ""
 
 
 def _pattern(decimal: str, group: str) -> str:
@@ -29,11 +49,16 @@ def _pattern(decimal: str, group: str) -> str:
 
 
 class Numbers(NamedTuple):
-    """`values` is NaN where a cell is empty or `unreadable`."""
+    """`values` is NaN where a cell is empty or `unreadable`.
+
+    Cells that are `percent` or `cents` had that sign, and have been divided by 100.
+    """
 
     values: Array
     unreadable: Mask
-    has_percent: bool = False
+    percent: Mask
+    cents: Mask
+    currencies: frozenset[str]
 
 
 def _mask(array: Any) -> Mask:
@@ -51,7 +76,8 @@ class _Column:
         self.ready = np.full(len(cells), np.nan)
         self.text: Any = None
         self.plain: Array | None = None  # the text's values, if all of it is in Python's form
-        self.percent: Mask | None = None
+        self.percent = self.cents = self.unclear = np.broadcast_to(False, len(cells))
+        self.currencies: frozenset[str] = frozenset()
         self._fits: dict[str, Mask] = {}
         if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
             self.ready = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
@@ -62,7 +88,12 @@ class _Column:
                 dtype=bool,
             )
             self.ready[typed] = cells[typed].to_numpy(dtype=float)
-            cells = cells.mask(typed)
+            shown = np.array([isinstance(cell, Shown) for cell in cells], dtype=bool)
+            self.ready[shown] = [cell.meant for cell in cells[shown]]
+            self.percent, self.unclear = shown.copy(), shown & np.isnan(self.ready)
+            self.percent[shown] = [cell.is_percent for cell in cells[shown]]
+            self.cents = shown & ~self.percent
+            cells = cells.mask(typed | shown)
         text = pc.utf8_trim_whitespace(pa.array(as_text(cells), pa.large_string()))
         self.text = pc.if_else(pc.equal(text, ""), None, text)
         try:
@@ -71,11 +102,23 @@ class _Column:
             self._strip_signs()
 
     def _strip_signs(self) -> None:
-        text = pc.replace_substring(pc.utf8_normalize(self.text, "NFKC"), "−", "-")
-        text = pc.replace_substring_regex(text, r"^\((.*)\)$", r"-\1")
-        text = pc.replace_substring_regex(text, rf"^(-?)\s*{_CURRENCY}\s*", r"\1")
-        self.percent = _mask(pc.ends_with(text, "%"))
-        self.text = pc.replace_substring_regex(text, rf"\s*(?:{_CURRENCY}|%)$", "")
+        # Normalising would turn the footnote mark in 2.1¹ into a digit.
+        self.unclear = self.unclear | _mask(pc.match_substring_regex(self.text, r"\p{No}"))
+        text = pc.replace_substring_regex(pc.utf8_normalize(self.text, "NFKC"), "[−–—]", "-")
+        self.cents = self.cents | _mask(pc.match_substring(text, "¢"))
+        signs = pc.extract_regex(text, f"(?P<sign>{_CURRENCY})")
+        self.currencies = frozenset(
+            pc.unique(pc.struct_field(signs, "sign")).drop_null().to_pylist()
+        )
+        for pattern, replacement in (
+            (rf"^{_CURRENCY}\s*-+$|^-+\s*{_CURRENCY}$", "0"),  # the accounting format's 0
+            (rf"^({_CURRENCY})?\s*\(\s*(.*)\)$", r"-\1\2"),
+            (rf"^(-?)\s*{_CURRENCY}\s*", r"\1"),
+        ):
+            text = pc.replace_substring_regex(text, pattern, replacement)
+        self.percent = self.percent | _mask(pc.ends_with(text, "%"))
+        text = pc.replace_substring_regex(text, rf"\s*(?:{_CURRENCY}|%)$", "")
+        self.text = pc.replace_substring_regex(text, r"(\d)([.,])-+$", r"\1\200")  # 60.- is 60.00
 
     def fits(self, decimal: str) -> Mask:
         if decimal not in self._fits:
@@ -95,21 +138,23 @@ class _Column:
         return marked & self.fits("point") & self.fits("comma")
 
     def read(self, decimal: str) -> Numbers:
-        if self.text is None:
-            return Numbers(np.where(np.isinf(self.ready), np.nan, self.ready), np.isinf(self.ready))
-        if decimal == "point" and self.plain is not None:
-            values = self.plain
-        else:
-            text = pc.if_else(pa.array(self.fits(decimal)), self.text, None)
-            text = pc.replace_substring_regex(text, f"[{_MARKS[decimal][1]} '’]|^\\+", "")
-            values = _floats(pc.replace_substring(text, ",", "."))
-        has_percent = self.percent is not None and bool(self.percent.any())
-        if has_percent:
-            values[self.percent] /= 100
-        filled = _mask(pc.is_valid(self.text))
-        values = np.where(filled, values, self.ready)
-        unreadable = (filled & np.isnan(values)) | np.isinf(values)
-        return Numbers(np.where(unreadable, np.nan, values), unreadable, has_percent)
+        values, unreadable = self.ready, self.unclear
+        if self.text is not None:
+            if decimal == "point" and self.plain is not None:
+                typed = self.plain
+            else:
+                text = pc.if_else(pa.array(self.fits(decimal)), self.text, None)
+                text = pc.replace_substring_regex(text, f"[{_MARKS[decimal][1]} '’]|^\\+", "")
+                typed = _floats(pc.replace_substring(text, ",", "."))
+                typed[self.percent | self.cents] /= 100
+            filled = _mask(pc.is_valid(self.text))
+            values, unreadable = (
+                np.where(filled, typed, values),
+                unreadable | filled & np.isnan(typed),
+            )
+        unreadable = unreadable | np.isinf(values)
+        values = np.where(unreadable, np.nan, values)
+        return Numbers(values, unreadable, self.percent, self.cents, self.currencies - {"¢"})
 
 
 def read_numbers(table: Table, indices: Sequence[int], decimal: str | None) -> list[Numbers]:
@@ -139,23 +184,45 @@ def read_numbers(table: Table, indices: Sequence[int], decimal: str | None) -> l
     return numbers
 
 
+def in_header_unit(table: Table, index: int, numbers: Numbers) -> Array:
+    """The values, with a header's % or ¢ applied to the cells that have no sign of their own."""
+    unit = split_unit(table.headers[index])[1]
+    if unit not in ("%", "¢"):
+        return numbers.values
+    signed = numbers.percent | numbers.cents
+    bare = numbers.values[~signed]
+    if unit == "%" and np.any(bare > 0) and not np.any(bare >= 1):
+        raise InputError(
+            f"{table.source}: the column {table.headers[index]!r} says percent, but every value is "
+            f"below 1, which is ambiguous. Put % after each value, or drop it from the header."
+        )
+    if unit == "¢" and numbers.currencies:
+        raise InputError(
+            f"{table.source}: the column {table.headers[index]!r} says cents, but holds amounts "
+            f"in {min(numbers.currencies)}. Drop the cents from the header."
+        )
+    return np.where(signed, numbers.values, numbers.values / 100)
+
+
+def currency_notes(columns: Sequence[Numbers]) -> list[str]:
+    same = {"EUR": "€", "GBP": "£", "USD": "$", "US$": "$", "円": "¥", "JPY": "¥", "Fr.": "CHF"}
+    signs = sorted({same.get(sign, sign) for column in columns for sign in column.currencies})
+    if len(signs) < 2:
+        return []
+    return [f"The table has amounts in {listed(signs)}. They were read as typed, not converted."]
+
+
+def is_date(cell: object) -> bool:
+    spelled = r"\d{4}-\d\d-\d\d( [\d:]+)?|\d\d?[-. ]+[A-Z][a-z]{2}|[A-Z][a-z]{2}[-. ]\d\d"
+    is_typed = isinstance(cell, datetime.date | datetime.time | datetime.timedelta)
+    return is_typed or (isinstance(cell, str) and bool(re.fullmatch(spelled, cell.strip())))
+
+
 def unreadable_message(table: Table, position: int, index: int) -> str:
     cell = str(table.columns[index].iloc[position])
     fix = "Write a plain, finite number, with the same decimal mark as the other rows."
+    if is_date(table.columns[index].iloc[position]):
+        return f"{table.place(position, index)}: {MADE_A_DATE.format(cell)}"
     if cell.startswith("="):
         fix = "If it is a formula, open the file in a spreadsheet and save it again."
     return f"{table.place(position, index)}: {quoted(cell)} is not a number. {fix}"
-
-
-def ends_with_totals(table: Table, columns: Sequence[Array]) -> bool:
-    """Whether the last row is labelled as a total, and holds the sum of some column."""
-    if len(table) < 3:
-        return False
-    cells = [str(column.iloc[-1]).strip() for column in table.columns]
-    labelled = any(
-        re.fullmatch(r"(?i)(grand |sub-?)?(totals?|sum|summe):?", cell) for cell in cells
-    )
-    return labelled and any(
-        column[-1] != 0 and np.isclose(column[-1], np.nansum(column[:-1]), rtol=1e-3)
-        for column in columns
-    )

@@ -8,16 +8,26 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
-from greenlot.files.headers import Layout, field_of, lay_out
-from greenlot.files.numbers import ends_with_totals, read_numbers, unreadable_message
-from greenlot.files.table import Table, TableOptions, as_text
+from greenlot.files.headers import Layout, lay_out, wanted_fields
+from greenlot.files.numbers import (
+    MADE_A_DATE,
+    currency_notes,
+    in_header_unit,
+    is_date,
+    read_numbers,
+    split_unit,
+    unreadable_message,
+)
+from greenlot.files.summary_rows import summary_rows
+from greenlot.files.table import Table, TableOptions, as_stored, as_text
 from greenlot.files.table_reading import TableSource, read_table
 from greenlot.models import validity
 from greenlot.models.arithmetic import Array, Indices, Mask
 from greenlot.models.catalogue import Catalogue, ragged_positions
-from greenlot.models.fields import NUMERIC_FIELDS, REQUIRED, fold
+from greenlot.models.fields import NUMERIC_FIELDS, REQUIRED
 from greenlot.models.item import Item, require_finite_optimum
 from greenlot.models.levels import parse_levels
+from greenlot.text import listed, quoted
 
 MAX_TOTAL_LEVELS = 50_000_000
 ProductSource = TableSource | Sequence[Item]
@@ -40,6 +50,14 @@ class Products:
         valid[list(self.errors)] = False
         return valid
 
+    def unused_columns_note(self) -> list[str]:
+        headers = [quoted(header) for header, _ in self.others]
+        return (
+            [f"These columns are no fields, so did not count: {listed(headers)}."]
+            if headers
+            else []
+        )
+
     def valid_rows(self, command: str, most: int) -> Indices:
         rows = np.flatnonzero(self.valid)
         if not 1 <= len(rows) <= most:
@@ -60,8 +78,7 @@ def read_products(source: ProductSource, options: TableOptions | None = None) ->
         names = pd.Series([item.name for item in source], dtype="str")
         return Products(Catalogue.of(source), names, [], {}, [])
     options = options or TableOptions()
-    named = {fold(header) for header in options.columns}
-    table = read_table(source, options, lambda cell: bool(field_of(cell)[0]) or fold(cell) in named)
+    table = read_table(source, options, wanted_fields(options))
     layout = lay_out(table, options)
     positions = np.searchsorted(table.row_numbers, list(table.faults)).tolist()
     errors = {
@@ -82,7 +99,7 @@ def read_products(source: ProductSource, options: TableOptions | None = None) ->
         names = as_text(table.columns[layout.fields["name"]])
     else:
         names = pd.Series("", index=range(len(table)), dtype="str")
-    others = [(table.headers[index], table.columns[index]) for index in layout.others]
+    others = [(table.headers[index], as_stored(table.columns[index])) for index in layout.others]
     index = source.index if isinstance(source, pd.DataFrame) else None
     return Products(catalogue, names, others, errors, notes, index)
 
@@ -98,8 +115,11 @@ def _read_values(
 ) -> dict[str, Array]:
     given = {name: index for name, index in layout.fields.items() if name in NUMERIC_FIELDS}
     columns = read_numbers(table, list(given.values()), options.decimal)
-    if ends_with_totals(table, [numbers.values for numbers in columns]):
-        errors[len(table) - 1] = f"{table.place(len(table) - 1)}: this is a totals row. Delete it."
+    notes += currency_notes(columns)
+    for position in summary_rows(table, [numbers.values for numbers in columns]):
+        errors[position] = (
+            f"{table.place(position)}: this is a totals row or an average. Delete it."
+        )
     values = {n: np.broadcast_to(field.absent, len(table)) for n, field in NUMERIC_FIELDS.items()}
     for (name, index), numbers in zip(given.items(), columns, strict=True):
         for position in np.flatnonzero(numbers.unreadable).tolist():
@@ -108,23 +128,20 @@ def _read_values(
         for position in np.flatnonzero(empty).tolist() if name in REQUIRED else ():
             message = f"{name} is empty, but is required. Fill it in."
             errors.setdefault(position, f"{table.place(position, index)}: {message}")
-        column = numbers.values
-        if name in layout.in_percent and not numbers.has_percent:
-            column = _from_percent_column(table, index, column)
-        if name.endswith("_cost") and (numbers.has_percent or name in layout.in_percent):
+        column = in_header_unit(table, index, numbers)
+        says_percent, has_percent = (
+            split_unit(table.headers[index])[1] == "%",
+            numbers.percent.any(),
+        )
+        if has_percent and not says_percent and not name.endswith("_cost"):
+            for position in np.flatnonzero((column > 1) & ~numbers.percent).tolist():
+                message = "other rows have a % sign and this has none. Add it, or drop them all."
+                errors.setdefault(position, f"{table.place(position, index)}: {message}")
+        if name.endswith("_cost") and (has_percent or says_percent):
             notes.append(f"Percentages in {name} were read as amounts of money: 6% is 0.06.")
         column[empty] = NUMERIC_FIELDS[name].absent
         values[name] = column
     return values
-
-
-def _from_percent_column(table: Table, index: int, column: Array) -> Array:
-    if np.any(column > 0) and not np.any(column >= 1):
-        raise InputError(
-            f"{table.source}: the column {table.headers[index]!r} says percent, but every value is "
-            f"below 1, which is ambiguous. Put % after each value, or drop it from the header."
-        )
-    return column / 100
 
 
 def _read_levels(table: Table, layout: Layout, errors: dict[int, str]) -> tuple[Array, Indices]:
@@ -142,7 +159,8 @@ def _read_levels(table: Table, layout: Layout, errors: dict[int, str]) -> tuple[
             parsed.append(parse_levels(spellings[code].strip() or "0"))
         except InputError as error:
             parsed.append((0.0,))
-            faults[code] = str(error)
+            spelling = spellings[code]
+            faults[code] = MADE_A_DATE.format(spelling) if is_date(spelling) else str(error)
         total += uses * len(parsed[-1])
         if total > MAX_TOTAL_LEVELS:
             raise InputError(

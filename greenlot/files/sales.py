@@ -8,12 +8,20 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
-from greenlot.files.numbers import Numbers, ends_with_totals, read_numbers, unreadable_message
-from greenlot.files.table import Table, TableOptions, as_text
+from greenlot.files.numbers import (
+    Numbers,
+    currency_notes,
+    in_header_unit,
+    read_numbers,
+    split_unit,
+    unreadable_message,
+)
+from greenlot.files.summary_rows import summary_rows
+from greenlot.files.table import Table, TableOptions, Wanted, as_text
 from greenlot.files.table_reading import TableSource, read_table
 from greenlot.models.arithmetic import Array, Indices, Mask
 from greenlot.models.fields import LARGEST_VALUE, fold
-from greenlot.text import quoted, suggestion
+from greenlot.text import counted, quoted, suggestion
 
 MAX_CATEGORIES = 100
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-"]
@@ -51,8 +59,12 @@ def read_sales(
 ) -> Sales:
     measured = [price, quantity, *([green] if green else [])]
     used = [*measured, *controls, *instruments]
-    wanted = {fold(name) for name in [*used, *where]}
-    table = read_table(source, options, lambda cell: fold(cell) in wanted)
+    wanted = frozenset(fold(name) for name in [*used, *where])
+
+    def key(header: str) -> str | None:
+        return next((k for k in map(fold, (header, split_unit(header)[0])) if k in wanted), None)
+
+    table = read_table(source, options, Wanted(key, wanted))
     if table.faults:
         number, fault = min(table.faults.items())
         raise InputError(f"{table.source}, row {number}: {fault}")
@@ -63,14 +75,31 @@ def read_sales(
     # The whole file is evidence for the decimal mark, so it is read before it is filtered.
     numbers = dict(zip(used, read_numbers(table, indices, options.decimal), strict=True))
     notes, chosen = list(table.notes), _filter(table, where)
-    if chosen[-1] and ends_with_totals(table, [numbers[quantity].values]):
-        chosen[-1] = False
-        notes.append(f"The totals in {table.place(len(table) - 1)} were left out.")
+    notes += currency_notes(list(numbers.values()))
+    summaries = summary_rows(table, [numbers[name].values for name in measured])
+    if summaries := [position for position in summaries if chosen[position]]:
+        chosen[summaries] = False
+        notes.append(
+            f"Totals or averages were left out: {counted(len(summaries), 'row')}, starting at "
+            f"{table.place(summaries[0])}."
+        )
 
-    labels = {
-        name: _labels(table.columns[index]) for name, index in zip(used, indices, strict=True)
-    }
-    missing = chosen & np.any([labels[name].isin(_MISSING) for name in used], axis=0)
+    labels, is_category, missing = {}, {}, np.zeros(len(table), dtype=bool)
+    for name, index in zip(used, indices, strict=True):
+        labels[name] = _labels(table.columns[index])
+        if (labels[name][chosen] == "").all():
+            raise InputError(f"{table.source}: the column {quoted(name)} is empty. Leave it out.")
+        doubtful = labels[name].isin(_MISSING).to_numpy()
+        texts = numbers[name].unreadable[chosen & ~doubtful]
+        is_category[name] = name not in measured and (not texts.size or texts.mean() > 0.5)
+        # Among categories, None and NA are names like any other.
+        missing |= chosen & (labels[name].isin(["", "#n/a"]) if is_category[name] else doubtful)
+        if not is_category[name]:
+            numbers[name] = (
+                numbers[name]._replace(values=in_header_unit(table, index, numbers[name]))
+                if name == price
+                else numbers[name]
+            )
     if missing.any():
         notes.append(
             f"{missing.sum():,} row(s) with a missing value were left out, starting at "
@@ -79,7 +108,7 @@ def read_sales(
     rows = np.flatnonzero(chosen & ~missing)
     columns: dict[str, dict[str, Array]] = {}
     for name, index in zip(used, indices, strict=True):
-        if name not in measured and rows.size and numbers[name].unreadable[rows].mean() > 0.5:
+        if is_category[name]:
             columns[name] = _indicators(name, labels[name].iloc[rows])
         else:
             columns[name] = {name: _checked(table, index, numbers[name], rows, name in measured)}
@@ -96,6 +125,9 @@ def read_sales(
 def _column(table: Table, name: str) -> int:
     found = [i for i, header in enumerate(table.headers) if header == name]
     found = found or [i for i, header in enumerate(table.headers) if fold(header) == fold(name)]
+    found = found or [
+        i for i, h in enumerate(table.headers) if fold(split_unit(h)[0]) == fold(name)
+    ]
     if len(found) > 1:
         raise InputError(f"{table.source}: two columns are called {quoted(name)}. Rename one.")
     if not found:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,25 @@ MAX_ROWS = 5_000_000
 MAX_COLUMNS = 1000
 HEADER_SEARCH_ROWS = 50
 
-Recognises = Callable[[str], bool]  # whether a cell is one of the headers that are wanted
+
+class Wanted(NamedTuple):
+    """`key` says which wanted column a header is, if any. A table fits if it has all `required`."""
+
+    key: Callable[[str], str | None]
+    required: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A workbook's number whose format changes what it means, such as a percentage."""
+
+    stored: float
+    meant: float  # NaN where the format cannot be understood
+    is_percent: bool
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +88,7 @@ def check_size(source: str, rows: int, columns: int) -> None:
         )
 
 
-def find_header(rows: Sequence[Sequence[Any]], recognises: Recognises) -> tuple[int, int, int]:
+def find_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[int, int, int]:
     """How many headers are recognised, how many cells are filled, and the row's index.
 
     The header is the first row that scores best, which skips titles above it.
@@ -78,7 +96,7 @@ def find_header(rows: Sequence[Sequence[Any]], recognises: Recognises) -> tuple[
     best = (0, 0, 0)
     for index, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
         cells = [str(cell) for cell in row[:MAX_COLUMNS] if cell is not None and str(cell).strip()]
-        known = len({cell for cell in cells if recognises(cell)})
+        known = len({cell for cell in cells if wanted.key(cell)})
         if known > best[0] or (not best[0] and len(cells) > best[1]):
             best = (known, len(cells), index)
     return best
@@ -87,6 +105,13 @@ def find_header(rows: Sequence[Sequence[Any]], recognises: Recognises) -> tuple[
 def as_text(column: "pd.Series[Any]") -> "pd.Series[Any]":
     """The cells as text, with "" for empty ones."""
     return column.astype("str").fillna("")
+
+
+def as_stored(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """For a column that is only passed through."""
+    if column.dtype != object or not any(isinstance(cell, Shown) for cell in column):
+        return column
+    return pd.Series([c.stored if isinstance(c, Shown) else c for c in column], dtype=object)
 
 
 def is_blank(column: "pd.Series[Any]") -> Any:

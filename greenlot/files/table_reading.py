@@ -1,17 +1,20 @@
-"""The one table reader: a DataFrame, or a CSV, TSV, Excel or Parquet file."""
+"""The one table reader: a DataFrame, a file or standard input, of any format."""
 
+import gzip
+import io
 import os
+import zlib
 
 import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
-from greenlot.files.disk import PathLike, read_bytes
+from greenlot.files.disk import PathLike, read_bytes, source_name
 from greenlot.files.table import (
     MAX_MEGABYTES,
-    Recognises,
     Table,
     TableOptions,
+    Wanted,
     check_size,
     is_blank,
 )
@@ -20,29 +23,46 @@ from greenlot.text import quoted
 TableSource = pd.DataFrame | PathLike
 
 
-def read_table(source: TableSource, options: TableOptions, recognises: Recognises) -> Table:
+def read_table(source: TableSource, options: TableOptions, wanted: Wanted) -> Table:
     """A file's format is told from its content. Its empty rows and columns are dropped."""
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, "the table")
+        needed = [n for n in source.index.names if n not in source and wanted.key(str(n or ""))]
+        return _from_frame(source.reset_index(needed) if needed else source, "the table")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a DataFrame or a file's path, not {quoted(source)}.")
-    data, name = read_bytes(source, MAX_MEGABYTES), str(source)
+    data, name = read_bytes(source, MAX_MEGABYTES), source_name(source)
+    if data.startswith(b"\x1f\x8b"):
+        data = _unzipped(data, name)
     if data.startswith(b"PAR1"):
         table = _from_parquet(data, name)
-    elif data.startswith(b"PK\x03\x04"):
-        from greenlot.files.workbook import read_workbook
+    elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        from greenlot.files.workbooks.reading import read_workbook
 
-        table = read_workbook(data, name, options, recognises)
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name}: this is an old or encrypted workbook. Save it as .xlsx or CSV.")
+        table = read_workbook(data, name, options, wanted)
     else:
         from greenlot.files.delimited import read_delimited
 
-        table = read_delimited(data, name, options, recognises)
+        table = read_delimited(data, name, options, wanted)
     table = _without_empties(table)
+    check_size(name, len(table), len(table.headers))
     if not len(table):
         raise InputError(f"{name}: there are no data rows below the header.")
     return table
+
+
+def _unzipped(data: bytes, source: str) -> bytes:
+    limit = MAX_MEGABYTES * 10**6
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            parts, size = [], 0
+            while size <= limit and (part := file.read(10**7)):
+                parts.append(part)
+                size += len(part)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{source}: this gzip file is damaged ({error}). Make it again.") from None
+    if size > limit:
+        raise InputError(f"{source}: it unpacks to over {MAX_MEGABYTES:,} MB. Split it.")
+    return b"".join(parts)
 
 
 def _from_frame(frame: pd.DataFrame, source: str) -> Table:
@@ -64,7 +84,20 @@ def _from_parquet(data: bytes, source: str) -> Table:
         frame = file.read().to_pandas(ignore_metadata=True, types_mapper=keep_integers)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{source}: this is not a readable Parquet file ({error}).") from None
-    return _from_frame(frame.drop(columns="__index_level_0__", errors="ignore"), source)
+    # pandas stores an index as columns, or an evenly spaced one in its own notes alone.
+    for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and index.get("name") and index["name"] not in frame:
+            numbers = np.arange(index["start"], index["stop"], index["step"])
+            if len(numbers) == len(frame):
+                frame.insert(0, index["name"], numbers)
+        elif index == "__index_level_0__" and index in frame:
+            is_row_number = pd.api.types.is_integer_dtype(frame[index])
+            frame = (
+                frame.drop(columns=index)
+                if is_row_number
+                else frame.rename(columns={index: "index"})
+            )
+    return _from_frame(frame, source)
 
 
 def _without_empties(table: Table) -> Table:

@@ -76,13 +76,19 @@ def _defused(array: Any) -> Any:
     return pc.if_else(risky, pc.utf8_replace_slice(array, 0, 0, "'"), array)
 
 
+def _spelled_out(frame: pd.DataFrame) -> pd.DataFrame:
+    shown = frame.map(lambda cell: printable(cell) if isinstance(cell, str) else cell)
+    return shown.rename(columns=lambda name: printable(str(name)))
+
+
 def _delimited(delimiter: str) -> Callable[[Pieces, BinaryIO], None]:
     def write(pieces: Pieces, file: BinaryIO) -> None:
         from pyarrow import csv as arrow_csv
 
         options = arrow_csv.WriteOptions(include_header=False, delimiter=delimiter)
+        on_terminal = file.isatty()
         for count, piece in enumerate(pieces):
-            table = _arrow(piece)
+            table = _arrow(_spelled_out(piece) if on_terminal else piece)
             if count == 0:
                 header = io.StringIO()
                 names = _defused(pa.array(table.column_names, pa.string())).to_pylist()
@@ -148,7 +154,9 @@ def _excel(pieces: Pieces, file: BinaryIO) -> None:
 
     for row in rows():
         sheet.append([cell(value) for value in row])
-    book.save(file)
+    packed = io.BytesIO()  # an archive that fails halfway complains again when it is collected
+    book.save(packed)
+    file.write(packed.getbuffer())
 
 
 def _markup(render: Callable[[pd.DataFrame], str]) -> Callable[[Pieces, BinaryIO], None]:

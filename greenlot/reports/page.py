@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from greenlot.files.disk import PathLike, write_text
+from greenlot.files.disk import PathLike, check_page, write_text
 from greenlot.files.markup import text_rows
 from greenlot.reports.figures.style import render
 from greenlot.text import printable
@@ -54,6 +54,7 @@ class Section:
 
 
 def write_page(path: PathLike, title: str, sections: Sequence[Section]) -> None:
+    check_page(path)
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, finalize=lambda value: printable(str(value))
     )

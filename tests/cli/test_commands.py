@@ -175,7 +175,7 @@ def test_batch_solves_around_a_bad_row(cli):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_an_interrupted_batch_leaves_the_old_output_whole(tmp_path, stop):
     header, *rows = PRODUCTS.read_text().splitlines(keepends=True)
     (tmp_path / "in.csv").write_text(header + "".join(rows * 40))
@@ -183,7 +183,7 @@ def test_an_interrupted_batch_leaves_the_old_output_whole(tmp_path, stop):
     command = [*GREENLOT, "batch", "in.csv", "--out", "out.csv", "--solver", "ipopt"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         assert process.stderr.readline().startswith("Solving")
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
         assert "Traceback" not in process.stderr.read()
     assert process.returncode != 0
     assert (tmp_path / "out.csv").read_text() == "old"

@@ -19,6 +19,7 @@ from greenlot.planning.solve import check_level_method, positive
 from greenlot.processes.pool import Progress, open_pool
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver, installed_solvers
+from greenlot.text import counted
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
 from greenlot.version import __version__
 
@@ -113,10 +114,10 @@ def compare(
         | versions,
         "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
     }
-    notes = list(products.notes)
+    notes = [*products.notes, *products.unused_columns_note()]
     if len(todo) < len(everything):
         notes.append(
-            f"{len(everything) - len(todo):,} finished run(s) were taken from the journal."
+            f"The journal supplied {counted(len(everything) - len(todo), 'finished run')}."
         )
     invalid = tuple(message for _, message in sorted(products.errors.items()))
     return Comparison(

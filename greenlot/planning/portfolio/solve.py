@@ -21,7 +21,7 @@ from greenlot.planning.result_rows import INVALID, result_rows, texts
 from greenlot.planning.solve import positive
 from greenlot.solvers.exact.search import find_optima
 from greenlot.solvers.job import Job
-from greenlot.text import listed
+from greenlot.text import counted, listed
 from greenlot.verification.catalogue_verdict import may_conflict
 from greenlot.verification.conflicts import find_conflict
 from greenlot.verification.result import MEANINGS, Status
@@ -99,9 +99,9 @@ def solve_portfolio(
         solved = methods.as_one_model(
             chosen, caps, gap, solver, formulation, extend, seconds, options or {}
         )
-    notes = [*products.notes, *solved.notes]
+    notes = [*products.notes, *products.unused_columns_note(), *solved.notes]
     if products.errors:
-        notes.append(f"{len(products.errors):,} invalid row(s) were left out of the portfolio.")
+        notes.append(f"The portfolio leaves out {counted(len(products.errors), 'invalid row')}.")
     selection = solved.selection
     return PortfolioResult(
         status=solved.status,
