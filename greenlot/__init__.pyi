@@ -6,7 +6,9 @@ from .errors import UnsupportedError as UnsupportedError
 from .estimation.bootstrap import bootstrap as bootstrap
 from .estimation.demand_fit import DemandFit as DemandFit
 from .estimation.demand_fit import fit as fit
+from .estimation.shelf_life import DecayFit as DecayFit
 from .estimation.shelf_life import deterioration_rate as deterioration_rate
+from .estimation.shelf_life import fit_decay as fit_decay
 from .experiments.comparison.compare import Comparison as Comparison
 from .experiments.comparison.compare import compare as compare
 from .experiments.comparison.random_items import random_items as random_items

@@ -1,6 +1,7 @@
 """The greenlot command. Each command imports what it needs when it runs, so --help is quick."""
 
 import io
+import logging
 import sys
 from typing import Annotated
 
@@ -52,4 +53,6 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     exit_on_signals()
+    logging.getLogger("greenlot").addHandler(logging.StreamHandler())
+    logging.getLogger("greenlot").setLevel(logging.INFO)
     app(prog_name="greenlot")

@@ -30,7 +30,7 @@ def solvers(as_json: o.Json = False) -> Reply:
         terminal.say(
             "Every plan is also held against the bound of exact, so a local solver's "
             "can be optimal.",
-            "exact declines binding limits on orders, stock and emissions.",
+            "exact takes buying rules too, and an extension that only restates limits.",
             *(f"To get {e['name']}: {e['install']}" for e in listing if not e["installed"]),
         )
     return Reply(0, {"solvers": listing})
@@ -83,6 +83,10 @@ def compare(
     ] = None,
     random: Annotated[int | None, Option(metavar="N", help="Generate this many items.")] = None,
     seed: Annotated[int, Option(metavar="S", help="The generator's seed.")] = 0,
+    family: Annotated[
+        o.Texts,
+        Option(metavar="NAME", help="Generate only these, such as buying or curves. Repeatable."),
+    ] = None,
     solver: o.SolverNames = None,
     formulation: o.Formulations = None,
     levels: o.Levels = None,
@@ -103,7 +107,7 @@ def compare(
     from greenlot.cli.study_folder import Folder
     from greenlot.experiments.comparison.compare import MAX_INSTANCES
     from greenlot.experiments.comparison.compare import compare as compare_solvers
-    from greenlot.experiments.comparison.random_items import random_items
+    from greenlot.experiments.comparison.random_items import FAMILIES, random_items
     from greenlot.files.disk import write_text
     from greenlot.reports import study_pages, terminal
 
@@ -114,7 +118,9 @@ def compare(
     folder = Folder(out, formats, report, table)
     with terminal.progress("Comparing") as progress:
         comparison = compare_solvers(
-            random_items(random or 0, seed) if table is None else table,
+            random_items(random or 0, seed, families=family or FAMILIES)
+            if table is None
+            else table,
             solver or (),
             formulations=formulation or (),
             levels=levels,

@@ -100,10 +100,15 @@ def extension_from(path: str | None) -> "Extension | None":
 
 
 def solver_options(texts: Texts) -> dict[str, Any]:
+    return pairs_from(texts, "--option", "max_iter=50")
+
+
+def pairs_from(texts: Texts, flag: str, example: str) -> dict[str, Any]:
     from greenlot.files.items import split_pair
 
-    pairs = (split_pair(text, "--option", "max_iter=50") for text in texts or ())
-    return {key: _typed(value) for key, value in pairs}
+    return {
+        key: _typed(value) for key, value in (split_pair(t, flag, example) for t in texts or ())
+    }
 
 
 def _typed(text: str) -> Any:

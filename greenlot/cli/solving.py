@@ -15,7 +15,7 @@ def solve(
     settings: o.Set = None,
     solver: Annotated[
         str | None,
-        Option(metavar="NAME", help="ipopt by default, or bonmin where integers are needed."),
+        Option(metavar="NAME", help="By default ipopt, or exact under buying rules."),
     ] = None,
     formulation: o.Formulation = None,
     levels: o.Levels = None,
@@ -24,6 +24,12 @@ def solve(
     gap: o.Gap = 1e-6,
     extend: o.Extend = None,
     prove: o.Prove = False,
+    current: Annotated[
+        o.Texts,
+        Option(
+            metavar="FIELD=VALUE", help="Today's price or cycle_time, to compare with. Repeatable."
+        ),
+    ] = None,
     report: o.Report = None,
     cross_check: Annotated[bool, Option(help="Also run the paper's algorithm.")] = True,
     verbose: Annotated[bool, Option("--verbose", "-v", help="Show the solver's log.")] = False,
@@ -49,6 +55,7 @@ def solve(
         cross_check=cross_check,
         verbose=verbose,
         prove=prove,
+        current=o.pairs_from(current, "--current", "price=4.49"),
     )
     if report:  # first, so that a reader who closes the pipe early still gets the page
         from greenlot.reports.item_page import write_report
@@ -71,6 +78,9 @@ def evaluate(
     green_level: Annotated[
         float | None, Option(metavar="W", help="Needed if the item offers several.")
     ] = None,
+    order_quantity: Annotated[
+        float | None, Option(metavar="Q", help="By default, the cheapest that covers the need.")
+    ] = None,
     settings: o.Set = None,
     as_json: o.Json = False,
 ) -> Reply:
@@ -85,6 +95,7 @@ def evaluate(
         stockout_time=stockout_time,
         cycle_time=cycle_time,
         green_level=green_level,
+        order_quantity=order_quantity,
     )
     broken = plans.violations(item, plan)
     notes = [

@@ -15,9 +15,7 @@ _MARKED = "are marked in the output"
 def batch(
     table: o.TableSource,
     out: o.OutTable,
-    solver: Annotated[
-        str, Option(metavar="NAME", help="Rows that exact declines go to ipopt.")
-    ] = "exact",
+    solver: Annotated[str, Option(metavar="NAME", help="See `greenlot solvers`.")] = "exact",
     workers: o.Workers = 1,
     scheduler: o.Scheduler = None,
     time_limit: o.TimeLimit = None,

@@ -8,9 +8,10 @@ import pandas as pd
 from greenlot.errors import InputError
 from greenlot.estimation.demand_fit import DemandFit
 from greenlot.estimation.least_squares import Regression
-from greenlot.models.arithmetic import demand_at, numeric_fields
+from greenlot.models.arithmetic import demand_at
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
+from greenlot.models.plan import DECISIONS
 from greenlot.planning.batch import RowSettings, best_plan, solve_rows
 from greenlot.processes.pool import open_pool
 from greenlot.solvers.registry import get_solver
@@ -52,9 +53,8 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
         v["market_potential"] = v["market_potential"] - np.minimum(
             demand_at(v, plan.price, plan.green_level), 0
         )
-        earned = numeric_fields(
-            v, plan.green_level, plan.price, plan.stockout_time, plan.cycle_time
-        )["profit_rate"]
+        at = [np.full(len(curves), getattr(plan, name)) for name in DECISIONS]
+        earned = catalogue.with_values(v).fields([*at, np.full(len(curves), np.nan)])["profit_rate"]
     best["forgone_profit"] = np.maximum(best["profit_rate"] - earned, 0)
     summary = (
         pd.DataFrame(best)

@@ -14,7 +14,8 @@ from greenlot.files.sales import Sales, read_sales
 from greenlot.files.table import TableOptions
 from greenlot.files.table_reading import TableSource
 from greenlot.models.arithmetic import Array
-from greenlot.models.item import Item, finite_number, flatten
+from greenlot.models.fields import finite_number
+from greenlot.models.item import Item, flatten
 from greenlot.text import number, plain, quoted
 
 _SPARE_ROWS = 3

@@ -1,10 +1,19 @@
-"""A deterioration rate from an observation of spoilage."""
+"""A decay curve from observations of spoilage."""
 
 import math
+from collections.abc import Iterable
+from statistics import linear_regression
+from typing import NamedTuple
 
 from greenlot.errors import InputError
-from greenlot.models.item import finite_number
+from greenlot.models.fields import finite_number
 from greenlot.text import plain
+
+
+class DecayFit(NamedTuple):
+    deterioration_rate: float
+    deterioration_shape: float
+    notes: tuple[str, ...] = ()
 
 
 def deterioration_rate(spoiled_share: float, after: float, *, fresh_period: float = 0.0) -> float:
@@ -29,3 +38,38 @@ def deterioration_rate(spoiled_share: float, after: float, *, fresh_period: floa
             "which cannot be negative."
         )
     return -math.log1p(-share) / (after - fresh_period) + 0.0
+
+
+def fit_decay(
+    observations: Iterable[tuple[float, float]], *, fresh_period: float = 0.0
+) -> DecayFit:
+    """The Weibull curve through pairs of a spoiled share and a time. One pair gives shape 1.
+
+    It is the least-squares line of ln Λ on ln u, where Λ = -ln(1 - share) and u is the time past
+    `fresh_period`.
+
+    >>> round(fit_decay([(0.1, 3), (0.6, 6)], fresh_period=1).deterioration_shape, 2)
+    2.36
+    """
+    pairs = [
+        (deterioration_rate(share, after, fresh_period=fresh_period), after - fresh_period)
+        for share, after in observations
+    ]
+    if len(pairs) == 1:
+        return DecayFit(pairs[0][0], 1.0)
+    if len({age for _, age in pairs}) < 2 or not all(rate for rate, _ in pairs):
+        raise InputError(
+            "a shape needs spoilage seen at two or more different times. A time at which nothing "
+            "had spoiled belongs in fresh_period."
+        )
+    ages, exposures = zip(*((math.log(u), math.log(rate * u)) for rate, u in pairs), strict=True)
+    shape, intercept = linear_regression(ages, exposures)
+    if shape <= 0:
+        raise InputError("the spoiled share must grow with time. Check the order of the values.")
+    if shape >= 1:
+        return DecayFit(math.exp(intercept / shape), shape)
+    note = (
+        f"Spoilage slows with age here (shape {shape:.2f}), which the model does not cover. "
+        "This is the nearest steady rate."
+    )
+    return DecayFit(math.exp((sum(exposures) - sum(ages)) / len(ages)), 1.0, (note,))

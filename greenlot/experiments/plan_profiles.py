@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from greenlot.models.catalogue import Catalogue
+from greenlot.models.fields import PRICE_LISTS
 from greenlot.models.item import Item, item_values
 from greenlot.models.item_at_level import choke_price
 from greenlot.models.plan import Plan, stock_curve
@@ -20,13 +21,16 @@ def stock_over_cycle(item: Item, plan: Plan) -> pd.DataFrame:
 def profit_by_price(item: Item, plan: Plan) -> pd.DataFrame:
     """The best profit at each price and the plan's level; NaN where there is none.
 
-    Limits on the schedule hold. Limits on price and quantity, and extensions, are left out.
+    All limits and rules hold, except those on the price. An extension is left out.
     """
     choke = choke_price(item_values(item), plan.green_level)
-    prices = np.linspace(item.unit_cost, min(choke, 3 * plan.price), _POINTS)
-    catalogue = Catalogue.of([item.replace(green_levels=plan.green_level)])
-    catalogue = catalogue.take(np.zeros(_POINTS, dtype=np.intp))
-    catalogue.values.update(min_price=prices, max_price=prices)
-    return pd.DataFrame(
-        {"price": prices, "profit_rate": find_optima(catalogue, prove=False).profit}
+    lowest = min(item.unit_cost, plan.price) or plan.price / 100
+    prices = np.linspace(lowest, min(choke, 3 * plan.price), _POINTS // 2)
+    catalogue = Catalogue.of(
+        [item.replace(green_levels=plan.green_level, **dict.fromkeys(PRICE_LISTS))]
     )
+    catalogue = catalogue.take(np.zeros(len(prices), dtype=np.intp))
+    best = find_optima(
+        catalogue.with_values({"min_price": prices, "max_price": prices}), budget=200
+    )
+    return pd.DataFrame({"price": prices, "profit_rate": best.profit})

@@ -12,8 +12,8 @@ import pandas as pd
 from greenlot.errors import InputError
 from greenlot.experiments.variations import MAX_VARIATIONS, Spec, variation_values
 from greenlot.models.algebraic.extension import Extension
-from greenlot.models.fields import PARAMETERS
-from greenlot.models.item import Item, flatten, require_item
+from greenlot.models.fields import CURVES, LABELS, LISTS, PARAMETERS
+from greenlot.models.item import Item, flatten, require_item, scaled_discounts
 from greenlot.models.plan import PLAN_FIELDS, Plan
 from greenlot.planning.batch import RowSettings, best_plan, row_message
 from greenlot.planning.result_rows import INVALID
@@ -29,7 +29,10 @@ def default_parameters(item: Item) -> list[str]:
     """Those that are not 0 and can move the plan."""
     emissions_count = item.carbon_price or item.limits.max_emissions is not None
     idle = ("unit_volume",) if emissions_count else ("unit_volume", "emissions_per", "abatement")
-    return [name for name in PARAMETERS if getattr(item, name) and not name.startswith(idle)]
+    given = [
+        n for n, field in PARAMETERS.items() if getattr(item, n) not in (None, 0, field.absent)
+    ]
+    return [name for name in given if not name.startswith(idle)]
 
 
 def sensitivity(
@@ -51,8 +54,8 @@ def sensitivity(
     require_item(item)
     data: dict[str, Any] = flatten(item.to_dict()) | {"green_levels": None}
     specs = flatten(vary or dict.fromkeys(default_parameters(item)))
-    if "name" in specs:
-        raise InputError("name cannot be varied. Choose a numeric field.")
+    if texts := [name for name in specs if name in ("name", *CURVES, *LABELS, *LISTS)]:
+        raise InputError(f"{texts[0]} cannot be varied. Choose a numeric field.")
     axes = [
         [(name, value) for value in variation_values(name, spec, data.get(name))]
         for name, spec in specs.items()
@@ -105,7 +108,9 @@ def _varied(
         change = round(value / own[name] - 1, 12) if own.get(name) else math.nan
         row |= {f"parameter{suffix}": name, f"value{suffix}": value, f"change{suffix}": change}
     try:
-        varied = item.replace(**dict(changes))
+        # The supplier's discounts keep their proportion to the unit cost.
+        share = dict(changes).get("unit_cost", item.unit_cost) / (item.unit_cost or 1.0)
+        varied = scaled_discounts(item, share, **dict(changes))
         return row | _outcome(base if varied == item else best_plan(varied, solver, settings), base)
     except InputError as error:
         return row | _outcome(None, base) | {"message": str(error)}

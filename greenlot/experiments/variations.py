@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from greenlot.errors import InputError
-from greenlot.models.item import finite_number
+from greenlot.models.fields import finite_number
 from greenlot.text import quoted
 
 Spec = str | Iterable[float] | None

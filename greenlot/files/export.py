@@ -42,10 +42,10 @@ def export(
     snapshot = Snapshot(model)
     part = snapshot.parts[0]
     finders = [wide_bounds] if snapshot.may_raise_profit else [profitable_bounds, wide_bounds]
-    found = ([box for w in item.green_levels if (box := at(part.values, w))] for at in finders)
+    found = ([box for w in item.green_levels if (box := at(part.loose, w))] for at in finders)
     try:
         boxes = next(filter(None, found))
-        program = program_for(snapshot, [Region(part.start, hull(boxes), None, None)])
+        program = program_for(snapshot, [Region(part.start, part.trusted(hull(boxes)), None, None)])
         if not scaled:
             program = dataclasses.replace(
                 program,

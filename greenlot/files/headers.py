@@ -7,10 +7,19 @@ from typing import NamedTuple
 from greenlot.errors import InputError
 from greenlot.files.numbers import split_unit
 from greenlot.files.table import Table, TableOptions, Wanted
-from greenlot.models.fields import ALL_FIELDS, PARAMETERS, REQUIRED, find_field, fold, resolve_field
+from greenlot.models.fields import (
+    ALL_FIELDS,
+    LABELS,
+    LATER_FIELDS,
+    PARAMETERS,
+    REQUIRED,
+    find_field,
+    fold,
+    resolve_field,
+)
 from greenlot.text import listed, quoted
 
-_SPELLINGS = {fold(name): name for name in ALL_FIELDS if name != "name"}
+_SPELLINGS = {fold(name): name for name in ALL_FIELDS if name not in ("name", *LABELS)}
 _SPELLINGS |= {s: name for name, field in PARAMETERS.items() for s in field.symbols if len(s) > 4}
 _SHORT_FORMS = {"deterioration": "deterioration_rate", "curvature": "price_curvature"}
 _SHORT_FORMS |= {
@@ -27,7 +36,9 @@ class Layout(NamedTuple):
 
 
 def field_of(header: str) -> str | None:
-    return find_field(header) or find_field(split_unit(header)[0])
+    """Labels are no fields here: a table's own column of such a name is passed through."""
+    field = find_field(header) or find_field(split_unit(header)[0])
+    return None if field in LABELS else field
 
 
 def nearly_a_field(header: str) -> str | None:
@@ -35,7 +46,7 @@ def nearly_a_field(header: str) -> str | None:
     bare_words = re.sub(r"(?i)\b(of|the|per)\b", "", bare.replace("_", " "))
     folded = re.sub(r"\W", "", fold(bare_words)).replace("maximum", "max").replace("minimum", "min")
     if found := (bare != header and find_field(bare)) or _SHORT_FORMS.get(folded):
-        return None if found == "name" else found
+        return None if found in ("name", *LABELS) else found
     close = difflib.get_close_matches(folded[:100], _SPELLINGS, n=1, cutoff=0.8)
     close += [s for s in _SPELLINGS if len(s) > 5 and (s in folded or sorted(s) == sorted(folded))]
     return _SPELLINGS[close[0]] if close else None
@@ -86,7 +97,7 @@ def lay_out(table: Table, options: TableOptions) -> Layout:
     for index in layout.others:
         header = table.headers[index]
         near = None if present[index] in kept else nearly_a_field(header)
-        if near and near not in layout.fields:
+        if near and near not in layout.fields and near not in LATER_FIELDS:
             raise InputError(
                 f"{table.source}: the column {quoted(header)} is not a field. Did you mean {near}? "
                 f"Use it with --column {quoted(f'{header}={near}')}, or pass it through with "
@@ -94,7 +105,8 @@ def lay_out(table: Table, options: TableOptions) -> Layout:
             )
         if near:
             layout.notes.append(
-                f"The column {quoted(header)} resembles {near}, but is only passed through."
+                f"The column {quoted(header)} resembles {near}, but is only passed through. "
+                f"To use it, add --column {quoted(f'{header}={near}')}."
             )
     if missing := [name for name in REQUIRED if name not in layout.fields]:
         raise InputError(

@@ -12,7 +12,7 @@ import tomlkit
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, write_text
 from greenlot.files.items import check_item_path, item_text, read_fields, with_quoted_symbols
-from greenlot.models.fields import LIMITS, find_field
+from greenlot.models.fields import ALL_LIMITS, find_field
 from greenlot.text import listed
 
 _PRICE_LIMITS = ("min_price", "max_price")
@@ -39,10 +39,10 @@ def update_item_file(path: PathLike, fields: Mapping[str, Any], comment: str) ->
     kept = [name for name in before if name not in fields and name in places]
     final = dict(fields)
     for name, value in fields.items():
-        if name not in places and name in LIMITS and document.get(limits_key) is None:
+        if name not in places and name in ALL_LIMITS and document.get(limits_key) is None:
             document[limits_key] = {}
         table, key = places.get(name) or (
-            document[limits_key] if name in LIMITS else document,
+            document[limits_key] if name in ALL_LIMITS else document,
             name,
         )
         if name in _PRICE_LIMITS and name in places and _is_the_users(table[key], name, value):

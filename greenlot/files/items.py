@@ -11,8 +11,8 @@ from typing import Any
 
 from greenlot.errors import InputError, InputNote
 from greenlot.files.disk import PathLike, check_ending, read_bytes, to_utf8, write_text
-from greenlot.models.fields import PARAMETERS, resolve_field
-from greenlot.models.item import Item, flatten, require_item
+from greenlot.models.fields import LIMITS, MULTIPLES, PARAMETERS, resolve_field
+from greenlot.models.item import Item, flatten, require_item, without_later_defaults
 from greenlot.text import as_typed, listed, quoted, suggestion
 
 EXAMPLES = ("paper", "berries")
@@ -132,10 +132,10 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     for setting in settings:
         key, text = split_pair(setting, "--set", "unit_cost=2.5")
         name = resolve_field(key.removeprefix("limits."))
-        if name in ("name", "green_levels"):
-            changes[name] = text
-        elif text.casefold() == "none":
+        if text.casefold() == "none" and name not in ("name", "green_levels"):
             changes[name] = None
+        elif name not in PARAMETERS | LIMITS and name not in MULTIPLES:
+            changes[name] = text
         else:
             try:
                 changes[name] = float(text[:-1]) / 100 if text.endswith("%") else float(text)
@@ -157,7 +157,7 @@ def stated_fields(item: Item) -> dict[str, Any]:
     """The fields that differ from their defaults, in the shape of an item file."""
     return {
         name: value
-        for name, value in item.to_dict().items()
+        for name, value in without_later_defaults(item).items()
         if value is not None and (name not in PARAMETERS or value != PARAMETERS[name].absent)
     }
 

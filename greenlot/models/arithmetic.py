@@ -1,48 +1,45 @@
 """The profit arithmetic (equations 5 to 17), once, for floats, arrays and Pyomo expressions."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from greenlot.models.curves import decay, demand, elementary, waiting
+from greenlot.models.curves.elementary import SERIES_BELOW, SERIES_TERMS
+
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Num = Any  # a float, an array or a Pyomo expression
+Num: TypeAlias = elementary.Num
 Values = Mapping[str, Num]
 
-# Below this the closed forms cancel, and seven terms of the series are exact to rounding.
-_SERIES_BELOW = 0.01
-_EXP_SERIES = (1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 720, 1 / 5040, 1 / 40320)
-_LOG_SERIES = (1 / 2, -1 / 3, 1 / 4, -1 / 5, 1 / 6, -1 / 7, 1 / 8)
+_LARGEST_EXPOSURE = 60.0  # beyond this Λ, a Weibull cycle's stock counts as overflowing
 
 
-def _polynomial(coefficients: tuple[float, ...], y: Num) -> Num:
-    total = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = total * y + coefficient
-    return total
+def demand_curve(v: Values, level: Num) -> demand.Demand:
+    potential = v["market_potential"] + v["green_sensitivity"] * level
+    return demand.Demand(v["demand_curve"], potential, v["price_slope"], v["price_curvature"])
 
 
-def exp_remainder(y: Num) -> Num:
-    """(e^y - 1 - y) / y², precise down to y = 0."""
-    large = np.maximum(y, _SERIES_BELOW)
-    direct = (np.expm1(large) - large) / (large * large)
-    return np.where(y < _SERIES_BELOW, _polynomial(_EXP_SERIES, y), direct)
+def decay_curve(v: Values) -> decay.Decay:
+    return decay.Decay(v["fresh_period"], v["deterioration_rate"], v["deterioration_shape"])
 
 
-def log_remainder(y: Num) -> Num:
-    """(y - ln(1 + y)) / y², precise down to y = 0."""
-    large = np.maximum(y, _SERIES_BELOW)
-    direct = (large - np.log1p(large)) / (large * large)
-    return np.where(y < _SERIES_BELOW, _polynomial(_LOG_SERIES, y), direct)
+def waiting_curve(v: Values) -> waiting.Waiting:
+    return waiting.Waiting(v["backlog_curve"], v["impatience"], v["backlog_share"])
 
 
-def log_ratio(y: Num) -> Num:
-    """ln(1 + y) / y, which is 1 at y = 0."""
-    y = np.maximum(y, 1e-300)
-    return np.log1p(y) / y
+def by_kind(formula: Callable[..., Num], curve: Any, *arguments: Any) -> Num:
+    """A curve's formula, for arrays in which each row may have another kind of curve."""
+    if not isinstance(kinds := curve.kind, np.ndarray):
+        return formula(curve, *arguments)
+    first, last = (int(kinds.min()), int(kinds.max())) if kinds.size else (0, 0)
+    found = formula(curve._replace(kind=first), *arguments)
+    for kind in range(first + 1, last + 1):
+        found = np.where(kinds == kind, formula(curve._replace(kind=kind), *arguments), found)
+    return found
 
 
 class Cycle(NamedTuple):
@@ -50,12 +47,15 @@ class Cycle(NamedTuple):
 
     stockout_time: Num
     length: Num
-    stock: Num  # f + E
-    backlog: Num  # L
     spoiled: Num  # E - u
-    lost: Num  # x - L
-    stock_time: Num  # fE + f²/2 + G
+    stock_time: Num  # H
+    backlog: Num  # L
     wait_time: Num  # W
+    lost: Num  # x - L
+
+    @property
+    def stock(self) -> Num:
+        return self.stockout_time + self.spoiled
 
     @property
     def ordered(self) -> Num:
@@ -66,50 +66,47 @@ class Cycle(NamedTuple):
         return self.stockout_time + self.backlog
 
 
-def cycle_from_parts(
-    stockout_time: Num,
-    length: Num,
-    *,
-    fresh: Num,
-    decay_area: Num,
-    backlog: Num,
-    wait_area: Num,
-    deterioration_rate: Num,
-    impatience: Num,
-) -> Cycle:
-    """A cycle from f, G, L and W, which each kind of number computes in its own way."""
-    spoiled = deterioration_rate * decay_area
-    stock = stockout_time + spoiled
-    stock_time = fresh * (stock - fresh / 2) + decay_area
-    lost = impatience * wait_area
-    return Cycle(stockout_time, length, stock, backlog, spoiled, lost, stock_time, wait_area)
+def stock_time(stockout_time: Num, fresh: Num, spoiled: Num, decay_area: Num) -> Num:
+    return fresh * (stockout_time + spoiled - fresh / 2) + decay_area
 
 
-def numeric_cycle(t1: Num, x: Num, td: Num, theta: Num, delta: Num) -> Cycle:
+def decay_totals(curve: decay.Decay, aged: Num) -> tuple[Num, Num]:
+    """The units spoiled and the stock-time G in a time `aged` past the fresh period."""
+    y = curve.rate * aged
+    series, closed = (decay.exponential_totals(curve, aged, n)[1] for n in (SERIES_TERMS, 0))
+    area = np.where(y < SERIES_BELOW, series, closed)
+    if not np.any(bent := curve.shape != 1):
+        return curve.rate * area, area
+    exposed = np.where(bent, decay.exposure(curve, aged), 0.0)
+    too_large = exposed > _LARGEST_EXPOSURE
+    exposed = np.where(too_large, 0.0, exposed)
+    terms = decay.terms_for(float(np.fmax.reduce(exposed, axis=None, initial=0)), decay.ROUNDING)
+    weibull = np.where(too_large, np.inf, decay.weibull_totals(curve, aged, exposed, terms)[:2])
+    return np.where(bent, weibull[0], curve.rate * area), np.where(bent, weibull[1], area)
+
+
+def numeric_cycle(t1: Num, x: Num, spoiling: decay.Decay, staying: waiting.Waiting) -> Cycle:
     """The cycle with stock for a time t1 and then a shortage of length x."""
-    fresh = np.minimum(t1, td)
-    u = t1 - fresh
-    return cycle_from_parts(
-        t1,
-        t1 + x,
-        fresh=fresh,
-        decay_area=u * u * exp_remainder(theta * u),
-        backlog=x * log_ratio(delta * x),
-        wait_area=x * x * log_remainder(delta * x),
-        deterioration_rate=theta,
-        impatience=delta,
-    )
+    with np.errstate(all="ignore"):
+        fresh, x = np.minimum(t1, spoiling.fresh_period), np.asarray(x, dtype=float)
+        spoiled, area = decay_totals(spoiling, t1 - fresh)
+        series, closed = (
+            by_kind(waiting.shortage_totals, staying, x, n) for n in (SERIES_TERMS, 0)
+        )
+        is_short = staying.impatience * x < SERIES_BELOW
+        shortage = (np.where(is_short, *pair) for pair in zip(series, closed, strict=True))
+        return Cycle(t1, t1 + x, spoiled, stock_time(t1, fresh, spoiled, area), *shortage)
 
 
 def item_cycle(v: Values, stockout_time: Num, cycle_time: Num) -> Cycle:
-    rates = v["fresh_period"], v["deterioration_rate"], v["impatience"]
-    cycle = numeric_cycle(stockout_time, cycle_time - stockout_time, *rates)
+    cycle = numeric_cycle(
+        stockout_time, cycle_time - stockout_time, decay_curve(v), waiting_curve(v)
+    )
     return cycle._replace(length=cycle_time)
 
 
 def demand_at(v: Values, price: Num, level: Num) -> Num:
-    falls = v["price_slope"] * price + v["price_curvature"] * price**2
-    return v["market_potential"] - falls + v["green_sensitivity"] * level
+    return by_kind(demand.rate, demand_curve(v, level), price)
 
 
 def emission_factor(v: Values, level: Num) -> Num:
@@ -131,19 +128,30 @@ def plan_fields(
     level_squared: Num,
     emission_factor: Num,
     stocked: Num = 1,
+    order: Num | None = None,
+    surplus: Num = 0.0,
 ) -> dict[str, Num]:
-    """Every field of a plan. A missing backorder cost counts as 0: there is then no shortage."""
-    length, order = cycle.length, demand * cycle.ordered
+    """Every field of a plan. A missing backorder cost counts as 0: there is then no backlog.
+
+    An `order` that is a decision of its own comes with its `surplus` over the need.
+    """
+    length = cycle.length
     flow = demand / length
+    if order is None:
+        order, waste_share = demand * cycle.ordered, cycle.spoiled / cycle.ordered
+        bought, wasted = flow * cycle.ordered, flow * cycle.spoiled
+    else:
+        waste = demand * cycle.spoiled + surplus
+        bought, wasted, waste_share = order / length, waste / length, waste / order
     emissions = emission_factor * (
         v["emissions_per_order"] * stocked / length
-        + flow * v["emissions_per_unit"] * cycle.ordered
+        + v["emissions_per_unit"] * bought
         + flow * v["emissions_per_unit_held"] * cycle.stock_time
     )
     backorder_cost = np.fmax(v["backorder_cost"], 0.0)
     revenue = flow * price * cycle.sold
     costs = {
-        "purchase_cost_rate": flow * v["unit_cost"] * cycle.ordered,
+        "purchase_cost_rate": v["unit_cost"] * bought,
         "ordering_cost_rate": v["order_cost"] * stocked / length,
         "holding_cost_rate": flow * v["holding_cost"] * cycle.stock_time,
         "backorder_cost_rate": flow * backorder_cost * cycle.wait_time,
@@ -151,6 +159,7 @@ def plan_fields(
         "greening_cost_rate": level_squared
         * (v["greening_cost"] / length + v["greening_cost_per_period"]),
         "carbon_cost_rate": v["carbon_price"] * emissions,
+        "disposal_cost_rate": v["disposal_cost"] * wasted,
     }
     return {
         "green_level": level,
@@ -164,24 +173,37 @@ def plan_fields(
         "max_backlog": demand * cycle.backlog,
         "average_stock": flow * cycle.stock_time,
         "fill_rate": cycle.stockout_time / length,
-        "waste_share": cycle.spoiled / cycle.ordered,
+        "waste_share": waste_share,
         "emissions_rate": emissions,
         "revenue_rate": revenue,
         **costs,
+        "surplus": surplus,
     }
 
 
 def numeric_fields(
-    v: Values, level: Num, price: Num, stockout_time: Num, cycle_time: Num
+    v: Values, level: Num, price: Num, stockout_time: Num, cycle_time: Num, order: Num | None = None
 ) -> dict[str, Num]:
-    """`plan_fields` for numbers. Overflow shows as inf or NaN."""
+    """`plan_fields` for numbers. Overflow shows as inf or NaN.
+
+    Where `order` is None or NaN, it is the need. `v` must hold the unit cost that it is bought at.
+    """
     with np.errstate(all="ignore"):
-        return plan_fields(
+        cycle, rate = item_cycle(v, stockout_time, cycle_time), demand_at(v, price, level)
+        need = rate * cycle.ordered
+        order = need if order is None else np.where(np.isnan(order), need, order)
+        surplus = order - need
+        fields = plan_fields(
             v,
-            item_cycle(v, stockout_time, cycle_time),
+            cycle,
             price=price,
-            demand=demand_at(v, price, level),
+            demand=rate,
             level=level,
             level_squared=level * level,
             emission_factor=emission_factor(v, level),
+            order=order,
+            surplus=np.where(np.abs(surplus) <= 1e-9 * order, 0.0, surplus),
         )
+        # With nothing ordered, the share is that of the first sliver of demand.
+        unordered = np.where(cycle.ordered > 0, cycle.spoiled / cycle.ordered, 0.0)
+        return fields | {"waste_share": np.where(order == 0, unordered, fields["waste_share"])}

@@ -1,14 +1,15 @@
 """Many items as columns, with no Python object per item."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Indices
-from greenlot.models.fields import LIMITS, NUMERIC_FIELDS, PARAMETERS
-from greenlot.models.item import Item, Limits, item_values
+from greenlot.models.arithmetic import Array, Indices, Num, numeric_fields
+from greenlot.models.buying_rules import Extent, RuleLists
+from greenlot.models.fields import CURVES, LIMITS, MULTIPLES, NUMERIC_FIELDS, PARAMETERS
+from greenlot.models.item import Item, item_values, rule_lists
 
 
 def ragged_positions(starts: Indices, counts: Indices) -> Indices:
@@ -17,22 +18,36 @@ def ragged_positions(starts: Indices, counts: Indices) -> Indices:
     return np.asarray(np.arange(counts.sum()) + np.repeat(shifts, counts))
 
 
+def is_uniform(column: Array) -> bool:
+    """Whether the column is one number, stored once."""
+    return column.strides == (0,) and column.size > 0
+
+
 @dataclass(frozen=True)
 class Catalogue:
-    """`values` holds an array per numeric field; `levels` holds all items' levels end to end."""
+    """`values` holds an array per numeric field; `levels` holds all items' levels end to end.
+
+    `lists` has each distinct set of rule lists once, and `list_codes` says which is each item's.
+    """
 
     values: dict[str, Array]
     levels: Array
     level_counts: Indices
+    lists: Sequence[RuleLists] = (RuleLists(),)
+    list_codes: Indices | None = None
 
     @classmethod
     def of(cls, items: Sequence[Item]) -> "Catalogue":
-        rows = [list(item_values(item).values()) for item in items]
+        rows = [[v[name] for name in NUMERIC_FIELDS] for v in map(item_values, items)]
         columns = np.array(rows, dtype=float).reshape(len(items), len(NUMERIC_FIELDS)).T.copy()
+        known = {RuleLists(): 0}
+        codes = [known.setdefault(rule_lists(item), len(known)) for item in items]
         return cls(
             dict(zip(NUMERIC_FIELDS, columns, strict=True)),
             np.array([level for item in items for level in item.green_levels], dtype=float),
             np.array([len(item.green_levels) for item in items], dtype=np.intp),
+            list(known),
+            np.array(codes, dtype=np.intp) if len(known) > 1 else None,
         )
 
     def __len__(self) -> int:
@@ -46,24 +61,66 @@ class Catalogue:
     def highest_levels(self) -> Array:
         return self.levels[self.level_starts + self.level_counts - 1]
 
+    @property
+    def compact_values(self) -> dict[str, Num]:
+        """The values, with one number for each column that is stored as one."""
+        return {n: column[0] if is_uniform(column) else column for n, column in self.values.items()}
+
+    @cached_property
+    def extent(self) -> Extent:
+        if self.list_codes is None:
+            return RuleLists().extent()
+        return Extent(*np.array([lists.extent() for lists in self.lists])[self.list_codes].T)
+
     def take(self, rows: Indices) -> "Catalogue":
         counts = self.level_counts[rows]
-        levels = self.levels[ragged_positions(self.level_starts[rows], counts)]
-        return Catalogue(
-            {name: column[rows] for name, column in self.values.items()}, levels, counts
+        if len(rows) > 1 and (np.diff(rows) == 1).all():  # a run of rows needs no copy
+            span, first = slice(rows[0], rows[-1] + 1), self.level_starts[rows[0]]
+            return self._rows(span, self.levels[first : first + counts.sum()], counts)
+        return self._rows(
+            rows, self.levels[ragged_positions(self.level_starts[rows], counts)], counts
         )
 
-    def with_values(self, values: dict[str, Array]) -> "Catalogue":
-        return replace(self, values=values)
+    def _rows(self, rows: Indices | slice, levels: Array, counts: Indices) -> "Catalogue":
+        values = {
+            name: np.broadcast_to(column[0], len(counts)) if is_uniform(column) else column[rows]
+            for name, column in self.values.items()
+        }
+        if self.list_codes is None:
+            return Catalogue(values, levels, counts)
+        used, codes = np.unique(self.list_codes[rows], return_inverse=True)
+        return Catalogue(
+            values, levels, counts, [self.lists[code] for code in used.tolist()], codes
+        )
+
+    def with_values(self, values: Mapping[str, Num]) -> "Catalogue":
+        """With some columns changed, each to an array or to one number."""
+        changed = {
+            n: np.broadcast_to(np.asarray(v, dtype=float), len(self)) for n, v in values.items()
+        }
+        return replace(self, values=self.values | changed)
 
     def at_levels(self, levels: Array) -> "Catalogue":
         """The same items, each offering one level."""
-        return Catalogue(self.values, levels, np.ones(len(self), dtype=np.intp))
+        return replace(self, levels=levels, level_counts=np.ones(len(self), dtype=np.intp))
 
     def level_by_level(self) -> "Catalogue":
         """A row for each level of each item."""
-        values = {name: np.repeat(v, self.level_counts) for name, v in self.values.items()}
-        return Catalogue(values, self.levels, np.ones(len(self.levels), dtype=np.intp))
+        rows = np.repeat(np.arange(len(self)), self.level_counts)
+        return self._rows(rows, self.levels, np.ones(len(rows), dtype=np.intp))
+
+    def fields(self, decisions: Sequence[Array] | Array) -> dict[str, Array]:
+        """The plan fields for each item's level, price, stockout time, cycle and order."""
+        v = dict(self.compact_values)
+        if self.list_codes is not None:
+            for tier in range(max(len(lists.quantity_discounts) for lists in self.lists)):
+                pairs = [
+                    (*lists.quantity_discounts, (np.inf, 0))[tier:][:1] or [(np.inf, 0)]
+                    for lists in self.lists
+                ]
+                least, cost = np.array(pairs)[self.list_codes, 0].T
+                v["unit_cost"] = np.where(decisions[4] >= least, cost, v["unit_cost"])
+        return numeric_fields(v, *decisions)
 
     def blocks(self, size: int) -> list[Indices]:
         """Consecutive rows, in runs of about `size` levels."""
@@ -73,9 +130,14 @@ class Catalogue:
     def item(self, row: int, name: str = "") -> Item:
         given = {field: float(column[row]) for field, column in self.values.items()}
         start = self.level_starts[row]
-        limits = {n: given[n] for n, field in LIMITS.items() if given[n] != field.absent}
+        limits = {
+            n: given[n] for n in (*LIMITS, *MULTIPLES) if given[n] != NUMERIC_FIELDS[n].absent
+        }
+        lists = RuleLists() if self.list_codes is None else self.lists[self.list_codes[row]]
         return Item.from_dict(
             {n: given[n] for n in PARAMETERS if not np.isnan(given[n])}
-            | {"name": name, "limits": Limits(**limits)}
+            | {n: names[int(given[n])] for n, names in CURVES.items()}
+            | {n: held for n, held in lists._asdict().items() if held}
+            | {"name": name, **limits}
             | {"green_levels": self.levels[start : start + self.level_counts[row]].tolist()}
         )

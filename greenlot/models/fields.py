@@ -1,15 +1,19 @@
 """The one vocabulary of item fields, limits and their symbols."""
 
+import functools
 import math
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from decimal import Decimal
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from greenlot.errors import InputError
-from greenlot.text import as_typed, quoted, suggestion
+from greenlot.models.curves import demand, waiting
+from greenlot.text import as_typed, listed, quoted, suggestion
 
 LARGEST_VALUE = 1e30
 
@@ -22,6 +26,7 @@ class Field(NamedTuple):
     required: bool = False
     positive: bool = False
     share: bool = False
+    least: float = 0.0
 
 
 PARAMETERS = {
@@ -45,7 +50,14 @@ PARAMETERS = {
     "abatement": Field(share=True),
     "carbon_price": Field(),
     "unit_volume": Field(1.0),
+    "deterioration_shape": Field(1.0, least=1.0),
+    "backlog_share": Field(1.0, share=True),
+    "disposal_cost": Field(),
 }
+
+# In arrays, a curve is its position among these names.
+CURVES = {"demand_curve": demand.NAMES, "backlog_curve": waiting.NAMES}
+LABELS = ("currency", "time_unit")
 
 LIMITS = {
     "min_price": Field(),
@@ -62,9 +74,21 @@ LIMITS = {
     "max_emissions": Field(math.inf),
 }
 
-NUMERIC_FIELDS = PARAMETERS | LIMITS
+MULTIPLES = ("order_multiple", "cycle_multiple")
+PRICE_LISTS = ("allowed_prices", "price_endings")
+RULE_LIMITS = (*MULTIPLES, *PRICE_LISTS)
+ALL_LIMITS = (*LIMITS, *RULE_LIMITS)
+LISTS = (*PRICE_LISTS, "quantity_discounts")
+
+NUMERIC_FIELDS = PARAMETERS | LIMITS | dict.fromkeys((*MULTIPLES, *CURVES), Field())
 REQUIRED = tuple(name for name, field in PARAMETERS.items() if field.required)
-ALL_FIELDS = ("name", *PARAMETERS, "green_levels", *LIMITS)
+ALL_FIELDS = (
+    "name", *PARAMETERS, "green_levels", *CURVES, "quantity_discounts", *LABELS, *ALL_LIMITS,
+)  # fmt: skip
+# Stored files may be older than these, so their defaults are never written or required.
+LATER_FIELDS = frozenset(
+    {"deterioration_shape", "backlog_share", "disposal_cost", *CURVES, *LABELS, *MULTIPLES, *LISTS}
+)
 
 LIMITED_PLAN_FIELD = {
     "min_price": "price",
@@ -81,7 +105,7 @@ LIMITED_PLAN_FIELD = {
     "max_emissions": "emissions_rate",
 }
 
-# These tie the schedule to the demand rate, which the global bound cannot follow.
+# These tie the schedule to the demand rate.
 QUANTITY_LIMITS = ("min_order", "max_order", "max_stock", "max_emissions")
 
 
@@ -91,9 +115,41 @@ def limits_set(values: Mapping[str, Any]) -> list[str]:
 
 
 def with_only_limits(values: Mapping[str, float], names: Collection[str]) -> dict[str, float]:
-    return dict(values) | {name: f.absent for name, f in LIMITS.items() if name not in names}
+    dropped = [name for name in (*LIMITS, *MULTIPLES) if name not in names]
+    return dict(values) | {name: NUMERIC_FIELDS[name].absent for name in dropped}
 
 
+def finite_number(name: str, value: Any) -> float:
+    """A plain float from any real number, NumPy's included."""
+    if type(value) is float and math.isfinite(value):
+        return value + 0.0
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if value is None:
+        raise InputError(f"{name} has no value. Give a number.")
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise InputError(
+            f"{name} is {quoted(value)}, which is not a number. "
+            "Write a plain number such as 2.5, with no quotes or units."
+        )
+    try:
+        converted = float(value) + 0.0
+    except OverflowError:
+        converted = math.inf
+    if not math.isfinite(converted):
+        raise InputError(f"{name} is {converted}, but must be a finite number.")
+    return converted
+
+
+def curve_name(field: str, given: object) -> str:
+    names = CURVES[field]
+    if found := [name for name in names if isinstance(given, str) and fold(given) == fold(name)]:
+        return found[0]
+    hint = suggestion(str(given), names)
+    raise InputError(f"{field} is {quoted(given)}.{hint} Choose among {listed(names)}.")
+
+
+@functools.lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """A name without its letter case, spacing and joining marks."""
     return re.sub(

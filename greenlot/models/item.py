@@ -1,38 +1,31 @@
 """One product: its demand curve, costs, decay and limits."""
 
 import dataclasses
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 from greenlot.errors import InputError
 from greenlot.models import validity
-from greenlot.models.fields import LIMITS, NUMERIC_FIELDS, PARAMETERS, REQUIRED, resolve_field
+from greenlot.models.buying_rules import RuleLists, parse_list
+from greenlot.models.fields import (
+    ALL_LIMITS,
+    CURVES,
+    LABELS,
+    LATER_FIELDS,
+    LIMITS,
+    MULTIPLES,
+    NUMERIC_FIELDS,
+    PARAMETERS,
+    PRICE_LISTS,
+    REQUIRED,
+    RULE_LIMITS,
+    curve_name,
+    finite_number,
+    resolve_field,
+)
 from greenlot.models.levels import parse_levels
 from greenlot.text import listed, quoted
-
-
-def finite_number(name: str, value: Any) -> float:
-    """A plain float from any real number, NumPy's included."""
-    if getattr(value, "shape", None) == ():
-        value = value.item()
-    if value is None:
-        raise InputError(f"{name} has no value. Give a number.")
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
-        raise InputError(
-            f"{name} is {quoted(value)}, which is not a number. "
-            "Write a plain number such as 2.5, with no quotes or units."
-        )
-    try:
-        converted = float(value) + 0.0
-    except OverflowError:
-        converted = math.inf
-    if not math.isfinite(converted):
-        raise InputError(f"{name} is {converted}, but must be a finite number.")
-    return converted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,21 +44,30 @@ class Limits:
     min_fill_rate: float | None = None
     max_waste_share: float | None = None
     max_emissions: float | None = None
+    order_multiple: float | None = None
+    cycle_multiple: float | None = None
+    allowed_prices: Sequence[float] | None = None
+    price_endings: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        for name, value in self.to_dict().items():
-            object.__setattr__(self, name, finite_number(name, value))
-        values = _filled(self, LIMITS)
+        for name in ALL_LIMITS:
+            if (value := getattr(self, name)) is not None:
+                parse = parse_list if name in PRICE_LISTS else finite_number
+                object.__setattr__(self, name, parse(name, value))
+                if name in MULTIPLES and getattr(self, name) == 0:
+                    raise InputError(f"{name} {validity.NO_MULTIPLE}")
+        values = _filled(self, (*LIMITS, *MULTIPLES))
         validity.enforce(validity.value_rules(values), values)
 
-    def to_dict(self) -> dict[str, float]:
+    def to_dict(self) -> dict[str, Any]:
         """The limits that are set."""
-        return {name: value for name in LIMITS if (value := getattr(self, name)) is not None}
+        given = {name: value for name in ALL_LIMITS if (value := getattr(self, name)) is not None}
+        return given | {name: list(given[name]) for name in PRICE_LISTS if name in given}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Item:
-    """A product. Demand per unit time at price p and level w is α - βp - ξp² + ηw.
+    """A product. By default, demand per unit time at price p and level w is α - βp - ξp² + ηw.
 
     All rates share one time unit. docs/items.md gives each field's symbol and unit.
 
@@ -97,6 +99,14 @@ class Item:
     carbon_price: float = 0.0
     unit_volume: float = 1.0
     green_levels: Sequence[float] = (0.0,)
+    demand_curve: str = "quadratic"
+    deterioration_shape: float = 1.0
+    backlog_curve: str = "hyperbolic"
+    backlog_share: float = 1.0
+    disposal_cost: float = 0.0
+    quantity_discounts: Sequence[Sequence[float]] | None = None
+    currency: str | None = None
+    time_unit: str | None = None
     limits: Limits = field(default_factory=Limits)
 
     def __post_init__(self) -> None:
@@ -104,12 +114,20 @@ class Item:
             if name != "backorder_cost" or self.backorder_cost is not None:
                 object.__setattr__(self, name, finite_number(name, getattr(self, name)))
         object.__setattr__(self, "green_levels", parse_levels(self.green_levels))
-        if not isinstance(self.name, str):
-            raise InputError(f"name is {quoted(self.name)}, but must be text. Put it in quotes.")
+        for name in CURVES:
+            object.__setattr__(self, name, curve_name(name, getattr(self, name)))
+        if self.quantity_discounts is not None:
+            discounts = parse_list("quantity_discounts", self.quantity_discounts)
+            object.__setattr__(self, "quantity_discounts", discounts or None)
+        for name in ("name", *LABELS):
+            if not isinstance(text := getattr(self, name), str) and (
+                text is not None or name == "name"
+            ):
+                raise InputError(f"{name} is {quoted(text)}, but must be text. Put it in quotes.")
         if not isinstance(self.limits, Limits):
             raise InputError("limits must be a greenlot.Limits, such as Limits(max_stock=300).")
         values = item_values(self)
-        validity.enforce(validity.item_rules(values), values)
+        validity.enforce(validity.item_rules(values, rule_lists(self).extent()), values)
 
     @classmethod
     def from_dict(cls, given: Mapping[str, Any]) -> "Item":
@@ -117,12 +135,14 @@ class Item:
         values = flatten(given)
         if missing := [name for name in REQUIRED if name not in values]:
             raise InputError(f"missing {listed(missing)}. Add a number for each.")
-        limits = Limits(**{name: values.pop(name) for name in LIMITS if name in values})
+        limits = Limits(**{name: values.pop(name) for name in ALL_LIMITS if name in values})
         return cls(**values, limits=limits)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data, in the shape of a JSON item file."""
         data = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        if self.quantity_discounts:
+            data["quantity_discounts"] = [list(pair) for pair in self.quantity_discounts]
         return data | {"green_levels": list(self.green_levels), "limits": self.limits.to_dict()}
 
     def replace(self, **changes: Any) -> "Item":
@@ -153,14 +173,59 @@ def flatten(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _filled(source: object, names: Mapping[str, object]) -> dict[str, float]:
+def _filled(source: object, names: Iterable[str]) -> dict[str, float]:
     given = {name: getattr(source, name) for name in names}
     return {n: NUMERIC_FIELDS[n].absent if value is None else value for n, value in given.items()}
 
 
 def item_values(item: Item) -> dict[str, float]:
     """Every numeric field, with limits that are not set at values that never bind."""
-    return _filled(item, PARAMETERS) | _filled(item.limits, LIMITS)
+    kinds = {name: float(names.index(getattr(item, name))) for name, names in CURVES.items()}
+    return _filled(item, PARAMETERS) | _filled(item.limits, (*LIMITS, *MULTIPLES)) | kinds
+
+
+def rule_lists(item: Item) -> RuleLists:
+    discounts = tuple((least, cost) for least, cost in item.quantity_discounts or ())
+    limits = item.limits
+    return RuleLists(
+        tuple(limits.allowed_prices or ()), tuple(limits.price_endings or ()), discounts
+    )
+
+
+def range_limits(item: Item) -> dict[str, float]:
+    """The limits that are set and are a minimum or a maximum."""
+    return {name: value for name in LIMITS if (value := getattr(item.limits, name)) is not None}
+
+
+def buying_rules(item: Item) -> list[str]:
+    """The names of those that the item has."""
+    names = [name for name in RULE_LIMITS if getattr(item.limits, name) is not None]
+    return [*names, "quantity_discounts"] if item.quantity_discounts else names
+
+
+def orders_freely(item: Item) -> bool:
+    """Whether the order is a decision of its own, which may exceed the need."""
+    return bool(item.limits.order_multiple or item.quantity_discounts)
+
+
+def loose_values(item: Item) -> dict[str, float]:
+    """Values with no buying rules, under which each of the item's plans earns at least as much."""
+    v = item_values(item)
+    if not buying_rules(item):
+        return v
+    return {n: float(x) for n, x in validity.loosened(v, rule_lists(item).extent()).items()}
+
+
+def scaled_discounts(item: Item, share: float, **changes: Any) -> Item:
+    """A changed item whose discounted costs are this share of what they were."""
+    discounts = [(least, cost * share) for least, cost in item.quantity_discounts or ()]
+    return item.replace(**{"quantity_discounts": discounts or None} | changes)
+
+
+def without_later_defaults(item: Item) -> dict[str, Any]:
+    """`to_dict`, less those of the later fields that the item does not use."""
+    defaults = {entry.name: entry.default for entry in dataclasses.fields(Item)}
+    return {n: v for n, v in item.to_dict().items() if n not in LATER_FIELDS or v != defaults[n]}
 
 
 def require_item(item: object) -> None:
@@ -171,6 +236,5 @@ def require_item(item: object) -> None:
 def require_finite_optimum(item: Item) -> None:
     require_item(item)
     values = item_values(item)
-    validity.enforce(
-        validity.optimum_rules(values, item.green_levels[0], item.green_levels[-1]), values
-    )
+    levels, extent = item.green_levels, rule_lists(item).extent()
+    validity.enforce(validity.optimum_rules(values, extent, levels[0], levels[-1]), values)

@@ -1,5 +1,6 @@
 """Starting points and scales for local solvers, from a coarse grid of schedules."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from greenlot.models.arithmetic import (
     emissions_per_demand,
     numeric_fields,
 )
+from greenlot.models.curves.elementary import TINY
 from greenlot.models.fields import limits_set
-from greenlot.models.item_at_level import TINY, ItemAtLevel
+from greenlot.models.item_at_level import ItemAtLevel
 from greenlot.models.plan import limit_excess
 from greenlot.models.variable_bounds import VariableBounds, typical_cycle
 
@@ -26,6 +28,7 @@ class Start(NamedTuple):
     price: float
     stockout_time: float
     cycle_time: float
+    order_quantity: float = math.nan  # NaN where it follows from the need
     score: float = 0.0  # higher is better; comparable between levels and regimes
 
 
@@ -56,19 +59,21 @@ def _best_of(
     most = np.fmin(v["max_order"] / cycle.ordered, v["max_stock"] / cycle.stock)
     most = np.fmin(most, (allowance - v["emissions_per_order"]) / emissions_per_demand(v, cycle))
     price = e.best_price(e.variable_cost(cycle) / cycle.sold)
-    if e.slope + e.curvature > 0:
-        price = np.minimum(price, e.price_for(0.01 * e.potential))
-        price = np.fmax(price, e.price_for(np.maximum(most, 1e-6 * e.potential)))
+    if e.follows_price:
+        usual = e.demand_scale()
+        price = np.minimum(price, e.price_for(0.01 * usual))
+        price = np.fmax(price, e.price_for(np.maximum(most, 1e-6 * usual)))
         price = np.fmin(price, e.price_for(v["min_order"] / cycle.ordered))
     price = np.clip(price, *box.price)
 
     fields = numeric_fields(v, level, price, t1, cycle.length)
     profit = fields["profit_rate"]
     # A loss is judged against its own revenue, or selling nothing would always look best.
-    reference = v["market_potential"] * ItemAtLevel.of(v, np.float64(0)).max_price + TINY
+    plain = ItemAtLevel.of(v, np.float64(0))
+    reference = 2 * plain.demand_scale() * plain.best_price(plain.unit_cost) + TINY
     score = profit / np.where(profit > 0, reference, fields["revenue_rate"] + TINY)
     for excess in limit_excess(v, fields, limits_set(v)).values():
         score = score - 10 * np.maximum(excess, 0)
     best = int(np.argmax(np.fmax(score, -np.inf)))
-    point = price[best], t1[best], cycle.length[best], np.fmax(score[best], -np.inf)
+    point = price[best], t1[best], cycle.length[best], math.nan, np.fmax(score[best], -np.inf)
     return Start(level, *map(float, point))

@@ -1,13 +1,10 @@
 """The dimension of each field, and changes of unit."""
 
-from greenlot.models.arithmetic import Num, Values
+from greenlot.models.arithmetic import Num, Values, by_kind
+from greenlot.models.curves import demand
 
-# Powers of money, quantity and time. Fields that are not listed have no dimension.
+# Powers of money, quantity and time. The demand curve knows its own, and other fields have none.
 _DIMENSIONS = {
-    "market_potential": (0, 1, -1),
-    "price_slope": (-1, 2, -1),
-    "price_curvature": (-2, 3, -1),
-    "green_sensitivity": (0, 1, -1),
     "order_cost": (1, 0, 0),
     "unit_cost": (1, -1, 0),
     "holding_cost": (1, -1, -1),
@@ -32,6 +29,9 @@ _DIMENSIONS = {
     "min_stockout_time": (0, 0, 1),
     "max_stockout_time": (0, 0, 1),
     "max_emissions": (0, 0, -1),
+    "disposal_cost": (1, -1, 0),
+    "order_multiple": (0, 1, 0),
+    "cycle_multiple": (0, 0, 1),
 }
 
 
@@ -41,4 +41,8 @@ def in_other_units(v: Values, money: Num, quantity: Num, time: Num) -> dict[str,
     for name in v.keys() & _DIMENSIONS.keys():
         a, b, c = _DIMENSIONS[name]
         converted[name] = v[name] * (1.0 * money) ** a * (1.0 * quantity) ** b * (1.0 * time) ** c
-    return converted
+    for name in ("green_sensitivity", "market_potential"):
+        curve = demand.Demand(v["demand_curve"], v[name], v["price_slope"], v["price_curvature"])
+        scaled = by_kind(lambda c: demand.rescaled(c, money / quantity, quantity / time)[1:], curve)
+        converted[name] = scaled[0]
+    return converted | {"price_slope": scaled[1], "price_curvature": scaled[2]}

@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Values, emission_factor, log_ratio
-from greenlot.models.item_at_level import TINY, ItemAtLevel
+from greenlot.models.arithmetic import Array, Values, decay_curve, emission_factor
+from greenlot.models.curves import decay, demand, waiting
+from greenlot.models.curves.elementary import FAR, TINY
+from greenlot.models.item_at_level import ItemAtLevel
 
 Range = tuple[float, float]
 
 _GUESS_WIDTH = 100.0
-_LONGEST_DECAY = 30.0  # θu in a guessed box: e^30 units bought for each one sold
+_HIGHEST_PRICE = 30.0  # times the best margin's price, where demand never ends
+_LARGEST_EXPOSURE = 30.0  # Λ in a guessed box: e^30 units bought for each one sold
 _STEPS = np.geomspace(1, 1e9, 240)
 
 
@@ -44,15 +47,15 @@ def typical_cycle(v: Values, e: ItemAtLevel) -> float:
     """The EOQ cycle, moved inside the limits: the natural unit of time."""
     with np.errstate(all="ignore"):
         price = e.best_price(e.unit_cost)
-        demand = max(e.demand(price), 0.01 * e.potential)
+        rate = max(e.demand(price), 0.01 * e.demand_scale())
         stock, backlog = e.rough_carrying_costs(price)
-        cycle = math.sqrt(2 * e.cycle_cost * (1 / stock + 1 / backlog) / demand)
+        cycle = math.sqrt(2 * e.cycle_cost * (1 / stock + 1 / backlog) / rate)
     if cycle > 1e100:  # some carrying cost is 0, so a limit sets the scale
         quantity = min(v["max_order"], v["max_stock"])
-        cycle = min(v["max_cycle"], v["max_stockout_time"], quantity / demand)
-    cycle = max(cycle, v["min_cycle"], v["min_stockout_time"], v["min_order"] / demand)
+        cycle = min(v["max_cycle"], v["max_stockout_time"], quantity / rate)
+    cycle = max(cycle, v["min_cycle"], v["min_stockout_time"], v["min_order"] / rate)
     cycle = min(cycle, v["max_cycle"])
-    return float(cycle if 0 < cycle < math.inf else e.fresh_period or 1.0)
+    return float(cycle if 0 < cycle < math.inf else v["fresh_period"] or 1.0)
 
 
 def profitable_bounds(v: Values, level: float) -> VariableBounds | None:
@@ -62,7 +65,7 @@ def profitable_bounds(v: Values, level: float) -> VariableBounds | None:
         margin = float(e.best_margin())
         if margin <= 0:
             return None
-        lowest, highest = max(e.unit_cost, e.min_price), e.max_price
+        lowest, (highest, is_sure) = max(e.unit_cost, e.min_price), _highest_price(v, e)
         busiest, unit = e.demand(lowest), typical_cycle(v, e)
 
         # At the highest price a cycle's gain per unit of demand is a term in t1 plus a term
@@ -71,38 +74,70 @@ def profitable_bounds(v: Values, level: float) -> VariableBounds | None:
             cycle = e.cycle(t1, x)
             return np.asarray(highest * cycle.sold - e.variable_cost(cycle))
 
-        t1_peak = min(e.free_cycle(highest, 0.0).stockout_time, _latest_stockout(v))
-        x_peak = e.may_wait * (highest - e.unit_cost) / (e.wait_cost + TINY)
-        x_peak = min(x_peak, v["max_cycle"])
+        gross, missed = float(highest - e.unit_cost), float(e.lost_sale_cost)
+        spoiling, holding = float(e.unit_cost + e.disposal_cost), float(e.holding_cost)
+        t1_peak = decay.best_stockout_time(e.decay, gross, spoiling, holding)
+        t1_peak = min(t1_peak, _latest_stockout(v))
+        x_peak = waiting.best_shortage(e.waiting, gross + missed, float(e.backorder_cost), missed)[
+            0
+        ]
+        x_peak = min(e.may_wait * x_peak, v["max_cycle"])
         latest = longest = math.inf
-        if max(t1_peak, x_peak) < 1e100:
+        if max(t1_peak, x_peak) < FAR:
             most = float(gain(t1_peak, x_peak))
             if most * busiest <= e.cycle_cost:
                 return None
             latest = _first_loss(t1_peak * _STEPS, gain(t1_peak * _STEPS, x_peak))
-            longest = _first_loss(x_peak * _STEPS, gain(t1_peak, x_peak * _STEPS))
-            if e.slope + e.curvature > 0:
+            shortages = (x_peak or 1e-2 * unit) * _STEPS
+            longest = _first_loss(shortages, gain(t1_peak, shortages))
+            if e.follows_price:
                 highest = min(highest, e.price_for(e.cycle_cost / most))
         # One cycle must earn its fixed cost, fill the minimum order and spread its emissions.
-        turn = v["min_order"] / busiest
+        turn, theta = v["min_order"] / busiest, v["deterioration_rate"]
+        if theta * turn > 1e-9:  # Weibull decay is the slower until θt = 1
+            turn = (
+                min(np.log1p(theta * turn), 1 if v["deterioration_shape"] > 1 else math.inf) / theta
+            )
         per_order = emission_factor(v, level) * v["emissions_per_order"]
         shortest = max(
             e.cycle_cost / margin,
-            turn * log_ratio(e.deterioration_rate * turn),
+            turn * (1 - 1e-9),
             per_order / (v["max_emissions"] + TINY),
         )
     box = _within_limits(v, (lowest, highest), latest, longest, shortest, unit)
-    return box and box._replace(margin=margin)
+    return box and box._replace(margin=margin, valid=box.valid and is_sure)
+
+
+def _highest_price(v: Values, e: ItemAtLevel) -> tuple[float, bool]:
+    """The end of the range of prices, and whether it is sure that no profit lies beyond."""
+    best = float(e.best_price(e.unit_cost))
+    if e.max_price <= _HIGHEST_PRICE * best:
+        return float(e.max_price), True
+    patience = 1 / (e.holding_cost + TINY) + e.may_wait / (e.backorder_cost + TINY)
+    floors = float(e.overhead + e.cycle_cost / v["max_cycle"]), float(2 * e.cycle_cost / patience)
+    curve = e.curve._replace(potential=float(e.curve.potential))
+    end = _HIGHEST_PRICE * best
+    highest = demand.last_useful_price(curve, float(e.unit_cost), best, end, *floors)
+    return highest, highest < end
 
 
 def wide_bounds(v: Values, level: float) -> VariableBounds | None:
     """A box for when a plan that loses money on its own may be wanted. Valid only by limits."""
     with np.errstate(all="ignore"):
         e = ItemAtLevel.of(v, np.float64(level))
-        prices = e.min_price, e.max_price
+        lowest = e.min_price if e.demand(e.min_price) < FAR else e.unit_cost / _HIGHEST_PRICE
+        prices = lowest, _guessed_price(e)
         box = _within_limits(v, prices, math.inf, math.inf, 0.0, typical_cycle(v, e))
+    if box and prices != (e.min_price, e.max_price):
+        box = box._replace(valid=False)
     inner = profitable_bounds(v, level)
     return hull([box, inner])._replace(valid=box.valid) if box and inner else box
+
+
+def _guessed_price(e: ItemAtLevel) -> float:
+    return float(
+        e.max_price if e.max_price < math.inf else _HIGHEST_PRICE * e.best_price(e.unit_cost)
+    )
 
 
 def outer_bounds(v: Values, level: float) -> VariableBounds:
@@ -112,7 +147,11 @@ def outer_bounds(v: Values, level: float) -> VariableBounds:
     e = ItemAtLevel.of(v, level)
     unit = typical_cycle(v, e)
     return VariableBounds(
-        (0.0, float(e.max_price)), (0.0, unit), (0.0, unit), (unit / 100, unit), False
+        (_guessed_price(e) / 1e3, _guessed_price(e)),
+        (0.0, unit),
+        (0.0, unit),
+        (unit / 100, unit),
+        False,
     )
 
 
@@ -132,13 +171,13 @@ def _within_limits(
     v: Values, price: Range, latest: float, longest: float, shortest: float, unit: float
 ) -> VariableBounds | None:
     """Cut the ranges to the item's limits, and guess any end that is still open."""
-    fill, theta = v["min_fill_rate"], v["deterioration_rate"]
+    fill, curve = v["min_fill_rate"], decay_curve(v)
     shortest = max(shortest, v["min_cycle"], v["min_stockout_time"])
     earliest = max(v["min_stockout_time"], fill * shortest)
     latest = min(latest, _latest_stockout(v), 0.0 if v["max_stock"] == 0 else math.inf)
     valid = shortest > 0
     if latest >= 1e300:
-        decayed = v["fresh_period"] + _LONGEST_DECAY / (theta + TINY)
+        decayed = v["fresh_period"] + decay.age_at(curve, _LARGEST_EXPOSURE / curve.shape)
         latest, valid = max(min(_GUESS_WIDTH * unit, decayed), 2 * earliest), False
     longest = min(longest, v["max_cycle"], latest * (1 - fill) / fill if fill else math.inf)
     if math.isinf(longest):

@@ -56,7 +56,7 @@ def solve_batch(
 ) -> pd.DataFrame:
     """A row of results for each row of a DataFrame or file, or for each item of a list.
 
-    Rows that `exact` declines go to IPOPT. A bad row gets the status "invalid" and a message.
+    A bad row gets the status "invalid" and a message.
     `time_limit`, `extend` and `prove` are for each row. Under an extension, `exact` gives way to
     the default of `solve`, and the table gains the column `objective`.
     """
@@ -182,9 +182,8 @@ def best_plan(item: Item, solver: str | Solver | None, settings: RowSettings) ->
     """One of many items. None means `exact`, which hands on what it declines, options too."""
     if solver is not None and not isinstance(get_solver(solver), SolvesCatalogues):
         return solve(item, solver, **settings._asdict())
-    if settings.extend is None:
-        with contextlib.suppress(UnsupportedError):
-            return solve(item, "exact", prove=settings.prove)
+    with contextlib.suppress(UnsupportedError):
+        return solve(item, "exact", **settings._replace(options=None)._asdict())
     return solve(item, **settings._asdict())
 
 

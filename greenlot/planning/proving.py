@@ -5,7 +5,6 @@ import math
 
 from greenlot.models.algebraic.optimism import optimist
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.item import item_values
 from greenlot.models.variable_bounds import profitable_bounds, wide_bounds
 from greenlot.solvers.driving.region_search import RegionSearch
 from greenlot.solvers.exact.search import find_optima
@@ -24,7 +23,7 @@ def closing_claims(job: Job, to_beat: float) -> list[Claim]:
     seconds = job.time_left() - min(0.05 * job.time_left(), 1.0)
     closing = job.within(seconds, edited=snapshot, options={}, levels="enumerate")
     floor, levels = to_beat * (1 - _FLOOR_MARGIN), job.item.green_levels
-    hopeful, v = optimist(snapshot), item_values(job.item)
+    hopeful, v = optimist(snapshot), snapshot.parts[0].loose
     ceilings = [math.inf] * len(levels)
     if hopeful:
         bounds = find_optima(Catalogue.of([hopeful.item]).level_by_level()).upper_bound

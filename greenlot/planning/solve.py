@@ -1,6 +1,7 @@
 """Solve an item or an edited model, and check the answer."""
 
 import dataclasses
+import math
 import time
 from collections.abc import Mapping
 from importlib import import_module
@@ -9,9 +10,13 @@ from typing import TYPE_CHECKING, Any
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.algebraic.extension import Extension, apply_extension
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
+from greenlot.models.fields import finite_number
 from greenlot.models.formulations import check_formulation
-from greenlot.models.item import Item, finite_number, require_finite_optimum
+from greenlot.models.item import Item, buying_rules, require_finite_optimum
+from greenlot.models.plan import violations
+from greenlot.planning.alternatives import best_without_rules, current_values, held_at
 from greenlot.processes.turns import solving_turn
+from greenlot.solvers.exact.solver import SolvesCatalogues
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
@@ -42,24 +47,48 @@ def solve(
     cross_check: bool = False,
     verbose: bool = False,
     prove: bool = False,
+    current: Mapping[str, float] | None = None,
 ) -> Result:
     """The best plan for an item, with a status that says how much of that is proven.
 
-    The default solver is ipopt, or bonmin when integers are needed. `levels` is "enumerate" or
-    "minlp". `extend` is a function that adds to the Pyomo model. `time_limit` is in seconds for
-    the whole call. `gap` is the relative distance to a bound that counts as optimal. With
-    `prove`, SCIP closes any gap that the built-in bound leaves.
+    The default solver is ipopt, or exact under buying rules, or bonmin for an extension with
+    integers. `levels` is "enumerate" or "minlp". `extend` is a function that adds to the Pyomo
+    model. `time_limit` is in seconds for the whole call. `gap` is the relative distance to a bound
+    that counts as optimal. With `prove`, SCIP closes any gap that the built-in bound leaves.
+    `current` gives today's values to compare with, such as {"price": 4.49}.
 
     >>> import greenlot as gl
     >>> result = gl.solve(gl.load("paper"))
     >>> result.status, result.plan.green_level, round(result.plan.price, 2)
     ('optimal', 10.0, 738.45)
     """
+    held = current_values(current or {})
     with solving_turn():
         chosen, job = prepare(
             item, solver, formulation, levels, extend, time_limit, options, gap, verbose
         )
-        return run(chosen, job, cross_check, prove)
+        result = run(chosen, job, cross_check, prove, is_default=solver is None)
+        if not job.extended:
+            result = dataclasses.replace(result, without_rules=best_without_rules(item))
+        return _with_current(result, held, extend, job.time_left()) if held else result
+
+
+def _with_current(
+    result: Result, held: Mapping[str, float], extend: Extension | None, seconds: float
+) -> Result:
+    time_limit = None if seconds == math.inf else max(seconds, 1.0)
+    item, solver = held_at(result.item, held), None if extend else "exact"
+    today = solve(item, solver, extend=extend, time_limit=time_limit)
+    notes = result.notes
+    if today.plan is None:
+        notes += (
+            f"With the current values, the status is {today.status}"
+            + (f", as {listed(today.conflict)} cannot hold together." if today.conflict else "."),
+        )
+    elif broken := [name for name, by in violations(result.item, today.plan).items() if by > 1e-6]:
+        notes += (f"The current values break {listed(broken)}, which the new plan keeps.",)
+    earned = 0.0 if today.status == Status.UNPROFITABLE else today.objective
+    return dataclasses.replace(result, current=today.plan, current_objective=earned, notes=notes)
 
 
 def solve_model(
@@ -84,7 +113,7 @@ def solve_model(
             part.item, solver, part.formulation, levels, snapshot, time_limit, options, gap, verbose
         )
         try:
-            result = run(chosen, job, cross_check, prove)
+            result = run(chosen, job, cross_check, prove, is_default=solver is None)
             if result.plan:
                 snapshot.place([point_of(result.plan)], result.variables)
         finally:
@@ -147,19 +176,23 @@ def _job(
     verbose: bool,
 ) -> tuple[Solver, Job]:
     check_level_method(levels)
-    integers = snapshot.integer_names if snapshot else []
-    if solver is None:
-        solver, levels = (
-            "bonmin" if integers or levels == "minlp" else "ipopt",
-            levels or "enumerate",
-        )
+    integers, rules = snapshot.integer_names if snapshot else [], buying_rules(item)
+    wants_pyomo = snapshot is not None or formulation or levels == "minlp" or options
+    if solver is None and rules and not wants_pyomo:
+        solver = "exact"
+    elif solver is None:
+        solver = "bonmin" if integers or rules or levels == "minlp" else "ipopt"
+        levels = levels or "enumerate"
     chosen = get_solver(solver)
-    can, name = chosen.abilities, chosen.name
-    if snapshot and snapshot.is_extended and not can.extensions:
+    can, name, is_reference = chosen.abilities, chosen.name, isinstance(chosen, SolvesCatalogues)
+    if snapshot and snapshot.is_extended and not (can.extensions or is_reference):
         raise UnsupportedError(f"{name} cannot take an extension. Use ipopt, bonmin or scip.")
     if (integers or levels == "minlp") and not can.integers:
         need = f"the integer variable {integers[0]!r}" if integers else "the MINLP's binaries"
+        need += " of this extension" if integers else ""
         raise UnsupportedError(f"{name} cannot handle {need}. Use bonmin or scip.")
+    if rules and not (can.integers or is_reference):
+        raise UnsupportedError(f"{name} cannot handle {listed(rules)}. Use exact, bonmin or scip.")
     if (limits := item.limits.to_dict()) and not can.limits:
         raise UnsupportedError(
             f"{name} takes no limits, and this item has {listed(limits)}. Use ipopt or scip."
@@ -180,7 +213,14 @@ def _job(
     )
 
 
-def run(solver: Solver, job: Job, cross_check: bool = False, prove: bool = False) -> Result:
+def run(
+    solver: Solver,
+    job: Job,
+    cross_check: bool = False,
+    prove: bool = False,
+    *,
+    is_default: bool = False,
+) -> Result:
     started, can = time.perf_counter(), solver.abilities
     if prove and job.time_limit is None:
         job = job.within(SEARCH_TIME_LIMIT)
@@ -193,6 +233,8 @@ def run(solver: Solver, job: Job, cross_check: bool = False, prove: bool = False
         claims = list(solver.solve(own))
         seconds = time.perf_counter() - started
         result = judge(job, solver, claims)
+        if is_default and not job.options and result.status not in _SETTLED:
+            result = _proven_by_exact(job, result)
         if prove and result.status not in _SETTLED:
             result = _proven(job, result)
             seconds = time.perf_counter() - started
@@ -201,6 +243,23 @@ def run(solver: Solver, job: Job, cross_check: bool = False, prove: bool = False
         notes += (_proof_hint(prove, result),)
     checked = _cross_check(job, result) if cross_check else None
     return dataclasses.replace(result, seconds=seconds, cross_check=checked, notes=notes)
+
+
+def _proven_by_exact(job: Job, local: Result) -> Result:
+    """A user who named no solver wants the optimum, even where the default one misses it."""
+    exact = get_solver("exact")
+    if (
+        local.solver == exact.name
+        or job.time_left() <= 0
+        or (job.restated and not job.restated.is_everything)
+    ):
+        return local
+    own = job.within(job.time_left(), formulation=None, levels="enumerate")
+    result = judge(own, exact, exact.solve(own))
+    if result.status != Status.OPTIMAL:
+        return local
+    note = f"{local.solver} stopped short of the optimum, so this plan is that of exact."
+    return dataclasses.replace(result, notes=(*result.notes, note))
 
 
 def _proven(job: Job, local: Result) -> Result:
@@ -237,7 +296,10 @@ def _cross_check(job: Job, result: Result) -> CrossCheck:
         added = "extensions" if job.extended else "limits"
         return CrossCheck(None, f"does not apply: the paper's algorithm takes no {added}")
     plain = Job(item=job.item, time_limit=max(job.time_left(), 1.0))
-    best = best_of([recompute(plain, claim) for claim in get_solver("paper").solve(plain)])
+    try:
+        best = best_of([recompute(plain, claim) for claim in get_solver("paper").solve(plain)])
+    except UnsupportedError as error:
+        return CrossCheck(None, f"does not apply: {str(error).rstrip('.')}")
     if plain.time_left() <= 0:
         return CrossCheck(None, "did not finish within the time limit")
     if best is None:

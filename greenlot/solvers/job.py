@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from greenlot.solvers.protocol import Task
 
 if TYPE_CHECKING:
+    from greenlot.models.algebraic.restated_limits import Restated
     from greenlot.models.algebraic.snapshot import Snapshot
 
 
@@ -29,6 +30,15 @@ class Job(Task):
     @property
     def extended(self) -> bool:
         return self.edited is not None and self.edited.is_extended
+
+    @cached_property
+    def restated(self) -> "Restated | None":
+        if not self.extended:
+            return None
+
+        from greenlot.models.algebraic.restated_limits import restated_limits
+
+        return restated_limits(self.snapshot)
 
     @cached_property
     def snapshot(self) -> "Snapshot":

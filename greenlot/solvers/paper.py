@@ -5,10 +5,19 @@ from collections.abc import Sequence
 from importlib import metadata
 
 from greenlot.errors import InputError, UnsupportedError
-from greenlot.models.item import Item, finite_number
+from greenlot.models.fields import finite_number
+from greenlot.models.item import Item
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 _DEFAULTS = {"tolerance": 1e-10, "max_iterations": 2000.0, "start_price": 0.0}
+_PAPERS_MODEL = {
+    "demand_curve": "quadratic",
+    "deterioration_shape": 1,
+    "backlog_curve": "hyperbolic",
+    "backlog_share": 1,
+    "disposal_cost": 0,
+    "quantity_discounts": None,
+}
 _FRESH_NOTE = (
     "Stock sells out while fresh, which leaves the paper's assumption 5 (td <= t1). "
     "The algorithm was carried on into that regime."
@@ -28,6 +37,9 @@ class Paper:
             raise InputError(
                 f"paper has no option {min(unknown)!r}. It has {', '.join(_DEFAULTS)}."
             )
+        for name, usual in _PAPERS_MODEL.items():
+            if getattr(task.item, name) != usual:
+                raise UnsupportedError(f"the paper's algorithm does not cover this item's {name}.")
         if task.item.backorder_cost is None:
             raise UnsupportedError("the paper's algorithm needs a backorder_cost.")
         options = _DEFAULTS | {key: finite_number(key, v) for key, v in task.options.items()}

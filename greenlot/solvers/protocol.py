@@ -35,6 +35,7 @@ class Claim:
     price: float | None = None
     stockout_time: float | None = None
     cycle_time: float | None = None
+    order_quantity: float | None = None  # by default, the cheapest that is allowed
     objective: float | None = None
     upper_bound: float | None = None
     all_levels: bool = False

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from greenlot.errors import UnsupportedError
+from greenlot.models.item import buying_rules
 from greenlot.solvers.bonmin import Bonmin
-from greenlot.solvers.exact.solver import SolvesCatalogues, relaxed_claims
+from greenlot.solvers.exact.solver import SolvesCatalogues, reference_claims
 from greenlot.solvers.ipopt import Ipopt
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim, Solver
@@ -84,7 +85,7 @@ def valid_bounds(job: Job, solver: Solver, checked: Sequence[Checked], refute: b
 
 def _local_plans(job: Job) -> list[Checked]:
     """A global solver's rounding can cut off the optimum, so a local one tries to refute it."""
-    integers = job.extended and job.snapshot.integer_names
+    integers = buying_rules(job.item) or (job.extended and job.snapshot.integer_names)
     seconds = min(REFUTING_SECONDS, max(job.time_left(), 0.3))
     local = Job(item=job.item, time_limit=seconds, edited=job.edited)
     try:
@@ -96,7 +97,7 @@ def _local_plans(job: Job) -> list[Checked]:
 
 def reference_plans(job: Job) -> list[Checked]:
     """The triangle bound's own plans, checked against all of the job's constraints."""
-    claims = relaxed_claims(job.item)
+    claims = reference_claims(job, max(job.time_left(), 1.5))
     if job.extended and job.snapshot.user_variables:  # their values there are unknown
         return [Checked(claim) for claim in claims]
     return [recompute(job, claim) for claim in claims]

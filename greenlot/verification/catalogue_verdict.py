@@ -1,17 +1,21 @@
 """The verdict on the exact solver's plans for a whole catalogue, where arrays can settle it."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Mask, Values, numeric_fields
+from greenlot.models.arithmetic import Array, Mask, Values
+from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.fields import LIMITS, limits_set
-from greenlot.models.item_at_level import TINY, ItemAtLevel
-from greenlot.models.plan import limit_excess
+from greenlot.models.curves.elementary import TINY
+from greenlot.models.fields import limits_set
+from greenlot.models.item_at_level import ItemAtLevel
+from greenlot.models.plan import limit_excess, multiple_excess
 from greenlot.solvers.exact.search import Optima
 
 _TOLERANCE = 1e-9
+_STRETCHES = (1.0, 0.1, 10.0, 0.01, 0.3, 3.0, 1e-4, 1e3)
 
 
 class Settled(NamedTuple):
@@ -26,25 +30,85 @@ def keeps_limits(values: Values, fields: Values, tolerance: float = _TOLERANCE) 
     kept = np.isfinite(fields["profit_rate"])
     for excess in limit_excess(values, fields, limits_set(values)).values():
         kept &= excess <= tolerance
-    return np.asarray(kept)
+    for excess in multiple_excess(values, fields).values():
+        kept &= excess <= tolerance
+    return np.asarray(kept & (fields["surplus"] >= 0))
+
+
+def on_price_lists(catalogue: Catalogue, prices: Array) -> Mask:
+    kept = np.ones(len(catalogue), dtype=bool)
+    if catalogue.list_codes is None:
+        return kept
+    order = np.argsort(catalogue.list_codes, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(catalogue.list_codes[order])) + 1):
+        lists = catalogue.lists[catalogue.list_codes[rows[0]]] if len(rows) else RuleLists()
+        if lists.allowed_prices:
+            kept[rows] = np.isin(prices[rows], lists.allowed_prices)
+        if lists.price_endings:
+            kept[rows] &= np.isin((prices[rows] % 1).round(7), np.round(lists.price_endings, 7))
+    return kept
 
 
 def settle(catalogue: Catalogue, optima: Optima, gap: float = 1e-6) -> Settled:
-    fields = numeric_fields(catalogue.values, *optima[:4])
+    fields = catalogue.fields(optima[:5])
     profit = fields["profit_rate"]
-    optimal = keeps_limits(catalogue.values, fields) & (profit > 0)
-    optimal &= optima.upper_bound <= profit * (1 + gap)
-    return Settled(fields, optimal, (optima.upper_bound <= 0) & ~may_conflict(catalogue))
+    optimal = keeps_limits(catalogue.compact_values, fields) & on_price_lists(
+        catalogue, optima.price
+    )
+    optimal &= (profit > 0) & (optima.upper_bound <= profit * (1 + gap))
+    unprofitable = optima.upper_bound <= 0
+    unprofitable[unprofitable] = ~may_conflict(catalogue.take(np.flatnonzero(unprofitable)))
+    return Settled(fields, optimal, unprofitable)
 
 
 def may_conflict(catalogue: Catalogue) -> Mask:
-    """False where the limits surely leave some plan, so that no profit means unprofitable."""
-    v = catalogue.values
+    """False where some plan is seen to keep the limits, so that no profit means unprofitable."""
+    rows = np.arange(len(catalogue))
+    for stretch, fill in product(_STRETCHES, (1.0, 0.5, 0.0)):
+        if not rows.size:
+            break
+        rows = rows[~_keeps_all(catalogue.take(rows), stretch, fill)]
+    return np.isin(np.arange(len(catalogue)), rows)
+
+
+def _keeps_all(catalogue: Catalogue, stretch: float, fill: float) -> Mask:
+    """Whether a plan of this shape does, at the least demand that the limits allow."""
+    v, level = catalogue.values, catalogue.highest_levels
+
+    def up_to_multiple(values: Array, step: Array) -> Array:
+        return np.where(step > 0, np.maximum(np.ceil(values / step), 1) * step, values)
+
     with np.errstate(all="ignore"):
-        priced_out = ItemAtLevel.of(v, catalogue.highest_levels).demand(v["min_price"]) <= TINY
-    given = {name: v[name] != field.absent for name, field in LIMITS.items()}
-    harmless = given["min_price"] * 1 + given["max_price"] + given["min_fill_rate"]
-    others = sum(given.values()) - harmless
-    return np.asarray(
-        priced_out | given["max_emissions"] | ((others > 0) & (others + harmless > 1))
-    )
+        e = ItemAtLevel.of(v, level)
+        shortest = np.maximum(v["min_cycle"], v["min_stockout_time"])
+        length = np.clip(
+            stretch / (v["deterioration_rate"] + v["holding_cost"] / v["unit_cost"]),
+            shortest,
+            v["max_cycle"],
+        )
+        length = up_to_multiple(length, v["cycle_multiple"])
+        t1 = np.clip(
+            length * np.maximum(fill, v["min_fill_rate"]),
+            v["min_stockout_time"],
+            v["max_stockout_time"],
+        )
+        needed = np.maximum(v["min_order"], v["order_multiple"]) / e.cycle(t1, length - t1).ordered
+        price = e.price_for(np.maximum(needed * (1 + 1e-12), 1e-9 * e.demand_scale()))
+        price = np.clip(price, v["min_price"], v["max_price"])
+        if catalogue.list_codes is not None:
+            pairs = zip(
+                catalogue.list_codes.tolist(), np.nan_to_num(price, posinf=0).tolist(), strict=True
+            )
+            price = np.array(
+                [
+                    catalogue.lists[code].nearest_price(max(at - 1, 0) if at > 1e12 else at)
+                    for code, at in pairs
+                ]
+            )
+            price = np.where(e.demand(price) > TINY, price, catalogue.extent.lowest_price)
+        need = e.demand(price) * e.cycle(t1, length - t1).ordered
+        fields = catalogue.fields(
+            [level, price, t1, length, up_to_multiple(need, v["order_multiple"])]
+        )
+    is_plan = (fields["demand_rate"] > 0) & (t1 <= length) & on_price_lists(catalogue, price)
+    return np.asarray(is_plan & keeps_limits(v, fields))

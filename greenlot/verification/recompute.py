@@ -51,7 +51,9 @@ class Checked:
 
 
 def point_of(plan: Plan) -> Start:
-    return Start(plan.green_level, plan.price, plan.stockout_time, plan.cycle_time)
+    return Start(
+        plan.green_level, plan.price, plan.stockout_time, plan.cycle_time, plan.order_quantity
+    )
 
 
 def recompute(job: Job, claim: Claim) -> Checked:
@@ -65,6 +67,7 @@ def recompute(job: Job, claim: Claim) -> Checked:
             stockout_time=claim.stockout_time,
             cycle_time=claim.cycle_time,
             green_level=claim.green_level,
+            order_quantity=claim.order_quantity,
         )
     except InputError as error:
         return Checked(claim, fault=f"is no plan: {str(error).split('. ')[0].rstrip('.')}")

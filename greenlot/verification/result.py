@@ -56,7 +56,8 @@ class Result:
     """`objective` is the plan's profit rate plus any terms that an extension added.
 
     `upper_bound` and `gap` refer to it. `message` and `solver_bound` are the solver's own
-    word, and `seconds` is its time without the checks.
+    word, and `seconds` is its time without the checks. `without_rules` is the best plan if the
+    item had no buying rules, and `current` the best that keeps the values given as current.
     """
 
     status: Status
@@ -71,6 +72,9 @@ class Result:
     shadow_prices: Mapping[str, float] = field(default_factory=dict)
     shadow_price_meanings: Mapping[str, str] = field(default_factory=dict, repr=False)
     variables: Mapping[str, float] = field(default_factory=dict)
+    without_rules: Plan | None = field(default=None, repr=False)
+    current: Plan | None = field(default=None, repr=False)
+    current_objective: float | None = field(default=None, repr=False)
     conflict: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     message: str = ""
@@ -89,6 +93,20 @@ class Result:
         if self.upper_bound is None or not self.objective:
             return None
         return self.upper_bound / self.objective - 1
+
+    @property
+    def rules_cost(self) -> float | None:
+        """The profit that the limits among the buying rules take away."""
+        if self.without_rules is None:
+            return None
+        return max(self.without_rules.profit_rate - (self.objective or 0.0), 0.0)
+
+    @property
+    def gain(self) -> float | None:
+        """How much more the plan earns than the current one."""
+        if self.current_objective is None:
+            return None
+        return (self.objective or 0.0) - self.current_objective
 
     @property
     def levels(self) -> "pd.DataFrame":
@@ -126,6 +144,9 @@ class Result:
             "levels": [dict(row) for row in self._level_rows],
             "shadow_prices": dict(self.shadow_prices),
             "variables": dict(self.variables),
+            "rules_cost": self.rules_cost,
+            "current": self.current and self.current.to_dict(),
+            "gain": self.gain,
             "conflict": list(self.conflict),
             "cross_check": self.cross_check and dict(vars(self.cross_check)),
             "trace": [dict(row) for claim in self.claims for row in claim.trace],

@@ -21,6 +21,7 @@ from greenlot.models.algebraic.rows import Row
 from greenlot.models.algebraic.snapshot import Snapshot
 from greenlot.models.arithmetic import Array
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
+from greenlot.models.item import range_limits
 from greenlot.models.starting_points import Start
 from greenlot.models.variable_bounds import VariableBounds
 from greenlot.solvers.driving.casadi_bridge import Nlp, translate
@@ -29,7 +30,17 @@ STATIONARITY_TOLERANCE = 1e-5
 _ACTIVE_SLACK = 1e-4
 _DECISIONS = ("price", "stockout_time", "cycle_time")
 _SCHEDULE = (*_DECISIONS, "fresh_time", "decay_time", "shortage_time")
-_CONTINUOUS = (*_SCHEDULE, "demand_rate", "decay_area", "wait_area", "loss_rate")
+_CONTINUOUS = (
+    *_SCHEDULE,
+    "demand_rate",
+    "decay_area",
+    "wait_area",
+    "loss_rate",
+    "spoiled",
+    "lost",
+    "order_quantity",
+    "surplus",
+)
 
 
 @dataclass(frozen=True)
@@ -186,6 +197,9 @@ def _local_program(
             part.sizes(case.start, coarse=True),
             part.point(case.start, bool(case.stocked)),
         )
+        constants |= {
+            id(v): values[key] for key, v in part.variables.items() if part.is_discrete(key)
+        }
         held = "fresh_time" if case.decays else "decay_time"
         for key in _CONTINUOUS:
             if key in part.variables and key != held:
@@ -213,11 +227,23 @@ def _limit_rows(part: ItemBlock, sizes: Mapping[str, float], stocked: bool) -> l
         rows.append(Row("", block.stockout_time, 0, math.inf, length))
     if v["min_fill_rate"] < 1:
         rows.append(Row("", part.variables["shortage_time"], 0, math.inf, length))
-    for name, limit in part.item.limits.to_dict().items():
+    if part.rules.has_surplus:
+        rows.append(Row("", block.surplus, 0, math.inf, sizes["surplus"]))
+    # A value that a rule holds cannot follow its limit, so that limit has no price.
+    held = {
+        "price": bool(part.rules.prices or part.rules.endings),
+        "cycle_time": v["cycle_multiple"] > 0,
+        "order_quantity": v["order_multiple"] > 0,
+    }
+    for name, limit in range_limits(part.item).items():
+        if held.get(LIMITED_PLAN_FIELD[name]):
+            continue
         if limit == LIMITS[name].absent or (name == "min_order" and not stocked):
             continue
         if name == "max_waste_share" and limit == 0:  # waste starts flat, so no finite price
             rows.append(Row("", block.stockout_time, -math.inf, part.onset, length))
+            if part.rules.has_surplus:
+                rows.append(Row("", block.surplus, -math.inf, 0, sizes["surplus"]))
             continue
         ends = (limit, math.inf) if name.startswith("min") else (-math.inf, limit)
         if name == "min_fill_rate" and limit == 1:  # the shortage cannot be negative either

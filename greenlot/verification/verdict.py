@@ -5,14 +5,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from greenlot.models.item import item_values
+from greenlot.models.item import buying_rules, item_values, range_limits
+from greenlot.models.item_at_level import choke_price
 from greenlot.models.plan import Plan, limit_excess
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim, Solver
 from greenlot.text import listed, money, plain
 from greenlot.verification.bounds import Bounds, valid_bounds
 from greenlot.verification.conflicts import find_conflict
-from greenlot.verification.exclusion import rules_out
 from greenlot.verification.price_meanings import price_meanings
 from greenlot.verification.recompute import Checked, recompute
 from greenlot.verification.result import LEVEL_PLAN_FIELDS, Result, Status
@@ -133,7 +133,7 @@ def _with_plan(
 
 
 def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float], list[str]]:
-    limits = job.item.limits.to_dict()
+    limits = range_limits(job.item)
     excess = limit_excess(item_values(job.item), vars(plan), limits)
     if not job.extended and not any(amount > -1e-3 for amount in excess.values()):
         return {}, []
@@ -143,7 +143,9 @@ def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float
     notes = []
     if conditions.shadow_prices and conditions.degenerate:
         notes.append("Some active limits overlap, so their shadow prices are not unique.")
-    if conditions.shadow_prices and job.snapshot.integer_names:
+    if conditions.shadow_prices and buying_rules(job.item):
+        notes.append("Shadow prices hold with each choice under the buying rules kept as it is.")
+    elif conditions.shadow_prices and job.snapshot.integer_names:
         notes.append("Shadow prices hold with the integer variables kept at their values.")
     return dict(conditions.shadow_prices), notes
 
@@ -160,13 +162,9 @@ def _without_plan(job: Job, result: Result) -> Result:
         return dataclasses.replace(result, status=Status.INFEASIBLE, notes=(note,), **changes)
     if result.upper_bound is not None and result.upper_bound <= 0:
         return dataclasses.replace(result, status=Status.UNPROFITABLE)
-    limits = job.item.limits.to_dict()
-    bounded = not (job.extended and job.snapshot.may_raise_profit)
-    if limits and bounded and rules_out(job.item, limits, profit=True):
-        note = "Without its limits on quantities, this item might make a profit."
-        changes = {"upper_bound": 0.0, "bound_source": "exclusion", "notes": (note,)}
-        return dataclasses.replace(result, status=Status.UNPROFITABLE, **changes)
     notes = []
+    if job.item.limits.max_price is None and choke_price(item_values(job.item), 0.0) == math.inf:
+        notes.append("Demand never ends at any price, so the proof may need a max_price.")
     if any(
         claim.termination == "infeasible" and claim.price is not None for claim in result.claims
     ):

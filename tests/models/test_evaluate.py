@@ -11,8 +11,16 @@ from tests.support import decisions
 
 def integrate(item, w, p, t1, length):
     """Equations 1, 3 and 7 by numerical integration, with none of the closed forms."""
-    demand = item.market_potential - item.price_slope * p - item.price_curvature * p**2
-    demand += item.green_sensitivity * w
+    potential, slope = item.market_potential + item.green_sensitivity * w, item.price_slope
+    demand = {
+        "quadratic": lambda: potential - slope * p - item.price_curvature * p**2,
+        "exponential": lambda: potential * math.exp(-slope * p),
+        "constant_elasticity": lambda: potential * p**-slope,
+    }[item.demand_curve]()
+
+    def hazard(t):
+        theta, shape = item.deterioration_rate, item.deterioration_shape
+        return shape * theta * (theta * max(t - item.fresh_period, 0)) ** (shape - 1)
 
     def flow(slope, start, end, state):
         if start == end:
@@ -20,10 +28,13 @@ def integrate(item, w, p, t1, length):
         return solve_ivp(slope, (start, end), state, "DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
 
     def waits(t):
-        return 1 / (1 + item.impatience * (length - t))
+        y = item.impatience * (length - t)
+        return item.backlog_share * (
+            math.exp(-y) if item.backlog_curve == "exponential" else 1 / (1 + y)
+        )
 
     onset = min(item.fresh_period, t1)
-    state = flow(lambda t, y: [-demand - item.deterioration_rate * y[0], -y[0]], t1, onset, [0, 0])
+    state = flow(lambda t, y: [-demand - hazard(t) * y[0], -y[0]], t1, onset, [0, 0])
     stock, held = flow(lambda t, y: [-demand, -y[0]], onset, 0, state)
     backlog, waited, lost = flow(
         lambda t, y: [demand * waits(t), y[0], demand * (1 - waits(t))], t1, length, [0, 0, 0]
@@ -33,6 +44,7 @@ def integrate(item, w, p, t1, length):
     emitted = (emitted + item.emissions_per_unit_held * held) * (1 - item.abatement) ** w
     costs = item.order_cost + item.unit_cost * order + item.holding_cost * held
     costs += item.backorder_cost * waited + item.lost_sale_cost * lost + item.carbon_price * emitted
+    costs += item.disposal_cost * (stock - demand * t1)
     costs += (item.greening_cost + item.greening_cost_per_period * length) * w**2
     return {
         "profit_rate": (p * (demand * t1 + backlog) - costs) / length,
@@ -45,9 +57,10 @@ def integrate(item, w, p, t1, length):
     }
 
 
-def test_agrees_with_the_differential_equations():
+@pytest.mark.parametrize("families", [("decaying", "fresh", "zeros"), ("curves",)])
+def test_agrees_with_the_differential_equations(families):
     rng, fresh = np.random.default_rng(1), 0
-    for item in gl.random_items(60, 1, families=("decaying", "fresh", "zeros")):
+    for item in gl.random_items(60, 1, families=families):
         item = item.replace(greening_cost_per_period=rng.uniform(0, 5))
         length = rng.uniform(0.3, 3) * (item.fresh_period or 1)
         chosen = 2.0, item.unit_cost * rng.uniform(1, 1.3), length * rng.uniform(0.2, 1), length

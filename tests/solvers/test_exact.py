@@ -1,118 +1,135 @@
+import json
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
 import greenlot as gl
-from greenlot.experiments.comparison.random_items import binding_limits, random_catalogue
-from greenlot.models.arithmetic import numeric_fields
+from benchmarks.soak import soak, soak_catalogue
+from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.fields import QUANTITY_LIMITS
-from greenlot.models.item import item_values
-from greenlot.models.item_at_level import ItemAtLevel
-from greenlot.solvers.exact import triangles
-from greenlot.solvers.exact.schedules import Candidates
+from greenlot.models.curves import demand
+from greenlot.solvers.exact import kernel, triangles
 from greenlot.solvers.exact.search import find_optima
-from greenlot.verification.catalogue_verdict import keeps_limits
-from tests.support import CASES, UNLIMITED, case_item
+from greenlot.verification.catalogue_verdict import settle
+from tests.support import CASES, ROOT, UNLIMITED, case_item, constraints
+
+LIMITED = json.loads((ROOT / "tests/data/limits.json").read_text())
 
 
-def with_schedule_and_price_limits(count, seed):
-    rng = np.random.default_rng(seed)
-    catalogue = random_catalogue(count, seed, levels=2, families=UNLIMITED)
-    values = catalogue.values
-    for name, limit in binding_limits(catalogue, rng).items():
-        unpaired = values.get(f"min_{name[4:]}", 0) == 0
-        if name not in QUANTITY_LIMITS:
-            values[name] = np.where((rng.random(count) < 0.3) & unpaired, limit, values[name])
-    return catalogue
+def test_every_gap_closes_without_limits():
+    catalogue = random_catalogue(10_000, 7, families=UNLIMITED)
+    optima = find_optima(catalogue, compiled=True)
+    settled = settle(catalogue, optima, gap=1e-9)
+    assert 0.5 < settled.optimal.mean() < 1
+    assert (settled.optimal | settled.unprofitable).all()
+    assert (optima.upper_bound >= settled.fields["profit_rate"])[settled.optimal].all()
 
 
-def dense_search(item, rng):
-    """The best of a wide random cloud that then shrinks, with no closed form for the optimum."""
-    v, best = item_values(item), -np.inf
-    for level in item.green_levels:
-        e = ItemAtLevel.of(v, level)
-        unit = np.sqrt(item.order_cost / (item.holding_cost * item.market_potential))
-        centre, width, top = np.array([0.5, 0.0, 0.5]), np.array([0.6, 7.0, 0.6]), -np.inf
-        for size in [20_000] + [1500] * 24:
-            points = centre + width * rng.uniform(-1, 1, (size, 3))
-            price = np.clip(points[:, 0] * e.max_price, e.min_price, e.max_price)
-            length = np.clip(unit * np.exp(points[:, 1]), v["min_cycle"], v["max_cycle"])
-            t1 = length * np.clip(points[:, 2], v["min_fill_rate"], 1)
-            fields = numeric_fields(v, level, price, t1, length)
-            allowed = keeps_limits(v, fields, 0) & (fields["demand_rate"] > 1e-6 * e.potential)
-            profit = np.where(allowed, fields["profit_rate"], -np.inf)
-            if profit.max() > top:
-                centre, top = points[profit.argmax()], profit.max()
-            width = width * 0.6
-        best = max(best, top)
-    return best
+def test_no_sampled_plan_beats_a_bound_under_any_limits_curves_and_rules():
+    proven, beaten, sampled = soak(soak_catalogue(3000, 1), 1, samples=60)
+    assert not beaten.any()
+    assert proven.mean() >= 0.99 and sampled.mean() > 0.6
 
 
+def test_the_soak_would_notice_a_bound_that_is_too_low(monkeypatch):
+    def lowered(catalogue):
+        optima = find_optima(catalogue)
+        return optima._replace(upper_bound=optima.upper_bound * (1 - 1e-4))
+
+    monkeypatch.setattr("benchmarks.soak.find_optima", lowered)
+    assert soak(soak_catalogue(200, 1), 1, samples=60)[1].mean() > 0.3
+
+
+def test_a_target_below_the_optimum_is_never_proven(monkeypatch):
+    # With the node solver blinded, only the bound is left. It must not pass over the optimum.
+    catalogue = soak_catalogue(40, 9)
+    optima = find_optima(catalogue)
+    monkeypatch.setattr(kernel, "_offered", lambda *given: given[-1])
+    blind = find_optima(catalogue, compiled=False, budget=40)
+    assert np.isnan(blind.profit).all()
+    assert (blind.upper_bound >= np.nan_to_num(optima.profit)).all()
+
+
+@pytest.mark.parametrize("kind", range(len(demand.NAMES)))
+@pytest.mark.parametrize("slope", [0.6, 1.7])
+def test_the_apex_lies_on_both_tangents(kind, slope):
+    curve = demand.Demand(kind, 400.0, slope, 1.5 * (kind in demand.WITH_CURVATURE))
+    ends = [triangles.Tangent(p, *demand.rate_and_slopes(curve, p)[:2]) for p in (3.0, 7.0)]
+    revenue, rate = triangles.apex(*ends)
+    for price, at, rise in ends:
+        assert revenue == pytest.approx(price * at + (price + at / rise) * (rate - at))
+
+
+def test_results_do_not_depend_on_the_path_the_threads_or_the_neighbours(monkeypatch):
+    catalogue = soak_catalogue(400, 5)
+    together = np.array(find_optima(catalogue, compiled=True))
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    np.testing.assert_array_equal(together, find_optima(catalogue, compiled=True))
+    apart = [find_optima(Catalogue.of([catalogue.item(r)]), compiled=False) for r in range(150)]
+    np.testing.assert_array_equal(together[:, :150], np.hstack(apart))
+
+
+def test_past_its_budget_the_gap_is_honest():
+    catalogue = random_catalogue(300, 2, levels=1, families=["buying"])
+    full, cut = find_optima(catalogue, compiled=True), find_optima(catalogue, budget=3)
+    assert (cut.upper_bound >= np.nan_to_num(full.profit)).all()
+    assert (cut.upper_bound > 1.001 * np.nan_to_num(cut.profit)).mean() > 0.2
+
+
+@pytest.mark.parametrize("solver", ["exact", None])
+@pytest.mark.parametrize("case", [*LIMITED, *(c for c in CASES if c["limits"])])
+def test_limits_are_matched_and_proven(case, solver):
+    result = gl.solve(case_item(case), solver)
+    assert (result.status, result.solver) == ("optimal", solver or "ipopt")
+    assert result.objective == pytest.approx(case["best"]["profit_rate"], rel=1e-8)
+    assert result.gap <= (1e-9 if solver else 1e-8)
+    assert result.shadow_prices
+
+
+@pytest.mark.parametrize("solver", ["exact", None])
 @pytest.mark.parametrize(
-    "catalogue",
+    ("extend", "limits"),
     [
-        lambda: random_catalogue(10_000, 7, families=UNLIMITED),
-        lambda: with_schedule_and_price_limits(2000, 8),
+        (constraints(truck=lambda m: m.order_quantity <= 300), {"max_order": 300}),
+        (constraints(half=lambda m: 2 - m.max_stock / 100 >= -0.5), {"max_stock": 250}),
+        (lambda m: m.price.fix(4.5), {"min_price": 4.5, "max_price": 4.5}),
+        (lambda m: m.green_level.setub(1), {"w": [0, 1]}),
+        (lambda m: m.level_chosen[2].fix(0), {"w": [0, 1, 3, 4]}),
     ],
-    ids=["unlimited", "limited"],
 )
-def test_every_gap_closes_and_a_dense_search_never_beats_the_bound(catalogue):
-    catalogue = catalogue()
-    optima = find_optima(catalogue)
-    fields = numeric_fields(catalogue.values, *optima[:4])
-    stocked = np.isfinite(optima.profit)
-    assert 0.5 < stocked.mean() < 1
-    assert (optima.upper_bound[~stocked] == 0).all()
-    assert keeps_limits(catalogue.values, fields)[stocked].all()
-    gaps = (optima.upper_bound / fields["profit_rate"] - 1)[stocked]
-    assert ((gaps >= 0) & (gaps <= 1e-9)).all()
-
-    rng = np.random.default_rng(0)
-    found = np.array([dense_search(catalogue.item(row), rng) for row in range(40)])
-    assert (found <= optima.upper_bound[:40]).all()
-    assert np.mean(found[stocked[:40]] > 0.999 * optima.profit[:40][stocked[:40]]) > 0.8
+def test_an_extension_that_restates_a_limit_is_proven(berries, extend, limits, solver):
+    result = gl.solve(berries, solver, extend=extend)
+    assert (result.status, result.bound_source) == ("optimal", "exact")
+    assert result.objective == pytest.approx(gl.solve(berries.replace(**limits)).objective)
 
 
-def test_a_target_below_the_optimum_is_never_proven():
-    catalogue = random_catalogue(3000, 9, levels=1, families=UNLIMITED)
-    catalogue = catalogue.take(np.flatnonzero(np.isfinite(find_optima(catalogue).profit)))
-    optima = find_optima(catalogue)
-    with np.errstate(all="ignore"):
-        candidates = Candidates.of(catalogue.values, catalogue.levels)
-        ceiling = candidates.economics.best_margin()
-        # The hint is wrong on purpose: it may guide the splitting, but not the outcome.
-        attempt = triangles.prove(
-            candidates, optima.profit * (1 - 1e-7), ceiling, optima.price * 1.2
-        )
-    assert not attempt.proven.any()
+def run_python(code, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | environment
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
 
 
-def test_the_apex_lies_on_both_tangents(berries):
-    e = ItemAtLevel.of(item_values(berries), 1.0)
-    price, demand = triangles.apex(e, np.array([3.0]), np.array([7.0]))
-    for end in (3.0, 7.0):
-        slope = end - e.demand(end) / (e.slope + 2 * e.curvature * end)
-        tangent = end * e.demand(end) + slope * (demand - e.demand(end))
-        assert price * demand == pytest.approx(tangent)
+def test_one_item_does_not_import_numba_even_once_it_is_cached():
+    find_optima(random_catalogue(1, 0), compiled=True)
+    code = (
+        "import sys, greenlot as gl; gl.solve(gl.load('paper'), 'exact');"
+        "gl.solve(gl.load('berries', max_order=300, cycle_multiple=1));"
+        "print('numba' in sys.modules)"
+    )
+    assert run_python(code) == "False"
 
 
-def test_a_row_does_not_depend_on_its_neighbours():
-    items = gl.random_items(24, 5, families=UNLIMITED)
-    together = np.array(find_optima(Catalogue.of(items)))
-    apart = np.hstack([find_optima(Catalogue.of([item])) for item in items])
-    np.testing.assert_array_equal(together, apart)
-
-
-@pytest.mark.parametrize("case", [c for c in CASES if c["limits"]], ids=lambda case: case["name"])
-def test_limits_are_proven_or_declined_with_a_reason(case):
-    if declined := set(case["limits"]) & set(QUANTITY_LIMITS):
-        with pytest.raises(gl.UnsupportedError, match=declined.pop()):
-            gl.solve(case_item(case), "exact")
-        return
-    result = gl.solve(case_item(case), "exact")
-    assert result.gap <= 1e-9
-    assert result.objective == pytest.approx(case["best"]["profit_rate"], rel=1e-9)
-
-
-def test_a_quantity_limit_with_slack_is_no_obstacle(berries):
-    assert gl.solve(berries.replace(max_stock=1e4), "exact").status == "optimal"
+def test_compiled_code_is_cached_outside_the_package():
+    find_optima(random_catalogue(1, 0), compiled=True)
+    code = (
+        "from greenlot.solvers.exact.search import *; import greenlot as gl;"
+        "find_optima(Catalogue.of([gl.load('berries')]), compiled=True);"
+        "print(len(KERNEL.compiled().stats.cache_hits))"
+    )
+    assert run_python(code) == "1"
+    assert list((ROOT / "greenlot").rglob("*.nb[ic]")) == []

@@ -123,4 +123,4 @@ def test_limits_that_some_plan_keeps_are_never_ruled_out():
         plan = gl.solve(item.replace(min_cycle=other["min_cycle"][row]), "exact").plan
         chosen = rng.choice(list(LIMITS), 6, replace=False)
         tight = {name: getattr(plan, LIMITED_PLAN_FIELD[name]) for name in chosen}
-        assert not rules_out(item.replace(**tight), tight, profit=bool(row % 2)), (row, tight)
+        assert not rules_out(item.replace(**tight), tight), (row, tight)

@@ -8,6 +8,7 @@ from pathlib import Path
 from greenlot.errors import InputError
 from greenlot.experiments.comparison.trials import Record, Trial
 from greenlot.files.disk import PathLike, make_folder
+from greenlot.models.item import without_later_defaults
 from greenlot.version import __version__
 
 FORMAT = 1
@@ -15,7 +16,7 @@ FORMAT = 1
 
 def key_of(trial: Trial, solver_version: str | None) -> str:
     """All that could change a run's outcome, so that other settings never reuse it."""
-    facts = [trial.item.to_dict(), trial.labels, trial.time_limit, trial.options]
+    facts = [without_later_defaults(trial.item), trial.labels, trial.time_limit, trial.options]
     text = json.dumps([*facts, solver_version, __version__], sort_keys=True, default=repr)
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 

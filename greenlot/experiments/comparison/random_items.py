@@ -1,19 +1,23 @@
 """Seeded random items, in families that stress a solver in different ways."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from greenlot.errors import InputError
-from greenlot.models.arithmetic import Array, numeric_fields
+from greenlot.models.arithmetic import Array, Mask, Num, by_kind
+from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, NUMERIC_FIELDS
+from greenlot.models.curves import demand, waiting
+from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, MULTIPLES, NUMERIC_FIELDS
 from greenlot.models.item import Item
 from greenlot.models.item_at_level import ItemAtLevel
 from greenlot.models.units import in_other_units
 from greenlot.solvers.exact.search import find_optima
 
 FAMILIES = ("decaying", "fresh", "zeros", "scaled", "thin", "limited")
+MORE_FAMILIES = ("buying", "curves")  # on request, so that a seed keeps its items
 MAX_RANDOM_ITEMS = 1_000_000
 _MAY_BE_ZERO = (
     "deterioration_rate",
@@ -32,6 +36,7 @@ def random_items(
 
     decaying and fresh aim at the two regimes; zeros has optional rates at 0; scaled has units
     from 1e-3 to 1e6; thin earns little or nothing; limited has a limit that cuts off its optimum.
+    On request, buying has buying rules, and curves has other demand, decay and backlog curves.
     """
     catalogue = random_catalogue(count, seed, levels=levels, families=families)
     return [catalogue.item(i, f"{families[i % len(families)]}-{i + 1}") for i in range(count)]
@@ -45,8 +50,8 @@ def random_catalogue(
             f"ask for 1 to {MAX_RANDOM_ITEMS:,} random items, with at least one level "
             "and a seed of 0 or more."
         )
-    if not families or set(families) - set(FAMILIES):
-        raise InputError(f"choose families among {', '.join(FAMILIES)}.")
+    if not families or set(families) - {*FAMILIES, *MORE_FAMILIES}:
+        raise InputError(f"choose families among {', '.join(FAMILIES + MORE_FAMILIES)}.")
     rng = np.random.default_rng(seed)
     family = np.resize(np.array(families), count)
 
@@ -92,14 +97,94 @@ def random_catalogue(
     chosen = rng.integers(len(LIMITS), size=len(limited))
     for index, (name, values) in enumerate(binding_limits(catalogue.take(limited), rng).items()):
         catalogue.values[name][limited[chosen == index]] = values[chosen == index]
-    return catalogue
+    if "curves" in families:
+        catalogue = with_other_curves(catalogue, rng, family == "curves")
+    return (
+        with_buying_rules(catalogue, rng, family == "buying") if "buying" in families else catalogue
+    )
+
+
+def with_other_curves(catalogue: Catalogue, rng: np.random.Generator, chosen: Mask) -> Catalogue:
+    """Each new demand curve meets the old one, with the same slope, at the best margin's price."""
+    v, count = catalogue.values, len(catalogue)
+
+    def sometimes(values: Num, usual: float) -> Array:
+        return np.where(chosen & (rng.random(count) < 0.5), values, usual)
+
+    with np.errstate(all="ignore"):
+        e = ItemAtLevel.of(v, 0.0)
+        price = e.best_price(e.unit_cost)
+        kinds = np.where(chosen, rng.integers(len(demand.NAMES), size=count), v["demand_curve"])
+        changed = kinds != v["demand_curve"]
+        slope = by_kind(
+            demand.slope_for_elasticity,
+            e.curve._replace(kind=kinds),
+            price,
+            price / (price - e.unit_cost),
+        )
+        scale = e.demand(price) / by_kind(
+            demand.rate, demand.Demand(kinds, v["market_potential"], slope, 0.0), price
+        )
+    changed &= (v["market_potential"] * scale < 1e25) & (scale > 1e-25) & (slope > 0)
+    new = {name: v[name] * scale for name in ("market_potential", "green_sensitivity")}
+    new |= {"demand_curve": kinds, "price_slope": slope, "price_curvature": 0.0}
+    return catalogue.with_values(
+        {name: np.where(changed, values, v[name]) for name, values in new.items()}
+        | {
+            "deterioration_shape": sometimes(rng.uniform(1, 4, count), 1.0),
+            "backlog_curve": sometimes(rng.integers(len(waiting.NAMES), size=count) * 1.0, 0.0),
+            "backlog_share": sometimes(rng.choice([0, 0.3, 0.8, 0.97], count), 1.0),
+            "disposal_cost": sometimes(v["unit_cost"] * rng.random(count), 0.0),
+        }
+    )
+
+
+def with_buying_rules(catalogue: Catalogue, rng: np.random.Generator, chosen: Mask) -> Catalogue:
+    """One rule or several, each sized from the item's best plan without them."""
+    best = find_optima(catalogue)
+    plan, count = catalogue.fields(best.decisions), len(catalogue)
+    has = (rng.random((4, count)) < 0.45) | (rng.integers(4, size=count) == np.arange(4)[:, None])
+    has &= chosen & np.isfinite(best.profit)
+
+    def rounded(values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            unit = 10 ** np.floor(np.log10(values) - 1)
+            return np.asarray(np.round(values / unit) * unit)
+
+    multiples = {
+        name: np.where(has[index], rounded(plan[field] / rng.uniform(0.7, 8, count)), 0.0)
+        for index, (name, field) in enumerate(
+            zip(MULTIPLES, ("order_quantity", "cycle_time"), strict=True)
+        )
+    }
+    lists, codes = [RuleLists()], np.zeros(count, dtype=np.intp)
+    for row in np.flatnonzero(has[2] | has[3]).tolist():
+        rules, price = RuleLists(), plan["price"][row]
+        if has[2, row] and 2 < price < 1e3 and rng.random() < 0.5:
+            rules = RuleLists(price_endings=(0.49, 0.99))
+        elif has[2, row]:
+            rules = RuleLists(
+                tuple(sorted({float(f"{p:.3g}") for p in price * rng.uniform(0.8, 1.25, 4)}))
+            )
+        if has[3, row]:
+            breaks = rounded(
+                plan["order_quantity"][row] * np.cumprod(rng.uniform([0.6, 1.3], [1.8, 2.5]))
+            )
+            costs = catalogue.values["unit_cost"][row] * np.cumprod(rng.uniform(0.92, 0.99, 2))
+            rules = rules._replace(
+                quantity_discounts=tuple(zip(breaks.tolist(), costs.tolist(), strict=True))
+            )
+        codes[row] = len(lists)
+        lists.append(rules)
+    return replace(catalogue.with_values(multiples), lists=lists, list_codes=codes)
 
 
 def binding_limits(catalogue: Catalogue, rng: np.random.Generator) -> dict[str, Array]:
     """For each limit, a value per item that cuts off the item's unlimited optimum."""
     best = find_optima(catalogue)
-    plan = numeric_fields(catalogue.values, *best[:4])
+    plan = catalogue.fields(best.decisions)
     choke = ItemAtLevel.of(catalogue.values, best.green_level).max_price
+    choke = np.where(np.isinf(choke), 2 * best.price, choke)
     limits = {}
     for name, field in LIMITED_PLAN_FIELD.items():
         value, cut = plan[field], rng.uniform(0.1, 0.5, len(catalogue))

@@ -8,15 +8,27 @@ from pyomo.core.expr.numeric_expr import ProductExpression
 
 from greenlot.errors import InputError
 from greenlot.models import arithmetic
-from greenlot.models.algebraic import decay_and_backlog
 from greenlot.models.algebraic.item_block import ItemBlock, Region
 from greenlot.models.arithmetic import Cycle
+from greenlot.models.curves import decay, waiting
+from greenlot.models.curves.elementary import series_terms
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
 from greenlot.models.formulations import check_formulation
-from greenlot.models.item import Item, item_values, require_finite_optimum
+from greenlot.models.item import (
+    Item,
+    item_values,
+    loose_values,
+    range_limits,
+    require_finite_optimum,
+)
+from greenlot.models.plan import PLAN_FIELDS
 from greenlot.models.starting_points import grid_start
 from greenlot.models.variable_bounds import VariableBounds, hull, outer_bounds, profitable_bounds
 
+WEIBULL_ERROR = 1e-10
+_SURE_EXPOSURE, _LARGEST_EXPOSURE = 3.0, 30.0  # the range of Λ that a Weibull series is built for
+# A user's own component may have had one of these names before the plan did.
+_YIELDING_FIELDS = ("surplus", "disposal_cost_rate")
 IN_BOX = "in box"  # the size key of a limit that every case's variable bounds already enforce
 
 
@@ -52,16 +64,18 @@ def add_item(
     block: Any, item: Item, formulation: str, *, optional: bool = False
 ) -> tuple[ItemBlock, Any]:
     """Fill a block, and return its part and its profit. An `optional` item may go unstocked."""
-    v, levels = item_values(item), item.green_levels
+    v, levels = loose_values(item), item.green_levels
     widest = hull([outer_bounds(v, level) for level in levels])
     boxes = {w: box for w in levels if (box := profitable_bounds(v, w))}
     sample = list(boxes)[:: len(boxes) // 8 + 1] or levels[-1:]
     start = max((grid_start(v, w, boxes.get(w, widest)) for w in sample), key=lambda s: s.score)
-    part = ItemBlock(item, v, block, formulation, start)
+    part = ItemBlock(item, item_values(item), block, formulation, start)
+    part.start = start = part.within_rules(start)
     block.core = pyo.Block()
-    goal = _Builder(part, widest, optional).build()
+    box = hull(list(boxes.values())) if boxes else widest
+    goal = _Builder(part, widest, box, optional).build()
 
-    box = hull(list(boxes.values())) if boxes and not optional else widest
+    box = part.trusted(widest if optional else box)
     ranges = part.ranges(Region(start, box, None, None, None if optional else True))
     for key, variable in part.variables.items():
         # One digit further out, so that no bound that a user types is mistaken for a built one.
@@ -73,22 +87,29 @@ def add_item(
         part.built_bounds[key] = variable.bounds
     part.place(start)
     named = block.component_data_objects((pyo.Expression, pyo.Constraint))
-    part.built_expressions = [(component.name, component, component.expr) for component in named]
+    part.built_expressions = [
+        (component.name, component, component.expr)
+        for component in named
+        if component.local_name not in _YIELDING_FIELDS
+    ]
     part.built_expressions += [(var.name, var, None) for var in part.variables.values()]
     return part, goal
 
 
 class _Builder:
-    def __init__(self, part: ItemBlock, widest: VariableBounds, optional: bool) -> None:
+    def __init__(
+        self, part: ItemBlock, widest: VariableBounds, likely: VariableBounds, optional: bool
+    ) -> None:
+        self.likely = likely
         self.part, self.widest, self.v = part, widest, part.values
         self.block, self.core = part.block, part.block.core
         self.lifted = part.formulation != "ratio"
         self.stocked = self._variable(self.block, "stocked", pyo.Binary) if optional else 1
 
-    def _variable(self, owner: Any, name: str, domain: Any = pyo.Reals) -> Any:
-        owner.add_component(name, pyo.Var(domain=domain))
-        self.part.variables[name] = owner.component(name)
-        return self.part.variables[name]
+    def _variable(self, owner: Any, name: str, domain: Any = pyo.Reals, key: Any = None) -> Any:
+        owner.add_component(name, variable := pyo.Var(domain=domain))
+        self.part.variables[key or name] = variable
+        return variable
 
     def _row(self, name: str, relation: Any, size: str = "", owner: Any = None) -> None:
         constraint = pyo.Constraint(expr=relation)
@@ -109,6 +130,18 @@ class _Builder:
             demand = self._defined(self.block, "demand_rate", demand)
         else:
             self._row("demand_not_negative", demand >= 0, "demand_rate")
+        order, surplus = None, 0.0
+        if self.part.rules.has_surplus:
+            order = self._variable(self.block, "order_quantity")
+            surplus = self._defined(self.block, "surplus", order - demand * cycle.ordered)
+        paid = self.part.rules.add(
+            lambda key, name, domain: self._variable(self.core, name, domain, key),
+            self._row,
+            price,
+            cycle.length,
+            order,
+        )
+        self.v = self.v | {"unit_cost": paid}
         fields = arithmetic.plan_fields(
             self.v,
             cycle,
@@ -118,13 +151,16 @@ class _Builder:
             level_squared=square,
             emission_factor=factor,
             stocked=self.stocked,
+            order=order,
+            surplus=surplus,
         )
         for name, formula in fields.items():
             if self.block.component(name) is None:
                 self.block.add_component(name, pyo.Expression(expr=formula))
-        self._add_limits(cycle, demand, factor)
+        self.part.fields = {name: self.block.component(name) for name in PLAN_FIELDS}
+        self._add_limits(cycle, demand, factor, surplus)
         if self.part.formulation == "loss":
-            return self._margin_less_loss(cycle, price, demand, square, factor)
+            return self._margin_less_loss(cycle, price, demand, square, factor, surplus)
         return self.block.profit_rate
 
     def _add_levels(self) -> tuple[Any, Any, Any]:
@@ -142,7 +178,7 @@ class _Builder:
         )
 
     def _add_schedule(self) -> Cycle:
-        theta, delta, onset = self.v["deterioration_rate"], self.v["impatience"], self.part.onset
+        onset = self.part.onset
         f, u, x = (self._variable(self.core, f"{n}_time") for n in ("fresh", "decay", "shortage"))
         t1 = self._defined(self.block, "stockout_time", f + u)
         length = self._defined(self.block, "cycle_time", t1 + x)
@@ -152,47 +188,67 @@ class _Builder:
             decays = self._variable(self.core, "decays", pyo.Binary)
             self._row("fresh_before_decay", f >= onset * decays, "fresh_time")
             self._row("decay_only_if_chosen", u <= longest_decay * decays, "decay_time")
-        decay_area = decay_and_backlog.decay_area(u, theta, longest_decay)
-        longest_wait = self.widest.shortage_time[1]
-        backlog, wait_area = decay_and_backlog.backlog_and_wait_area(x, delta, longest_wait)
-        self.part.exact_up_to = (
-            decay_and_backlog.exact_up_to(theta, longest_decay),
-            decay_and_backlog.exact_up_to(delta, longest_wait),
-        )
-        if self.lifted:
-            decay_area = self._defined(self.core, "decay_area", decay_area)
-            wait_area = self._defined(self.core, "wait_area", wait_area)
-            backlog = x - delta * wait_area
-        return arithmetic.cycle_from_parts(
-            t1,
-            length,
-            fresh=f,
-            decay_area=decay_area,
-            backlog=backlog,
-            wait_area=wait_area,
-            deterioration_rate=theta,
-            impatience=delta,
-        )
+        spoiled, area, exact_decay = self._add_decay(u, longest_decay)
+        shortage, exact_shortage = self._add_shortage(x, self.widest.shortage_time[1])
+        self.part.exact_up_to = exact_decay, exact_shortage
+        return Cycle(t1, length, spoiled, arithmetic.stock_time(t1, f, spoiled, area), *shortage)
 
-    def _add_limits(self, cycle: Cycle, demand: Any, factor: Any) -> None:
-        v = self.v
+    def _lifted(self, name: str, formula: Any) -> Any:
+        return self._defined(self.core, name, formula) if self.lifted else formula
+
+    def _add_decay(self, u: Any, longest: float) -> tuple[Any, Any, float]:
+        """The units spoiled, their stock-time, and how long a decay these are exact for."""
+        curve = arithmetic.decay_curve(self.v)
+        if curve.shape == 1 or curve.rate * longest == 0:
+            terms = series_terms(curve.rate * longest)
+            area = self._lifted("decay_area", decay.exponential_totals(curve, u, terms)[1])
+            return curve.rate * area, area, longest if terms and curve.rate else math.inf
+        likely = decay.exposure(curve, max(self.likely.stockout_time[1] - self.part.onset, 0.0))
+        top = min(decay.exposure(curve, longest), max(likely, _SURE_EXPOSURE), _LARGEST_EXPOSURE)
+        terms, self.part.series_error = decay.terms_for(top, WEIBULL_ERROR), WEIBULL_ERROR
+        spoiled, area, _ = decay.weibull_totals(curve, u, decay.exposure(curve, u), terms)
+        reach = longest if top == decay.exposure(curve, longest) else decay.age_at(curve, top)
+        return self._lifted("spoiled", spoiled), self._lifted("decay_area", area), reach
+
+    def _add_shortage(self, x: Any, longest: float) -> tuple[tuple[Any, Any, Any], float]:
+        curve = arithmetic.waiting_curve(self.v)
+        terms = series_terms(curve.impatience * longest)
+        backlog, waited, lost = waiting.shortage_totals(curve, x, terms)
+        if self.lifted:
+            waited = self._lifted("wait_area", waited)
+            linear = waiting.lost_by_waiting(curve, x, waited)
+            lost = self._lifted("lost", lost) if linear is None else linear
+            backlog = x - lost
+        return (backlog, waited, lost), longest if terms and curve.impatience else math.inf
+
+    def _add_limits(self, cycle: Cycle, demand: Any, factor: Any, surplus: Any) -> None:
+        v, has_surplus = self.v, self.part.rules.has_surplus
         self.block.limits = pyo.Block()
         per_demand = arithmetic.emissions_per_demand(v, cycle)
         # Ratios are multiplied out, which global solvers relax far more tightly.
         fractions = {
             "min_fill_rate": (cycle.stockout_time, cycle.length),
-            "max_waste_share": (cycle.spoiled, cycle.ordered),
+            "max_waste_share": (demand * cycle.spoiled + surplus, self.block.order_quantity)
+            if has_surplus
+            else (cycle.spoiled, cycle.ordered),
             "max_emissions": (
-                factor * (v["emissions_per_order"] + demand * per_demand),
+                factor
+                * (
+                    v["emissions_per_order"]
+                    + demand * per_demand
+                    + v["emissions_per_unit"] * surplus
+                ),
                 cycle.length,
             ),
             "min_order": (self.block.order_quantity, self.stocked),
             "max_order": (self.block.order_quantity, self.stocked),
             "max_stock": (self.block.max_stock, 1),
         }
-        in_box = {"min_fill_rate": 1.0, "max_waste_share": 0.0, "max_stock": 0.0}
+        in_box = {"min_fill_rate": 1.0, "max_stock": 0.0} | (
+            {} if has_surplus else {"max_waste_share": 0.0}
+        )
         fixed_order = v["min_order"] == v["max_order"]
-        for name, limit in self.part.item.limits.to_dict().items():
+        for name, limit in range_limits(self.part.item).items():
             if limit == LIMITS[name].absent or (fixed_order and name == "min_order"):
                 continue
             top, bottom = fractions.get(name, (self.block.component(LIMITED_PLAN_FIELD[name]), 1))
@@ -206,19 +262,19 @@ class _Builder:
             self._row(name, relation, size, self.block.limits)
 
     def _margin_less_loss(
-        self, cycle: Cycle, price: Any, demand: Any, square: Any, factor: Any
+        self, cycle: Cycle, price: Any, demand: Any, square: Any, factor: Any, surplus: Any
     ) -> Any:
         v = self.v
         tax = v["carbon_price"] * factor
         unit_cost = v["unit_cost"] + tax * v["emissions_per_unit"]
         per_demand = (
-            unit_cost * cycle.spoiled
+            (unit_cost + v["disposal_cost"]) * cycle.spoiled
             + (v["holding_cost"] + tax * v["emissions_per_unit_held"]) * cycle.stock_time
             + (self.part.item.backorder_cost or 0.0) * cycle.wait_time
             + (price - unit_cost + v["lost_sale_cost"]) * cycle.lost
         )
         fixed = v["order_cost"] * self.stocked + v["greening_cost"] * square
-        fixed += tax * v["emissions_per_order"]
+        fixed += tax * v["emissions_per_order"] + (unit_cost + v["disposal_cost"]) * surplus
         loss = self._variable(self.core, "loss_rate")
         self._row("cover_loss", loss * cycle.length >= fixed + demand * per_demand, "cycle_loss")
         return (price - unit_cost) * demand - v["greening_cost_per_period"] * square - loss

@@ -9,6 +9,7 @@ from greenlot.models.algebraic.program import Program, program_for
 from greenlot.models.algebraic.rows import Row
 from greenlot.models.algebraic.snapshot import Snapshot
 from greenlot.models.fields import with_only_limits
+from greenlot.models.item import buying_rules
 from greenlot.models.item_at_level import choke_price
 from greenlot.models.variable_bounds import VariableBounds
 
@@ -19,6 +20,8 @@ _LEFT_OUT = ("core.fresh_before_decay", "core.decay_only_if_chosen", "core.cover
 def is_exact_under(snapshot: Snapshot, names: Collection[str]) -> bool:
     """Whether the named limits keep every plan within the range of the model's series."""
     part = snapshot.parts[0]
+    if buying_rules(part.item):  # their variables have ranges that assume a profit
+        return False
     v = with_only_limits(part.values, names)
     decay = min(v["max_stockout_time"], v["max_cycle"]) - part.item.fresh_period
     shortage = 0.0 if v["min_fill_rate"] == 1 else v["max_cycle"]
@@ -51,10 +54,5 @@ def natural_programs(snapshot: Snapshot, names: Collection[str]) -> Iterator[Pro
             for row in program.rows
             if not (row.name in _LEFT_OUT or row.name in optional or row.name.startswith("limits."))
         ]
-        variables = [
-            v._replace(upper=math.inf) if math.isnan(v.upper) else v for v in program.variables
-        ]
         objective = dataclasses.replace(program.objective, body=0.0)
-        yield dataclasses.replace(
-            program, variables=variables, rows=rows + limits, objective=objective
-        )
+        yield dataclasses.replace(program, rows=rows + limits, objective=objective)

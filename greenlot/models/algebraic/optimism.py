@@ -10,7 +10,7 @@ from greenlot.errors import InputError
 from greenlot.models.algebraic.relaxation import upper_end
 from greenlot.models.algebraic.rows import terms_of
 from greenlot.models.algebraic.snapshot import Snapshot
-from greenlot.models.item import Item, require_finite_optimum
+from greenlot.models.item import Item, require_finite_optimum, scaled_discounts
 
 _COST_BEHIND = {
     "purchase_cost_rate": "unit_cost",
@@ -65,7 +65,8 @@ def optimist(snapshot: Snapshot) -> Optimist | None:
         name, worth = levers[id(lever), power]
         costs[name] -= worth * max(top(math.prod(f if p > 0 else 1 / f for f, p in factors)), 0)
     try:
-        cheaper = item.replace(**costs)
+        share = costs["unit_cost"] / (item.unit_cost or 1.0)
+        cheaper = scaled_discounts(item, share, **costs)
         require_finite_optimum(cheaper)
     except InputError:  # the reward may exceed the cost
         return None

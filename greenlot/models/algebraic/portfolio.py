@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 
 from greenlot.models.algebraic.build import add_item, finish_model
 from greenlot.models.item import Item
-from greenlot.models.plan import PLAN_FIELDS
 from greenlot.models.resources import RESOURCES, USAGE_NAMES, usage
 
 
@@ -25,7 +24,7 @@ def build_portfolio(items: Sequence[Item], caps: Sequence[float], formulation: s
         part, goal = add_item(block, item, formulation, optional=True)
         parts.append(part)
         goals.append(goal)
-        used.append(usage(part.values, {field: block.component(field) for field in PLAN_FIELDS}))
+        used.append(usage(part.values, part.fields))
     model.profit_rate = pyo.Expression(expr=sum(part.block.profit_rate for part in parts))
     for total, limit, cap, terms in zip(
         USAGE_NAMES, RESOURCES, caps, zip(*used, strict=True), strict=True

@@ -139,6 +139,7 @@ def program_for(
             if lower == upper:
                 constants[id(source)] = lower
             else:
+                upper = math.inf if math.isnan(upper) else upper
                 start = min(max(point[key], lower), upper)
                 kind = part.is_discrete(key), False, snapshot.listed.get(id(source), ())
                 variables.append(Variable(source, lower, upper, start, size.get(key, 1.0), *kind))

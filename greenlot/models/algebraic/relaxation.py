@@ -41,9 +41,12 @@ def _plan_space(
         plan = {name: fresh(0, None) for name in PLAN_FIELDS}
         plan["profit_rate"].setlb(None)
         plan["fill_rate"].setub(1)
-        plan["waste_share"].setub(1 if part.item.deterioration_rate else 0)
+        plan["waste_share"].setub(
+            1 if part.item.deterioration_rate or part.rules.has_surplus else 0
+        )
+        plan["surplus"].setub(None if part.rules.has_surplus else 0)
         plan["green_level"].setub(part.item.green_levels[-1])
-        leaves |= {id(part.block.component(name)): variable for name, variable in plan.items()}
+        leaves |= {id(part.fields[name]): variable for name, variable in plan.items()}
         plans.append(plan)
     leaves |= {id(v): fresh(v.lb, v.ub, v.domain) for v in user_variables}
     return model, plans, Substitution(leaves)
@@ -86,14 +89,14 @@ def contradict(
         plan["demand_rate"] == demand_at(v, plan["price"], plan["green_level"]),
         plan["stockout_time"] <= plan["cycle_time"],
         plan["stockout_time"] == plan["fill_rate"] * plan["cycle_time"],
-        plan["order_quantity"] == plan["max_stock"] + plan["max_backlog"],
+        plan["order_quantity"] == plan["max_stock"] + plan["max_backlog"] + plan["surplus"],
         plan["max_stock"] >= plan["demand_rate"] * plan["stockout_time"],
         plan["average_stock"] <= plan["max_stock"],
         plan["profit_rate"] == plan["revenue_rate"] - sum(plan[name] for name in COST_FIELDS),
     ):
         model.rows.add(identity)
     ranges = [(row.lower, rebuild(row.body), row.upper) for row in rows]
-    for name in limits:
+    for name in LIMITED_PLAN_FIELD.keys() & set(limits):
         field, minimum = plan[LIMITED_PLAN_FIELD[name]], name.startswith("min")
         ranges.append((v[name], field, math.inf) if minimum else (-math.inf, field, v[name]))
     try:

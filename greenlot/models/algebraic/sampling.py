@@ -34,7 +34,7 @@ def _numeric(node: Any, arguments: list[Any]) -> Any:
 class _Grid:
     def __init__(self, snapshot: Snapshot, level: float, box: VariableBounds) -> None:
         self.snapshot, part = snapshot, snapshot.parts[0]
-        v, e = part.values, ItemAtLevel.of(part.values, np.float64(level))
+        v, e = part.loose, ItemAtLevel.of(part.loose, np.float64(level))
         length = np.clip(typical_cycle(v, e) * _CYCLES, *box.cycle_time)[:, None, None]
         t1 = np.clip(length * _FILL_RATES[None, :, None], *box.stockout_time)
         cycle = e.cycle(t1, np.clip(length - t1, *box.shortage_time))
@@ -44,7 +44,7 @@ class _Grid:
         at = np.broadcast_arrays(np.concatenate(prices, axis=2), t1, cycle.length)
         self.fields = numeric_fields(v, level, *at)
         self.shape = at[0].shape
-        self.leaves = {id(part.block.component(n)): value for n, value in self.fields.items()}
+        self.leaves = {id(part.fields[n]): value for n, value in self.fields.items()}
         self.leaves |= {id(part.variables[w]): float(w == level) for w in part.item.green_levels}
 
     def values(self, body: Any, user: Mapping[int, Any]) -> Array | None:
@@ -70,7 +70,7 @@ def sampled_starts(snapshot: Snapshot, level: float, box: VariableBounds) -> lis
     if not rows and not terms:
         return []
     with np.errstate(all="ignore"):
-        grid, v = _Grid(snapshot, level, box), snapshot.parts[0].values
+        grid, v = _Grid(snapshot, level, box), snapshot.parts[0].loose
         profit = grid.fields["profit_rate"]
         allowed = np.isfinite(profit) & (grid.fields["demand_rate"] > 0)
         for excess in limit_excess(v, grid.fields, limits_set(v)).values():
@@ -97,12 +97,14 @@ def sampled_starts(snapshot: Snapshot, level: float, box: VariableBounds) -> lis
 def require_evaluable(snapshot: Snapshot) -> None:
     """Name a row, or the objective, that has no value anywhere on a wide grid."""
     part, rng = snapshot.parts[0], np.random.default_rng(0)
+    if part.rules.has_surplus:  # the grid has none
+        return
     levels = part.item.green_levels
     goal = snapshot.objective if snapshot.added_terms is None else sum(snapshot.added_terms)
     rows = [Row("objective", goal, -math.inf, math.inf), *snapshot.user_rows]
     with np.errstate(all="ignore"):
         for level in {*levels[:: len(levels) // 10 + 1], levels[-1]}:
-            grid = _Grid(snapshot, level, outer_bounds(part.values, level))
+            grid = _Grid(snapshot, level, outer_bounds(part.loose, level))
             spread = rng.choice([-1, 1], grid.shape) * 10 ** rng.uniform(-6, 9, grid.shape)
             user = {
                 id(v): np.clip(rng.permuted(spread), *ends(*v.bounds))

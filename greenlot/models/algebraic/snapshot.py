@@ -16,7 +16,6 @@ from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 from greenlot.models.algebraic.relaxation import upper_end
 from greenlot.models.algebraic.rows import Row, ends, terms_of
 from greenlot.models.algebraic.substitution import Substitution
-from greenlot.models.plan import PLAN_FIELDS
 from greenlot.models.starting_points import Start
 
 
@@ -85,7 +84,7 @@ class Snapshot:
         (new,) = fresh.parts
         leaves = {id(v): v for v in self.user_variables}
         leaves |= {id(v): new.variables[k] for k, v in old.variables.items() if k in new.variables}
-        leaves |= {id(old.block.component(n)): new.block.component(n) for n in PLAN_FIELDS}
+        leaves |= {id(component): new.fields[name] for name, component in old.fields.items()}
         carry, moved = Substitution(leaves), copy.copy(self)
         moved.model, moved.parts, moved.built_rows = fresh.model, fresh.parts, fresh.built_rows
         moved.user_rows = [dataclasses.replace(r, body=carry(r.body)) for r in self.user_rows]

@@ -25,7 +25,7 @@ from greenlot.models.variable_bounds import (
     profitable_bounds,
     wide_bounds,
 )
-from greenlot.planning.portfolio.price_response import Selection
+from greenlot.planning.portfolio.selection import Selection
 from greenlot.solvers.driving.ipopt_calls import run_ipopt
 from greenlot.solvers.driving.region_search import decisions
 from greenlot.solvers.driving.runs import Outcome, Run, attempt
@@ -46,7 +46,13 @@ class Candidate(NamedTuple):
 def _stand_in(item: Item) -> Item:
     """The item without its limits, and with the costs that those limits may have stood in for."""
     needed = ("price_slope", "order_cost", "holding_cost", "backorder_cost")
-    return item.replace(limits=None, **{name: getattr(item, name) or 1.0 for name in needed})
+    costs = {name: getattr(item, name) or 1.0 for name in needed}
+    return item.replace(
+        limits=None,
+        max_price=item.limits.max_price or 1e3 * (item.unit_cost or 1.0),
+        min_price=1e-9,
+        **costs,
+    )
 
 
 class JointModel:
@@ -64,7 +70,11 @@ class JointModel:
         # Under shared caps alone, an item that loses money is better dropped. Coupled, maybe not.
         box_at = wide_bounds if extend else profitable_bounds
         self.boxes = [
-            {w: box for w in part.item.green_levels if ok and (box := box_at(part.values, w))}
+            {
+                w: part.trusted(box)
+                for w in part.item.green_levels
+                if ok and (box := box_at(part.loose, w))
+            }
             for part, ok in zip(self.snapshot.parts, possible, strict=True)
         ]
 
@@ -74,9 +84,7 @@ class JointModel:
 
     def _idle(self, row: int) -> Region:
         part = self.snapshot.parts[row]
-        boxes = list(self.boxes[row].values()) or [
-            outer_bounds(part.values, part.start.green_level)
-        ]
+        boxes = list(self.boxes[row].values()) or [outer_bounds(part.loose, part.start.green_level)]
         return Region(part.start, hull(boxes), None, None, False)
 
     def search(
@@ -112,7 +120,7 @@ class JointModel:
             at = (
                 Start(level, *known[1:])
                 if start.stocked[row]
-                else grid_start(part.values, level, box)
+                else part.within_rules(grid_start(part.loose, level, box))
             )
             cases.append(self._in_regime(row, at, box))
         best = None
@@ -155,7 +163,7 @@ class JointModel:
         parts = self.snapshot.parts
         points = [decisions(part, values) for part in parts]
         stocked = np.array([values[id(part.variables["stocked"])] for part in parts])
-        chosen = np.where(stocked == 1, np.array([point[:4] for point in points]).T, np.nan)
+        chosen = np.where(stocked == 1, np.array([point[:5] for point in points]).T, np.nan)
         selection = Selection.of(self.catalogue, chosen)
         offered = [
             p.green_level in part.item.green_levels for p, part in zip(points, parts, strict=True)

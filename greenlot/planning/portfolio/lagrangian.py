@@ -10,105 +10,127 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog, minimize, nnls
 
-from greenlot.models.arithmetic import Array
+from greenlot.models.arithmetic import Array, Indices
 from greenlot.models.catalogue import Catalogue
-from greenlot.planning.portfolio.price_response import PriceResponse, Selection
+from greenlot.planning.portfolio.choice_search import search_choices
+from greenlot.planning.portfolio.price_response import (
+    FREE,
+    respond_as,
+    respond_within,
+    with_spare_used,
+)
+from greenlot.planning.portfolio.selection import Selection
+from greenlot.planning.portfolio.together import marginal_prices
 
-_MENU_ROUNDS = 8
 _CUTTING_PLANES = 60
-_NEWTON_STEPS = 8
+_NEWTON_STEPS = 6
 _SPARE = 1e-10  # the share of each cap that is left unused, so that rounding cannot overstep it
+_CORE_ITEMS = 24
+_LARGE, _LARGE_GAP = 2000, 1e-5  # with more items, a smaller gap is not worth many more passes
 
 
 class Priced(NamedTuple):
-    """`prices` are those that `selection` responds to.
+    """`prices` are the resources' at `selection`, if they could be worked out.
 
     `patterns` are the responses between which the dual's best prices lie, if any cap binds.
     """
 
     selection: Selection
     upper_bound: float
-    prices: Array
+    prices: Array | None
     patterns: list[Selection]
-    bound_is_relaxed: bool
 
 
 def price_resources(catalogue: Catalogue, caps: Array, gap: float) -> Priced:
-    market, free = PriceResponse(catalogue), np.zeros(len(caps))
-    market.extend_menus(free)
-    unlimited, bound = market.respond(free, prove=True)
-    if unlimited.fits(caps):
-        return Priced(unlimited, bound, free, [], market.uses_menus)
-    search = _Search(market, caps, unlimited, bound)
-    patterns = [search.descend()]
-    search.recover(patterns[0], search.centre)
-    search.prove(search.centre)
-    if search.bound > search.best.total * (1 + gap):
-        for _ in range(_MENU_ROUNDS):
-            corners = search.cut(gap / 10)
-            if not market.extend_menus(search.prices(search.centre)):
-                break
-            search.lowest = np.inf
-            search.dual(search.centre)
-        search.prove(search.centre)
-        patterns = [market.respond(search.prices(corner))[0] for corner in corners]
-        for pattern in patterns:
-            search.recover(pattern, search.centre)
-        search.overprice()
-    prices = search.prices(search.behind_best)
-    return Priced(search.best, search.bound, prices, patterns, market.uses_menus)
+    alone, bound = respond_within(catalogue, FREE, caps)
+    search, patterns = _Search(catalogue, caps, alone, bound), []
+    gap = max(gap, _LARGE_GAP) if len(catalogue) > _LARGE else gap
+    if not alone.fits(caps):
+        patterns = [search.descend()]
+        search.recover(patterns[0])
+        if search.is_open(gap):
+            corners, weights = search.cut(gap / 10)
+            patterns = [search.respond(corner) for corner in corners]
+            search.recover(mixed := _mixed(patterns, weights))
+            search.bisect(gap)
+            if search.is_open(gap):
+                search.choose_among(search.core(), mixed, gap)
+    return Priced(search.best, search.bound, search.final_prices(), patterns)
+
+
+def _mixed(patterns: list[Selection], weights: Array) -> Selection:
+    """Items that the patterns disagree on are dealt out among them, in their proportions."""
+    mixed = patterns[int(np.argmax(weights))]
+    rows = np.flatnonzero(np.ptp([pattern.levels for pattern in patterns], axis=0))
+    dealt = np.searchsorted(
+        np.cumsum(weights)[:-1], (np.arange(len(rows)) + 0.5) / max(len(rows), 1)
+    )
+    for index, pattern in enumerate(patterns):
+        mixed = mixed.with_rows(rows[dealt == index], pattern.take(rows[dealt == index]))
+    return mixed
 
 
 class _Search:
-    def __init__(
-        self, market: PriceResponse, caps: Array, unlimited: Selection, bound: float
-    ) -> None:
-        self.market, self.caps, self.bound = market, caps, bound
-        self.capped, self.scale = np.flatnonzero(np.isfinite(caps)), unlimited.total
-        self.best = Selection.of(market.catalogue, unlimited.decisions * np.nan)  # stock nothing
-        self.centre, self.lowest, self.at_centre = np.zeros(len(self.capped)), 1.0, unlimited
-        self.behind_best = self.centre
-        self.cuts = [(self.centre, 1.0, self._slack(unlimited))]
+    def __init__(self, catalogue: Catalogue, caps: Array, alone: Selection, bound: float) -> None:
+        self.catalogue, self.caps, self.bound = catalogue, caps, bound
+        self.capped, self.scale = np.flatnonzero(np.isfinite(caps)), alone.total
+        self.centre, self.lowest, self.at_centre = np.zeros(len(self.capped)), 1.0, alone
+        self.best = alone if alone.fits(caps) else Selection.nothing(len(catalogue))
+        self.behind_best: Array | None = self.centre  # the multipliers that it responds to
+        self.cuts = [(self.centre, 1.0, self._slack(alone))]
+
+    def is_open(self, gap: float) -> bool:
+        return self.bound > self.best.total * (1 + gap)
 
     def prices(self, multipliers: Array) -> Array:
         prices = np.zeros(len(self.caps))
         prices[self.capped] = multipliers * self.scale / self.caps[self.capped]
         return prices
 
+    def final_prices(self) -> Array | None:
+        fills_a_cap = (self.best.usage.max(axis=1) > self.caps * (1 - 1e-7)).any()
+        if self.best.stocked.sum() <= _CORE_ITEMS and (self.behind_best is None or fills_a_cap):
+            return marginal_prices(self.catalogue, self.best, self.caps)
+        return self.prices(self.centre if self.behind_best is None else self.behind_best)
+
     def _slack(self, selection: Selection) -> Array:
         return np.asarray(1 - (selection.usage.sum(axis=1) / self.caps)[self.capped])
 
-    def _offer(self, selection: Selection, multipliers: Array) -> None:
-        if selection.fits(self.caps) and selection.total > self.best.total:
+    def _offer(self, selection: Selection, multipliers: Array | None) -> None:
+        # A plan with known prices is not given up for one that only rounding favours.
+        to_beat = self.best.total * (1 + 1e-9 * (multipliers is None))
+        if selection.fits(self.caps) and selection.total > to_beat:
             self.best, self.behind_best = selection, multipliers
 
-    def dual(self, multipliers: Array) -> tuple[float, Array]:
-        """The dual function and a subgradient. Each call also yields a cutting plane."""
-        multipliers = np.maximum(multipliers, 0)
-        selection, _ = self.market.respond(self.prices(multipliers))
+    def respond(self, multipliers: Array) -> Selection:
+        """Each call yields a bound and a cutting plane too."""
+        selection, net = respond_within(self.catalogue, self.prices(multipliers), self.caps)
+        self.bound = min(self.bound, net + float(multipliers.sum()) * self.scale)
         self._offer(selection, multipliers)
         profit, slack = selection.total / self.scale, self._slack(selection)
         self.cuts.append((multipliers, profit, slack))
-        value = float(profit + multipliers @ slack)
-        if value < self.lowest:
+        if (value := float(profit + multipliers @ slack)) < self.lowest:
             self.centre, self.lowest, self.at_centre = multipliers, value, selection
-        return value, slack
-
-    def prove(self, multipliers: Array) -> None:
-        _, net = self.market.respond(self.prices(multipliers), prove=True)
-        self.bound = min(self.bound, net + float(multipliers.sum()) * self.scale)
+        return selection
 
     def descend(self) -> Selection:
         """With many items the dual is nearly smooth, and a quasi-Newton method is quickest."""
+
+        def dual(multipliers: Array) -> tuple[float, Array]:
+            self.respond(np.maximum(multipliers, 0))
+            point, profit, slack = self.cuts[-1]
+            return float(profit + point @ slack), slack
+
         start, bounds = np.full(len(self.capped), 0.1), [(0, 1)] * len(self.capped)
-        options = {"maxfun": 25, "maxls": 5, "ftol": 1e-8, "gtol": 1e-4}
-        minimize(self.dual, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        options = {"maxfun": 20, "maxls": 5, "ftol": 1e-8, "gtol": 1e-4}
+        minimize(dual, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return self.at_centre
 
-    def cut(self, tolerance: float) -> list[Array]:
-        """Cutting planes, which kinks do not stall. Returns where the deciding cuts were made."""
-        count, radius, corners = len(self.capped), 0.02, [self.centre]
-        for _ in range(_CUTTING_PLANES):
+    def cut(self, tolerance: float) -> tuple[list[Array], Array]:
+        """Cutting planes, which kinks do not stall. Returns the deciding cuts and their weights."""
+        count, radius = len(self.capped), 0.02
+        corners, weights = [self.centre], np.ones(1)
+        for _ in range(_CUTTING_PLANES if len(self.catalogue) <= _LARGE else _CUTTING_PLANES // 4):
             points, profits, slacks = (np.array(column) for column in zip(*self.cuts, strict=True))
             # Measured from the centre and in units of the tolerance, to stay within the LP's own.
             unit = tolerance * self.lowest * 100
@@ -121,48 +143,93 @@ class _Search:
             )
             if not master.success:
                 break
-            corners = [self.centre, *points[master.ineqlin.marginals < -1e-9]]
+            deciding = master.ineqlin.marginals < -1e-9
+            corners, weights = list(points[deciding]), -master.ineqlin.marginals[deciding]
             if -master.fun * unit <= tolerance * self.lowest:
                 break
             before, step = self.lowest, master.x[:count] * unit
-            self.dual(self.centre + step)
+            self.respond(np.maximum(self.centre + step, 0))
             if (
                 before - self.lowest > -0.5 * master.fun * unit
                 and np.abs(step).max() > 0.99 * radius
             ):
                 radius *= 3
-        return list(np.unique(corners, axis=0))
+        return corners, weights
 
-    def recover(self, pattern: Selection, multipliers: Array) -> None:
+    def recover(self, pattern: Selection) -> None:
         """Hold a pattern's items and levels, and move the prices until the caps are just met."""
 
         def slack_at(point: Array) -> Array:
-            selection = self.market.respond_as(pattern, self.prices(point))
+            selection = respond_as(self.catalogue, pattern, self.prices(point))
             self._offer(selection, point)
             return self._slack(selection) - _SPARE
 
-        _newton(slack_at, multipliers)
+        _newton(slack_at, self.centre)
 
-    def overprice(self) -> None:
-        """Raise the prices until the response fits: a fallback where no held pattern did."""
-        for markup in np.geomspace(1e-4, 10, 11):
-            if self.best.total > self.lowest * self.scale * (1 - markup):
+    def bisect(self, gap: float) -> None:
+        """Raise the prices just enough for the response to fit, and then hold that pattern."""
+        centre, low, high, fitting = self.centre, 0.0, np.inf, None
+        markup = 1e-4
+        for _ in range(16):
+            if not self.is_open(gap) or high - low < 0.05 * markup:
                 break
-            self.dual(self.centre * (1 + markup) + markup * self.centre.sum() / 10)
+            selection = self.respond(centre * (1 + markup) + markup * centre.sum() / 10)
+            if selection.fits(self.caps):
+                high, fitting = markup, selection
+            else:
+                low = markup
+            markup = 6 * markup if fitting is None else (low + high) / 2
+        if fitting is not None and self.is_open(gap):
+            self.recover(fitting)
+
+    def core(self) -> Indices:
+        """The items whose choice is nearest to changing, and the largest users of the caps."""
+        rank = -(self.at_centre.usage.T / self.caps).max(axis=1)
+        centre, levels = self.centre, self.at_centre.levels
+        if len(self.catalogue) > _CORE_ITEMS:
+            doubt = np.zeros(len(levels))
+            for shift in (-0.1, -0.02, -0.004, 0.004, 0.02, 0.1):
+                other = self.respond(centre * (1 + shift))
+                doubt += other.levels != levels
+                rank = np.minimum(rank, -(other.usage.T / self.caps).max(axis=1))
+            doubtful = np.argsort(-doubt, kind="stable")[: 2 * _CORE_ITEMS // 3]
+            rank[doubtful[doubt[doubtful] > 0]] = -np.inf
+        return np.sort(np.argsort(rank, kind="stable")[:_CORE_ITEMS])
+
+    def choose_among(self, rows: Indices, pattern: Selection, gap: float) -> None:
+        """Branch on these items' choices, in what the others leave them."""
+        others = pattern.with_rows(rows, Selection.nothing(len(rows)))
+        if (others.spare(self.caps) <= 0).any():
+            others = self.best.with_rows(rows, Selection.nothing(len(rows)))
+        left = np.maximum(others.spare(self.caps), 1e-12 * self.caps)
+        enough = self.bound / (1 + gap) - others.total
+        found = search_choices(self.catalogue.take(rows), left, self.prices(self.centre), enough)
+        self._offer(whole := others.with_rows(rows, found), None)
+        if len(rows) < len(self.catalogue):
+            self.recover(whole)
+        if self.is_open(gap):
+            self._offer(with_spare_used(self.catalogue, self.best, self.caps, rounds=4), None)
 
 
 def _newton(slack_at: Callable[[Array], Array], point: Array) -> None:
     """Seek point >= 0 with slack >= 0, and one of the two at 0 for each resource."""
-    for _ in range(_NEWTON_STEPS):
+    root, missed = None, np.inf
+    for _ in range(_NEWTON_STEPS + 2):
         slack = slack_at(point)
-        if slack.min() > -_SPARE and point @ slack <= _SPARE * point.sum():
+        if slack.min() > -_SPARE and point @ slack <= 10 * _SPARE * point.sum():
             return
-        step = 1e-5 * (point.sum() or 1.0)
-        slopes = (
-            np.array([slack_at(point + step * axis) - slack for axis in np.eye(len(point))]) / step
-        )
-        values, vectors = np.linalg.eigh((slopes + slopes.T) / 2)
-        if not values[-1] > 0:
-            return
-        root = vectors * np.sqrt(np.maximum(values, 1e-9 * values[-1]))
-        point = np.minimum(nnls(root.T, root.T @ point - np.linalg.solve(root, slack))[0], 1e3)
+        before, missed = missed, np.abs(np.minimum(slack, point)).max()
+        if (
+            root is None or missed > 0.1 * before
+        ):  # the slopes are costly, so keep them if they work
+            step = 1e-4 * (point.sum() or 1.0)
+            slopes = np.array(
+                [slack_at(point + step * axis) - slack for axis in np.eye(len(point))]
+            )
+            values, vectors = np.linalg.eigh((slopes + slopes.T) / (2 * step))
+            if not values[-1] > 0 or missed > before:
+                return
+            root = vectors * np.sqrt(np.maximum(values, 1e-9 * values[-1]))
+        # Aim a little inside the caps, so that the steps arrive from the feasible side.
+        aim = slack - 0.02 * missed * (slack.min() < -_SPARE)
+        point = np.minimum(nnls(root.T, root.T @ point - np.linalg.solve(root, aim))[0], 1e3)

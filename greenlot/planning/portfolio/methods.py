@@ -14,8 +14,8 @@ from greenlot.models.catalogue import Catalogue
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item
 from greenlot.models.resources import RESOURCES
-from greenlot.planning.portfolio.lagrangian import Priced, price_resources
-from greenlot.planning.portfolio.price_response import Selection
+from greenlot.planning.portfolio.lagrangian import price_resources
+from greenlot.planning.portfolio.selection import Selection
 from greenlot.planning.solve import SEARCH_TIME_LIMIT
 from greenlot.processes.turns import solving_turn
 from greenlot.solvers.driving.runs import RunsPrograms
@@ -24,8 +24,6 @@ from greenlot.text import money
 from greenlot.verification.result import Status
 
 MAX_JOINT_ITEMS = 200
-_MAX_FINISHED_ITEMS = 20
-_LARGE_PORTFOLIO_GAP = 1e-4  # below this, finishing a few of many items is not worth its seconds
 
 
 @dataclass(frozen=True)
@@ -53,51 +51,14 @@ def _status(
 
 def by_prices(catalogue: Catalogue, caps: Array, gap: float) -> Solved:
     priced = price_resources(catalogue, caps, gap)
-    best, prices = priced.selection, dict(zip(RESOURCES, priced.prices.tolist(), strict=True))
-    capped = [name for name, cap in zip(RESOURCES, caps, strict=True) if cap < np.inf]
-    tolerated = gap if len(catalogue) <= _MAX_FINISHED_ITEMS else max(gap, _LARGE_PORTFOLIO_GAP)
-    if priced.patterns and best.total * (1 + tolerated) < priced.upper_bound:
-        best, prices = _finish_largest(catalogue, caps, priced, gap) or (best, prices)
-    bound = max(priced.upper_bound, best.total)
+    best, bound = priced.selection, max(priced.upper_bound, priced.selection.total)
     status = _status(best.total, bool(best.stocked.any()), bound, gap, False)
-    notes = []
-    if status == Status.FEASIBLE and priced.bound_is_relaxed:
-        notes.append(
-            "Each item's own limits on quantities are kept, but the bound leaves them out, so "
-            "the true gap may be far smaller."
-        )
-    prices = {name: prices.get(name, 0.0) for name in capped}
-    return Solved(status, "lagrangian", best, best.total, bound, prices, notes)
-
-
-def _finish_largest(
-    catalogue: Catalogue, caps: Array, priced: Priced, gap: float
-) -> tuple[Selection, dict[str, float]] | None:
-    """Solve the largest users of the caps together, in what the other items leave them.
-
-    Prices alone stock such an item wholly or not at all, and so leave part of a cap unused.
-    """
-    from greenlot.planning.portfolio.joint_model import JointModel
-    from greenlot.planning.portfolio.neighbour_search import improve
-
-    patterns = [priced.selection, *priced.patterns]
-    shares = np.max([(pattern.usage.T / caps).max(axis=1) for pattern in patterns], axis=0)
-    rows = np.sort(np.argsort(-shares, kind="stable")[:_MAX_FINISHED_ITEMS])
-    whole = Selection(*(array.copy() for array in priced.patterns[0]))
-    others = whole.take(np.delete(np.arange(len(catalogue)), rows))
-    left = caps - others.usage.sum(axis=1)
-    if (left <= 0).any():
-        return None
-    with solving_turn():
-        joint = JointModel([catalogue.item(row) for row in rows.tolist()], left, "ratio", None)
-        enough = priced.upper_bound / (1 + gap) - others.total
-        found = improve(joint, None, [pattern.take(rows) for pattern in patterns], enough)
-        if found is None:
-            return None
-        whole.put(rows, found.selection)
-        if not whole.fits(caps, 1e-9) or whole.total <= priced.selection.total:
-            return None
-        return whole, dict(joint.conditions(found).shadow_prices)
+    if priced.prices is None:
+        note = "The caps have no shadow prices at this plan, since it is not stationary."
+        return Solved(status, "lagrangian", best, best.total, bound, {}, [note])
+    prices = zip(RESOURCES, caps, priced.prices.tolist(), strict=True)
+    capped = {name: price for name, cap, price in prices if cap < np.inf}
+    return Solved(status, "lagrangian", best, best.total, bound, capped, [])
 
 
 def as_one_model(
@@ -134,7 +95,12 @@ def as_one_model(
         )
         # A local search misses choices, and a global one is often cut short.
         own = [found.selection] if found else []
-        best = improve(joint, found, [*own, *priced.patterns, priced.selection], deadline=deadline)
+        best = improve(
+            joint,
+            found,
+            [*own, priced.selection, *priced.patterns, priced.selection],
+            deadline=deadline,
+        )
         conditions = joint.conditions(best) if best else None
 
     notes = [f"The solver's own word: {outcome.message}."]

@@ -10,7 +10,7 @@ import numpy as np
 
 from greenlot.models.arithmetic import Array
 from greenlot.planning.portfolio.joint_model import Candidate, JointModel
-from greenlot.planning.portfolio.price_response import Selection
+from greenlot.planning.portfolio.selection import Selection
 
 _ITEM_SOLVES = 400  # the budget: a joint solve costs about as much as its items one by one
 
@@ -19,7 +19,6 @@ def improve(
     joint: JointModel,
     best: Candidate | None,
     patterns: Sequence[Selection],
-    enough: float = math.inf,
     deadline: float = math.inf,
 ) -> Candidate | None:
     """Finish each pattern, then move to the best neighbour for as long as that pays."""
@@ -29,7 +28,7 @@ def improve(
     def consider(levels: Array, start: Selection) -> None:
         nonlocal best
         key = np.nan_to_num(levels, nan=-1).tobytes()
-        if key in tried or len(tried) >= budget or (best and best.objective >= enough):
+        if key in tried or len(tried) >= budget:
             return
         if time.perf_counter() > deadline + (0 if best else 1):
             return

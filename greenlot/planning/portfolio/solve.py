@@ -12,7 +12,7 @@ from greenlot.errors import InputError
 from greenlot.files.products import Products, ProductSource, read_products
 from greenlot.files.table import TableOptions
 from greenlot.models.algebraic.extension import Extension
-from greenlot.models.arithmetic import Indices, numeric_fields
+from greenlot.models.arithmetic import Indices
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.plan import DECISIONS, PLAN_FIELDS
 from greenlot.models.resources import RESOURCES, USAGE_NAMES
@@ -50,6 +50,8 @@ class PortfolioResult:
     shadow_prices: Mapping[str, float]
     variables: Mapping[str, float]
     notes: tuple[str, ...]
+    currency: str | None = None
+    time_unit: str | None = None
 
     @property
     def gap(self) -> float | None:
@@ -118,6 +120,8 @@ def solve_portfolio(
         shadow_prices=solved.prices,
         variables=solved.variables,
         notes=tuple(notes),
+        currency=products.label("currency"),
+        time_unit=products.label("time_unit"),
     )
 
 
@@ -131,7 +135,7 @@ def _plans(
     status[rows] = solved.status.value
     if selection := solved.selection:
         stocked[rows] = selection.stocked
-        for name, values in numeric_fields(catalogue.values, *selection.decisions).items():
+        for name, values in catalogue.fields(selection.decisions).items():
             idle_value = np.nan if name in _UNDEFINED_WHEN_IDLE else 0.0
             numbers[name][rows] = np.where(selection.stocked, values, idle_value)
         idle = np.flatnonzero(~selection.stocked)
@@ -146,7 +150,8 @@ def _reasons(idle: Catalogue) -> tuple[Any, Any]:
     message = texts(len(idle), "Not stocked: no plan for it was found that adds to the total.")
     hopeless = find_optima(idle).upper_bound <= 0
     status[hopeless], message[hopeless] = Status.UNPROFITABLE.value, MEANINGS[Status.UNPROFITABLE]
-    for row in np.flatnonzero(may_conflict(idle)).tolist():
+    doubtful = np.flatnonzero(hopeless)
+    for row in doubtful[may_conflict(idle.take(doubtful))].tolist():
         if conflict := find_conflict(Job(item=idle.item(row))):
             status[row], message[row] = (
                 Status.INFEASIBLE.value,

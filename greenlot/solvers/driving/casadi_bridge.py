@@ -54,6 +54,7 @@ def translate(program: Program) -> Nlp:
 
     def power(base: Any, exponent: Any) -> Any:
         if not (is_number(exponent) and 0 < exponent < 2 and exponent != 1):
+            roots.extend([base] if is_number(exponent) and exponent % 1 else [])
             return base**exponent
         # The true power has an infinite derivative at 0. This one is 0 there too, but smooth.
         roots.append(base)

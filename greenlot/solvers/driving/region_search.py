@@ -5,15 +5,21 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from greenlot.errors import InputError
 from greenlot.models.algebraic.item_block import ItemBlock, Region
 from greenlot.models.algebraic.program import Program, program_for
 from greenlot.models.algebraic.sampling import sampled_starts
+from greenlot.models.buying_rules import tidy
+from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import QUANTITY_LIMITS
+from greenlot.models.item import buying_rules
 from greenlot.models.starting_points import Start, grid_start
 from greenlot.models.variable_bounds import VariableBounds, hull, profitable_bounds, wide_bounds
 from greenlot.solvers.driving.runs import OUT_OF_TIME, Outcome, Run, attempt
 from greenlot.solvers.driving.whole_integers import finished
+from greenlot.solvers.exact.search import find_optima
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim, Task
 from greenlot.text import quoted
@@ -34,7 +40,18 @@ def decisions(part: ItemBlock, values: dict[int, float]) -> Start:
         level = nearest
     if (shortage == 0 or t1 > length) and abs(t1 - length) <= 1e-6 * length:
         t1 = length
-    return Start(level, price, t1, length)
+    at, order = Start(level, price, t1, length), math.nan
+    # The integers are whole, so a value that a rule holds differs from its own by rounding alone.
+    ruled = part.within_rules(at) if all(map(math.isfinite, at[:4])) and length > 0 else at
+    if all(math.isclose(a, b, rel_tol=1e-6) for a, b in zip(at[:4], ruled, strict=False)):
+        at = ruled
+    if part.rules.has_surplus:
+        order, step = values[id(part.variables["order_quantity"])], part.values["order_multiple"]
+        allowed = [least for least, _ in part.rules.tiers]
+        if step:
+            allowed = [tidy(step * values[id(part.variables["packs"])])]
+        order = next((q for q in allowed if math.isclose(q, order, rel_tol=1e-6)), order)
+    return at._replace(order_quantity=order)
 
 
 class RegionSearch:
@@ -53,13 +70,18 @@ class RegionSearch:
                 f"the option restarts is {quoted(self.restarts)}. "
                 f"Give a whole number from 0 to {len(_RESTART_STRETCHES)}."
             )
-        limits = task.item.limits.to_dict()
-        self.one_peak = not self.snapshot.is_extended and limits.keys().isdisjoint(QUANTITY_LIMITS)
+        limits = task.item.limits.to_dict() | dict.fromkeys(buying_rules(task.item))
+        self.one_peak = not self.snapshot.is_extended and limits.keys().isdisjoint(
+            [*QUANTITY_LIMITS, *buying_rules(task.item)]
+        )
+        self.has_integers = bool(self.snapshot.integer_names or buying_rules(task.item))
 
     def solve(self, run: Run) -> list[Claim]:
-        v = self.part.values
+        v = self.part.loose
         box_at = wide_bounds if self.snapshot.may_raise_profit else profitable_bounds
-        boxes = {w: box for w in self.task.item.green_levels if (box := box_at(v, w))}
+        boxes = {
+            w: self.part.trusted(box) for w in self.task.item.green_levels if (box := box_at(v, w))
+        }
         claims = [
             Claim(
                 termination="infeasible",
@@ -80,7 +102,9 @@ class RegionSearch:
         claims, levels = [], []
         for level, box in boxes.items():
             if self.task.time_left() > 0:
-                levels.append((self._cases_at(level, box), box))
+                levels.append(
+                    (self._cases_at(level, self.part.trusted(box)), self.part.trusted(box))
+                )
             else:
                 claims.append(Claim(termination="stopped", green_level=level, message=OUT_OF_TIME))
         levels.sort(key=lambda level: -level[0][0].start.score)
@@ -89,9 +113,12 @@ class RegionSearch:
             claims += self._with_bound(self._solve_level(run, cases, share), box)
         return claims
 
+    def _start(self, level: float, box: VariableBounds, stretch: float | None = None) -> Start:
+        return self.part.within_rules(grid_start(self.part.loose, level, box, stretch))
+
     def _cases_at(self, level: float, box: VariableBounds) -> list[Region]:
         cases = [
-            Region(grid_start(self.part.values, level, region), region, level, decays)
+            Region(self._start(level, region), region, level, decays)
             for decays, region in self.part.regimes(box).items()
         ]
         return sorted(cases, key=lambda case: -case.start.score)
@@ -105,7 +132,7 @@ class RegionSearch:
         cases = []
         for decays, region in regions.items():
             own = {w: self.part.regimes(box).get(decays, box) for w, box in boxes.items()}
-            starts = [grid_start(self.part.values, level, box) for level, box in own.items()]
+            starts = [self._start(level, box) for level, box in own.items()]
             cases.append(Region(max(starts, key=lambda start: start.score), region, None, decays))
         cases.sort(key=lambda case: -case.start.score)
         claims: list[Claim] = []
@@ -135,7 +162,7 @@ class RegionSearch:
         return claims
 
     def _search_locally(self, run: Run, case: Region) -> list[Claim]:
-        v, level = self.part.values, case.start.green_level
+        level = case.start.green_level
 
         def from_start(start: Start, user_share: float | None = None) -> list[Claim]:
             # One run that hangs must leave time for the others.
@@ -145,6 +172,8 @@ class RegionSearch:
         claims = from_start(case.start)
         if self.restarts and self.snapshot.is_extended and self.task.time_left() > 0:
             for start in sampled_starts(self.snapshot, level, case.box):
+                claims += from_start(self.part.within_rules(start))
+            for start in self._best_under_rules(level, case.box):
                 claims += from_start(start)
             if any(not variable.is_integer() for variable in self.snapshot.user_variables):
                 claims += from_start(case.start, 0.5)
@@ -153,10 +182,18 @@ class RegionSearch:
             enough = count >= max(self.restarts, 0 if solved else _RESTARTS_AFTER_FAILURE)
             if enough or self.task.time_left() <= 0:
                 break
-            claims += from_start(
-                grid_start(v, level, case.box, stretch), 0.0 if count % 2 else None
-            )
+            claims += from_start(self._start(level, case.box, stretch), 0.0 if count % 2 else None)
         return claims
+
+    def _best_under_rules(self, level: float, box: VariableBounds) -> list[Start]:
+        """Buying rules make many peaks. The best without the extension is a good place to look."""
+        if not buying_rules(self.task.item):
+            return []
+        best = find_optima(Catalogue.of([self.task.item]).at_levels(np.array([level])))
+        low, high = box.stockout_time
+        return (
+            [Start(*best.decisions[:, 0].tolist())] if low <= best.stockout_time[0] <= high else []
+        )
 
     def _is_clear_of_onset(self, claim: Claim) -> bool:
         if claim.termination != "converged" or claim.stockout_time is None:
@@ -182,7 +219,11 @@ class RegionSearch:
             program = program.with_user_starts(user_share)
         outcomes = [attempt(run, program.with_floor(floor) if self.is_global else program, seconds)]
         # Within a global solver's tolerances, a binary that is nearly whole can switch a row off.
-        point = outcomes[0].point if self.is_global and self.snapshot.is_extended else None
+        point = (
+            outcomes[0].point
+            if self.is_global and (self.snapshot.is_extended or self.has_integers)
+            else None
+        )
         if point and (repaired := finished(program, point, outcomes[0].message)):
             outcomes.insert(
                 0,
@@ -194,25 +235,30 @@ class RegionSearch:
 
     def _claim(self, program: Program, case: Region, outcome: Outcome, floor: float) -> Claim:
         size = program.objective.size
+        # The series' error is relative to costs, which the margin or the revenue exceeds.
+        allowance = self.part.series_error * min(case.box.margin, 1e3 * size)
         claim = Claim(
             termination=outcome.termination,
             green_level=case.green_level,
             all_levels=case.green_level is None,
             objective=None if outcome.objective is None else outcome.objective * size,
-            upper_bound=None if outcome.bound is None else max(outcome.bound * size, floor),
+            upper_bound=None
+            if outcome.bound is None
+            else max(outcome.bound * size, floor) + allowance * (outcome.bound > -math.inf),
             message=outcome.message,
             driver=self.driver,
         )
         if outcome.point is None:
             return claim
         values = program.solution(outcome.point)
-        level, price, t1, length, _ = decisions(self.part, values)
+        level, price, t1, length, order, _ = decisions(self.part, values)
         return dataclasses.replace(
             claim,
             green_level=level,
             price=price,
             stockout_time=t1,
             cycle_time=length,
+            order_quantity=None if math.isnan(order) else order,
             variables={v.name: values[id(v)] for v in self.snapshot.user_variables},
         )
 
@@ -229,11 +275,11 @@ class RegionSearch:
     def _guess_notes(self, claim: Claim, box: VariableBounds) -> list[str]:
         if box.valid:
             return []
-        notes, v = [], self.part.values
+        notes, v = [], self.part.loose
         if self.is_global:
             notes.append(
-                "The data alone do not bound the cycle here, so the solver searched a guessed "
-                "range and its bound is not used. Set min_cycle and max_cycle to get a proof."
+                "The data alone do not bound the plan here, so the solver searched a guessed range "
+                "and its own bound is not used. Limits such as max_cycle and max_price mend that."
             )
         if claim.stockout_time is None or claim.cycle_time is None:
             return notes

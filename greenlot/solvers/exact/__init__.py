@@ -1,1 +1,5 @@
-"""The closed-form search and the bound that proves it. See docs/proof.md."""
+"""The search that proves its answer. docs/proof.md has the argument.
+
+`kernel.py` and the modules that it calls are scalar code that Numba can compile, which rules out
+keyword arguments and the := operator.
+"""

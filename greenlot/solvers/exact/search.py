@@ -1,131 +1,186 @@
-"""Global optima, with their bounds, for a whole catalogue at once."""
+"""Global optima, with their bounds, for a whole catalogue: interpreted or compiled, as pays."""
 
-from typing import NamedTuple
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Indices
+from greenlot.models import buying_rules
+from greenlot.models.arithmetic import Array
 from greenlot.models.catalogue import Catalogue
-from greenlot.solvers.exact import triangles
-from greenlot.solvers.exact.ascent import Points, climb, first_step, step
-from greenlot.solvers.exact.schedules import Candidates
+from greenlot.models.curves import decay, demand, elementary, waiting
+from greenlot.processes.compiling import Compilable, thread_count
+from greenlot.solvers.exact import (
+    branching,
+    kernel,
+    newton,
+    node_solver,
+    pricing,
+    problem,
+    triangles,
+)
+from greenlot.solvers.exact.problem import Record
 
-GAP = 1e-9
-BLOCK = 131_072  # pairs of item and level; in smaller blocks, the cost of each call shows
-_MAX_ATTEMPTS = 40
+BLOCK = 262_144  # pairs of item and level that are worth handing to a worker
+_CHUNK = 16_384  # pairs for one call of the compiled kernel, between which Ctrl-C is seen
+_LOADING_SECONDS, _COMPILING_SECONDS = 0.5, 12.0  # how long interpreting may take before each pays
+_SECONDS_PER_LEVEL = 3e-5  # interpreted, at the very least
+_PORTFOLIO_DEFAULTS = {"max_spend": math.inf, "max_average_stock": math.inf, "spend_price": 0.0}
+_RECORD = np.dtype([(name, np.float64) for name in Record._fields])
+
+KERNEL = Compilable(
+    kernel.solve_items,
+    [
+        elementary,
+        demand,
+        decay,
+        waiting,
+        buying_rules,
+        problem,
+        pricing,
+        triangles,
+        newton,
+        node_solver,
+        branching,
+        kernel,
+    ],
+    elementary.ON_FLOATS,
+)
+_interpreted_seconds = 0.0
 
 
 class Optima(NamedTuple):
-    """An entry per item, with its quantity limits ignored.
+    """An entry per item. The order is NaN where it is simply the need.
 
     Decisions and profit are NaN where no profitable plan was found. No plan earns more than
-    `upper_bound`, so a bound of 0 proves that the item is unprofitable.
+    `upper_bound`, so a bound of 0 proves that none makes a profit.
     """
 
     green_level: Array
     price: Array
     stockout_time: Array
     cycle_time: Array
+    order_quantity: Array
     profit: Array
     upper_bound: Array
 
-
-def find_optima(catalogue: Catalogue, *, prove: bool = True) -> Optima:
-    """Without `prove` the plans are good ones, and the bound is merely the best margin."""
-    found = np.empty((len(Optima._fields), len(catalogue)))
-    with np.errstate(all="ignore"):
-        for rows in catalogue.blocks(BLOCK):
-            block = catalogue if len(rows) == len(catalogue) else catalogue.take(rows)
-            found[:, rows[0] : rows[-1] + 1] = _Search(block).run(prove)
-    return Optima(*found)
+    @property
+    def decisions(self) -> Array:
+        return np.array(self[:5])
 
 
-class _Search:
-    """One block's candidates: the levels that have a margin and some allowed schedule."""
+class _Problem:
+    """A catalogue as the kernel takes it."""
 
-    def __init__(self, block: Catalogue) -> None:
-        self.count = len(block)
-        everything = Candidates.of(block.level_by_level().values, block.levels)
-        owners = np.repeat(np.arange(self.count), block.level_counts)
-        ceiling = everything.economics.best_margin()
-        if everything.allowed is not None:
-            ceiling[everything.allowed.is_empty()] = 0.0
-        finite = everything.has_finite_optimum()
-        self.margin_bound = np.maximum(np.maximum.reduceat(ceiling, block.level_starts), 0)
-        self.unsearched_bound = np.maximum.reduceat(
-            np.where(finite, 0.0, np.maximum(ceiling, 0)), block.level_starts
+    def __init__(self, catalogue: Catalogue, budget: int) -> None:
+        self.levels, self.budget = np.array(catalogue.levels, dtype=float), budget
+        self.found = np.empty((len(catalogue), len(Optima._fields)))
+        numbers, places = [0.0, 0.0], []
+        for lists in catalogue.lists:
+            # Where no listed price has a listed ending, one that no item can sell at stands in.
+            prices = (lists.listed_prices() or (elementary.FAR,)) if lists.allowed_prices else ()
+            count = len(prices) or -len(lists.price_endings)
+            discounts = [number for pair in lists.quantity_discounts for number in pair]
+            places.append((len(numbers), count, len(numbers) + abs(count), len(discounts) / 2))
+            numbers += [*(prices or lists.price_endings), *discounts]
+        self.lists = np.array(numbers)
+        codes = 0 if catalogue.list_codes is None else catalogue.list_codes
+        own = (
+            catalogue.level_starts,
+            catalogue.level_counts,
+            *np.array(places or [(0, 0, 0, 0)])[codes].T,
         )
-        alive = np.flatnonzero(finite & (ceiling > 0))
-        self.candidates = everything.take(alive)
-        self.owners, self.levels, self.ceiling = owners[alive], block.levels[alive], ceiling[alive]
-        self.points = first_step(self.candidates)
-        self.winner = np.full(self.count, -1)
-        self.profit = np.zeros(self.count)
+        columns = (
+            _PORTFOLIO_DEFAULTS
+            | catalogue.values
+            | dict(zip(Record._fields[-6:], own, strict=True))
+        )
+        self.columns: list[Any] = [columns[name] for name in Record._fields]
 
-    def run(self, prove: bool) -> Optima:
-        self._climb_best_of(np.arange(len(self.owners)))
-        bound = self._prove() if prove else self.margin_bound
-        found = np.full((5, self.count), np.nan)
-        stocked = np.flatnonzero(self.winner >= 0)
-        winners = self.winner[stocked]
-        found[:, stocked] = self.levels[winners], *self.points.take(winners)
-        return Optima._make([*found, bound])
+    def _table(self, rows: slice) -> Array:
+        table = np.empty((len(self.columns), len(self.found[rows])))
+        for line, column in zip(table, self.columns, strict=True):
+            line[:] = column[rows] if isinstance(column, np.ndarray) else column
+        return table.T
 
-    def _climb_best_of(self, rows: Indices) -> None:
-        """For each item among these candidates, climb from its best, and keep any gain."""
-        if not rows.size:
-            return
-        owners, profit = self.owners[rows], self.points.profit[rows]
-        best = np.full(self.count, -np.inf)
-        np.maximum.at(best, owners, profit)
-        rows = rows[profit == best[owners]]
-        rows = rows[np.diff(self.owners[rows], prepend=-1) > 0]  # the lowest level wins a tie
-        climbed = climb(self.candidates.take(rows), self.points.take(rows))
-        self.points.put(rows, climbed)
-        rows = rows[climbed.profit > self.profit[self.owners[rows]]]
-        self.winner[self.owners[rows]] = rows
-        self.profit[self.owners[rows]] = self.points.profit[rows]
+    def interpret(self, rows: slice) -> None:
+        table = self._table(rows)
+        items = [Record(*numbers) for numbers in table.tolist()]
+        first = int(items[0].first_level)
+        items = (
+            [item._replace(first_level=item.first_level - first) for item in items]
+            if first
+            else items
+        )
+        levels = self.levels[first : first + int(items[-1].first_level + items[-1].level_count)]
+        out: list[Any] = [[0.0] * len(Optima._fields) for _ in items]
+        kernel.solve_items(items, levels.tolist(), self.lists.tolist(), self.budget, out)
+        self.found[rows] = out
 
-    def _prove(self) -> Array:
-        # Half the promised gap leaves room for rounding when the profit is recomputed.
-        target = self.profit * (1 + GAP / 2)
-        rows = np.arange(len(self.owners))
-        for _ in range(_MAX_ATTEMPTS):
-            rows = rows[self.ceiling[rows] > target[self.owners[rows]]]
-            if not rows.size:
-                break
-            attempt = triangles.prove(
-                self.candidates.take(rows),
-                target[self.owners[rows]],
-                self.ceiling[rows],
-                self.points.price[rows],
-            )
-            rows, price = rows[~attempt.proven], attempt.better_price[~attempt.proven]
-            if not rows.size:
-                break
-            self._restart(rows, price, target)
-            items = np.unique(self.owners[rows])
-            profit, old = self.profit[items], target[items]
-            # With no better plan in sight, rounding has stopped the proof: claim less.
-            wider = profit + np.maximum(10 * (old - profit), 1e-15 * self.margin_bound[items])
-            target[items] = np.where(profit > old, profit * (1 + GAP / 2), wider)
-        target[self.owners[rows]] = self.margin_bound[self.owners[rows]]
-        return np.maximum(target, self.unsearched_bound)
-
-    def _restart(self, rows: Indices, price: Array, target: Array) -> None:
-        """Take up the better prices that a failed proof has found."""
-        found = np.isfinite(price)
-        rows = rows[found]
-        new: Points = step(self.candidates.take(rows), price[found], target[self.owners[rows]])
-        gained = np.flatnonzero(new.profit > self.points.profit[rows])
-        self.points.put(rows[gained], new.take(gained))
-        self._climb_best_of(rows)
+    def run(self, compiled: Callable[..., None], rows: slice) -> None:
+        items = np.ascontiguousarray(self._table(rows)).view(_RECORD)[:, 0]
+        compiled(
+            np.ascontiguousarray(items), self.levels, self.lists, self.budget, self.found[rows]
+        )
 
 
-def climb_only(catalogue: Catalogue) -> Optima:
-    """A stationary plan for items of one level each, kept even where it makes a small loss."""
-    with np.errstate(all="ignore"):
-        candidates = Candidates.of(catalogue.values, catalogue.levels)
-        points = climb(candidates, first_step(candidates))
-    found = np.where(np.isfinite(points.profit), [catalogue.levels, *points], np.nan)
-    return Optima._make([*found, np.full(len(catalogue), np.inf)])
+def find_optima(
+    catalogue: Catalogue, *, compiled: bool | None = None, budget: int = kernel.NODE_BUDGET
+) -> Optima:
+    """The results are the same, to the last bit, whichever way they are worked out."""
+    task, count = _Problem(catalogue, budget), len(catalogue)
+    done = 0 if compiled else _interpret_while_it_pays(task, catalogue, compiled is False)
+    if done < count:
+        run = KERNEL.compiled()
+        task.run(run, slice(0, 0))  # compiles, or loads, before the threads start
+        threads = thread_count()
+        size = max(
+            min(_CHUNK * count // len(catalogue.levels), (count - done) // (4 * threads), 2048), 32
+        )
+        chunks = [slice(first, first + size) for first in range(done, count, size)]
+        if len(chunks) <= 2 or threads == 1:
+            for rows in chunks:
+                task.run(run, rows)
+        else:
+            pool = ThreadPoolExecutor(threads)
+            try:
+                list(pool.map(lambda rows: task.run(run, rows), chunks))
+            finally:
+                pool.shutdown(cancel_futures=True)
+    found = Optima(*task.found.T.copy())
+    found.profit[np.isnan(found.price)] = np.nan
+    return found
+
+
+def _interpret_while_it_pays(task: _Problem, catalogue: Catalogue, always: bool) -> int:
+    """Returns how many rows are done. A process that keeps solving turns to Numba in the end."""
+    global _interpreted_seconds
+    done, count, spent = 0, len(catalogue), 0.0
+    while done < count and (always or not KERNEL.is_loaded):
+        ahead = (
+            (count - done) * spent / done
+            if done >= 8
+            else _SECONDS_PER_LEVEL * len(catalogue.levels)
+        )
+        # A few levels never wait for Numba, however long the process has been at work.
+        total = ahead + (_interpreted_seconds if len(catalogue.levels) > 12 else 0.0)
+        if (
+            not always
+            and total > _LOADING_SECONDS
+            and (KERNEL.is_cached or total > _COMPILING_SECONDS)
+        ):
+            break
+        rows, started = slice(done, done + min(max(done, 12), 64)), time.perf_counter()
+        try:
+            task.interpret(rows)
+        except ArithmeticError:  # Python raises on extreme data where machine code gives inf
+            if always:
+                raise
+            break
+        seconds = time.perf_counter() - started
+        spent, _interpreted_seconds = spent + seconds, _interpreted_seconds + seconds
+        done = min(rows.stop, count)
+    return done

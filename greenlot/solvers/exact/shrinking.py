@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array
+from greenlot.models.arithmetic import Array, Mask
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.item import Item
+from greenlot.models.item import Item, loose_values
 from greenlot.models.variable_bounds import VariableBounds
 from greenlot.solvers.exact.search import find_optima
 
@@ -17,17 +17,21 @@ def shrunk(item: Item, level: float, box: VariableBounds, target: float) -> Vari
     low, high = np.array([box.price, box.stockout_time, box.cycle_time]).T
     base = Catalogue.of([item.replace(green_levels=level)]).take(np.zeros(6, dtype=np.intp))
 
-    def ruled_out(cuts: Array) -> Array:
+    def ruled_out(cuts: Array) -> Mask:
         """Rows 0 to 2 are the plans below a cut, and rows 3 to 5 those above one."""
         values = {name: column.copy() for name, column in base.values.items()}
         for row, kind in enumerate(_KINDS):
             values[f"max_{kind}"][row] = min(values[f"max_{kind}"][row], cuts[row])
             values[f"min_{kind}"][row + 3] = max(values[f"min_{kind}"][row + 3], cuts[row + 3])
-        return np.asarray(find_optima(base.with_values(values)).upper_bound < target)
+        return np.asarray(find_optima(base.with_values(values), budget=200).upper_bound < target)
 
     outer, inner = np.concatenate([low, high]), np.concatenate([high, low])
-    # A guessed range of cycles becomes valid once nothing beyond it can reach the target.
-    confirmed = box.valid or bool(ruled_out(outer)[[2, 4, 5]].all())
+    # A guessed range becomes valid once each end is a limit, or has nothing good beyond it.
+    limits = np.array(
+        [loose_values(item)[f"{end}_{kind}"] for end in ("min", "max") for kind in _KINDS]
+    )
+    is_limit = np.concatenate([outer[:3] <= limits[:3], outer[3:] >= limits[3:]])
+    confirmed = box.valid or bool((ruled_out(outer) | is_limit).all())
     for _ in range(_BISECTIONS):
         floor = 1e-3 * np.maximum(outer, inner)
         cuts = np.sqrt(np.maximum(outer, floor) * np.maximum(inner, floor))

@@ -1,90 +1,94 @@
-"""The triangle bound: show that no price and schedule beat a target profit."""
+"""The triangle bound: show that no price in a node's range lets a priced cycle earn anything."""
 
 from typing import NamedTuple
 
-import numpy as np
+from greenlot.models.curves import demand
+from greenlot.models.curves.elementary import TINY, sqrt
+from greenlot.solvers.exact.pricing import Weights, best_cycle
+from greenlot.solvers.exact.problem import Level, Node, clipped
 
-from greenlot.models.arithmetic import Array, Indices, Mask
-from greenlot.models.item_at_level import TINY, ItemAtLevel
-from greenlot.solvers.exact.schedules import Candidates
-
-_MAX_DEPTH = 60
-_MAX_OPEN_INTERVALS = 512  # for one candidate; only rounding noise ever needs more
-_NEAREST_SPLIT = 1e-5  # about the square root of the gap, relative to the price
+NONE_FAILS = -1.0
+_MOST_TRIANGLES = 400  # on one side; only rounding noise needs more
 
 
-class Attempt(NamedTuple):
-    """For each candidate: whether the target holds, and else a price that beats it, or NaN."""
-
-    proven: Mask
-    better_price: Array
-
-
-def surplus(candidates: Candidates, price: Array, demand: Array, target: Array) -> Array:
-    """φ: the most that one cycle earns beyond the target. NaN counts as a surplus."""
-    e = candidates.economics
-    charge = np.minimum((target + e.overhead) / demand, 1e100)
-    cycle = candidates.best_cycle(price, charge)
-    earned = price * cycle.sold - e.variable_cost(cycle) - charge * cycle.length
-    return np.asarray(demand * earned - e.cycle_cost)
+class Tangent(NamedTuple):
+    price: float
+    rate: float
+    slope: float
 
 
-def apex(e: ItemAtLevel, low: Array, high: Array) -> tuple[Array, Array]:
-    """Where the end tangents of the curve (D, pD) meet, as a price and a demand rate."""
-    width, xi = high - low, e.curvature
-    fall = e.slope + 2 * xi * high
-    bend, twist = fall * fall + xi * e.demand(high), width * xi * fall
-    reach = width * (bend - twist + TINY) / (2 * bend - 3 * twist + 2 * TINY)
-    at_low = e.demand(low)
-    demand = np.maximum(at_low - reach * (e.slope + 2 * xi * low), TINY)
-    return low + at_low * reach / demand, demand
+def tangent_at(level: Level, price: float) -> Tangent:
+    rate, slope, _ = demand.rate_and_slopes(level.demand, price)
+    return Tangent(price, rate, slope)
 
 
-def prove(candidates: Candidates, target: Array, ceiling: Array, centre: Array) -> Attempt:
-    """Try to prove each target, which must be below the candidate's margin `ceiling`.
+def apex(low: Tangent, high: Tangent) -> tuple[float, float]:
+    """The revenue and demand rates where two tangents of the curve (D, pD) meet."""
+    width, fall = high.price - low.price, low.rate - high.rate
+    # How far in price to follow the lower tangent. It cannot pass the other end's demand.
+    reach = min(width, fall / -low.slope) if low.slope < 0.0 else width
+    turn = low.slope * high.rate - high.slope * low.rate + width * low.slope * high.slope
+    if turn != 0.0:
+        across = -fall * high.rate - width * high.slope * low.rate
+        reach = clipped(across / turn, 0.0, reach)
+    rate = max(low.rate + reach * low.slope, 0.0)
+    return low.price * rate + reach * low.rate, rate
 
-    `centre` is the price of the best known plan. It only guides the splitting.
-    """
-    e = candidates.economics
-    count = len(target)
-    proven, better_price = np.ones(count, dtype=bool), np.full(count, np.nan)
 
-    def check_curve(subset: Candidates, owners: Indices, price: Array) -> None:
-        beaten = ~(surplus(subset, price, subset.economics.demand(price), target[owners]) <= 0)
-        proven[owners[beaten]], better_price[owners[beaten]] = False, price[beaten]
+def _holds_on_curve(level: Level, node: Node, w: Weights, at: Tangent) -> bool:
+    return best_cycle(level, node, w, at.price * at.rate, at.rate)[0] <= 0.0
 
-    # Lower prices are never best, and beyond `high` the margin alone is below the target.
-    low = e.best_price(e.unit_cost)
-    bend = e.slope + e.curvature * (3 * low - e.unit_cost)
-    high = np.minimum(low + np.sqrt((ceiling - target) / bend), e.max_price)
-    owners = np.arange(count)
-    check_curve(candidates, owners, low)
-    check_curve(candidates, owners, high)
-    subset = candidates
-    for _ in range(_MAX_DEPTH):
-        failed = ~(surplus(subset, *apex(subset.economics, low, high), target[owners]) <= 0)
-        if len(owners) > _MAX_OPEN_INTERVALS:
-            proven &= np.bincount(owners, minlength=count) <= _MAX_OPEN_INTERVALS
-        still_open = np.flatnonzero(failed & proven[owners])
-        owners, low, high = owners[still_open], low[still_open], high[still_open]
-        if not owners.size:
+
+def holds_at_once(level: Level, node: Node, w: Weights, centre: float) -> bool:
+    """Whether one triangle on each side of `centre` is enough, as it is for most poor nodes."""
+    low, middle = tangent_at(level, node.low_price), tangent_at(level, centre)
+    high = tangent_at(level, node.high_price)
+    for corner in range(4):
+        end = low if corner % 2 else high
+        if corner >= 2:
+            revenue, rate = end.price * end.rate, end.rate
+        else:
+            revenue, rate = apex(low, middle) if corner else apex(middle, high)
+        if not best_cycle(level, node, w, revenue, rate)[0] <= 0.0:
+            return False
+    return True
+
+
+def failing_price(level: Level, node: Node, w: Weights, centre: float) -> float:
+    """A price at which φ > 0, or NONE_FAILS. `centre` only guides the triangles' sizes."""
+    middle = tangent_at(level, centre)
+    value, t1, x = best_cycle(level, node, w, centre * middle.rate, middle.rate)
+    if not value <= 0.0:
+        return centre
+    # An apex lies about |D'|·width²/4 above the curve, so this width uses up the slack.
+    width = 1.9 * sqrt(-value / (-middle.slope * (t1 + x) + TINY))
+    for end in (node.high_price, node.low_price):
+        price = NONE_FAILS if end == centre else _march(level, node, w, middle, end, width)
+        if price != NONE_FAILS:
+            return price
+    return NONE_FAILS
+
+
+def _march(level: Level, node: Node, w: Weights, near: Tangent, end: float, width: float) -> float:
+    """Cover the prices from `near` to `end`. Each inner corner lies between two apexes."""
+    upwards, growth = end > near.price, 12.0
+    for _ in range(_MOST_TRIANGLES):
+        width = clipped(width, 1e-13 * near.price, abs(end - near.price))
+        is_last = width >= abs(end - near.price)
+        far = tangent_at(level, end if is_last else near.price + (width if upwards else -width))
+        revenue, rate = apex(near, far) if upwards else apex(far, near)
+        holds = best_cycle(level, node, w, revenue, rate)[0] <= 0.0
+        if (is_last or not holds) and not _holds_on_curve(level, node, w, far):
+            return far.price
+        if holds and is_last:
+            return NONE_FAILS
+        if holds:
+            near, width = far, width * growth
+        elif width <= 1e-13 * near.price:
             break
-        middle = _split(low, high, centre[owners])
-        check_curve(subset.take(still_open), owners, middle)
-        owners = np.concatenate([owners, owners])
-        low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
-        subset = candidates.take(owners)
-    proven[owners] = False
-    return Attempt(proven, better_price)
-
-
-def _split(low: Array, high: Array, centre: Array) -> Array:
-    """Intervals must shrink geometrically towards the optimum, so split them that way."""
-    nearest = _NEAREST_SPLIT * centre
-    below, above = centre - low, high - centre
-    near = np.maximum(-np.minimum(below, above), nearest)
-    far = np.maximum(below, above)
-    geometric = centre + np.copysign(np.sqrt(near * far), above - below)
-    middle = np.where(np.minimum(below, above) > 0, centre, geometric)
-    usable = (far > 4 * near) & (low < middle) & (middle < high)
-    return np.where(usable, middle, (low + high) / 2)
+        else:
+            width, growth = (
+                (width / 3.0 if width < 30.0 * near.price else sqrt(width * near.price)),
+                2.5,
+            )
+    return near.price

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import greenlot as gl
+from benchmarks.portfolio import brute_force, small_portfolio
 from greenlot.files.extensions import load_extension
 from greenlot.files.products import read_products
 from greenlot.models.plan import violations
@@ -12,7 +13,7 @@ from greenlot.planning.portfolio.joint_model import JointModel
 from greenlot.planning.portfolio.lagrangian import price_resources
 from greenlot.solvers.driving.runs import Outcome
 from greenlot.solvers.scip import Scip
-from tests.support import EXAMPLES, decisions
+from tests.support import EXAMPLES, FAULTS, decisions
 
 FAMILIES = ("decaying", "fresh", "zeros", "thin")
 PRODUCTS = EXAMPLES / "products.csv"
@@ -30,7 +31,11 @@ def cut(items, spend, stock, emissions):
 def check_feasible(items, result):
     """Recompute every plan and every total from the decisions alone."""
     pairs = zip(items, result.plans.itertuples(), strict=True)
-    plans = [(item, gl.evaluate(item, **decisions(row))) for item, row in pairs if row.stocked]
+    plans = [
+        (item, gl.evaluate(item, **decisions(row), order_quantity=row.order_quantity))
+        for item, row in pairs
+        if row.stocked
+    ]
     assert all(excess <= 1e-7 for pair in plans for excess in violations(*pair).values())
     assert sum(plan.profit_rate for _, plan in plans) == pytest.approx(result.profit_rate)
     totals = {
@@ -168,3 +173,71 @@ def test_a_coupling_constraint_may_drop_an_item():
     alone = gl.solve_batch(PRODUCTS)["profit_rate"]
     result = gl.solve_portfolio(PRODUCTS, extend=two_at_most)
     assert result.profit_rate == pytest.approx(alone.sum() - alone.min(), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "caps", "least"),
+    [
+        ("eight", {"max_spend": 771, "max_average_stock": 624}, 562.58),
+        ("four", {"max_spend": 1120, "max_average_stock": 405}, 675.835),
+        ("similar_200", {"max_spend": 44500}, 83_920.1),
+        (
+            "own_limits_200",
+            {"max_spend": 19200, "max_average_stock": 8020, "max_emissions": 5920},
+            1,
+        ),
+        ("min_order_50", {"max_spend": 4000}, 1),
+    ],
+)
+def test_items_with_their_own_limits(name, caps, least):
+    products = read_products(path := FAULTS / f"portfolios/{name}.csv")
+    result = gl.solve_portfolio(path, **caps)
+    check_feasible([products.item(row) for row in range(len(products.catalogue))], result)
+    assert least <= result.profit_rate <= result.upper_bound
+    assert len(result.plans) < 50 or result.gap < 2e-3
+
+
+def test_caps_that_no_item_can_earn_within_prove_to_stock_nothing():
+    result = gl.solve_portfolio(FAULTS / "portfolios/tiny_budget.csv", max_spend=42.3)
+    assert (result.status, result.upper_bound) == ("unprofitable", 0)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 11, 22])
+def test_small_portfolios_are_not_below_brute_force(seed):
+    items, caps = small_portfolio(seed)
+    result, best = gl.solve_portfolio(items, **caps), brute_force(items, caps)
+    check_feasible(items, result)
+    assert best * (1 - 1e-6) <= result.profit_rate and best <= result.upper_bound * (1 + 1e-7)
+
+
+def test_identical_items_are_split_between_stocked_and_not(berries):
+    items = [berries.replace(w=2, max_price=5.2, min_order=400)] * 300
+    result = gl.solve_portfolio(items, max_spend=30_000)
+    assert 0 < result.plans["stocked"].sum() < 300 and result.gap < 1e-3
+
+
+def test_the_price_of_a_cap_that_one_item_fills(berries):
+    own = gl.solve(berries.replace(max_emissions=60)).shadow_prices
+    assert gl.solve_portfolio([berries], max_emissions=60).shadow_prices == pytest.approx(own, 1e-4)
+
+
+def test_trouble_with_shadow_prices_loses_no_plan(berries, monkeypatch):
+    def fail(*arguments, **settings):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr("greenlot.planning.portfolio.together.nnls", fail)
+    result = gl.solve_portfolio([berries], max_emissions=60)
+    assert result.status == "optimal" and result.shadow_prices == {}
+
+
+def test_buying_rules_under_a_shared_cap_agree_with_a_search_over_its_split(berries):
+    rules = {"order_multiple": 24, "cycle_multiple": 1, "price_endings": [0.49, 0.99], "w": 2}
+    items = [berries.replace(**rules), berries.replace(c=1.5, alpha=300, **rules)]
+    result = gl.solve_portfolio(items, max_emissions=150)
+    check_feasible(items, result)
+    caps = np.linspace(0, 150, 301)
+    first, second = (
+        gl.solve_batch([item.replace(max_emissions=cap) for cap in side])["profit_rate"].fillna(0)
+        for item, side in zip(items, (caps, caps[::-1]), strict=True)
+    )
+    assert (first + second).max() * (1 - 1e-6) <= result.profit_rate <= result.upper_bound

@@ -1,0 +1,105 @@
+"""Elementary functions for floats, arrays and Pyomo expressions. On floats they never raise."""
+
+import math
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+Num = Any  # a float, an array or a Pyomo expression
+
+TINY = 1e-300
+FAR = 1e60  # stands for no end, and can still be squared and multiplied
+LARGEST_EXPONENT = 200.0
+SERIES_BELOW = 0.02  # where a closed form would cancel, and `SERIES_TERMS` are exact to rounding
+SERIES_TERMS = 9
+
+
+def _float_exp(y: float) -> float:
+    return math.exp(y if y < LARGEST_EXPONENT else LARGEST_EXPONENT)
+
+
+def _float_expm1(y: float) -> float:
+    return math.expm1(y) if abs(y) < SERIES_BELOW else _float_exp(y) - 1.0  # exp is far quicker
+
+
+def _float_log1p(y: float) -> float:
+    return math.log(1.0 + y) if y > SERIES_BELOW else math.log1p(y) if y > -1.0 else -FAR
+
+
+def _float_power(base: float, exponent: float) -> float:
+    if base <= 0.0:
+        return 0.0 if exponent > 0.0 else 1.0 if exponent == 0.0 else FAR
+    return math.exp(min(exponent * math.log(base), 2.0 * LARGEST_EXPONENT))
+
+
+def _float_sqrt(y: float) -> float:
+    return math.sqrt(y) if y > 0.0 else 0.0
+
+
+def _float_at_least(y: float, floor: float) -> float:
+    return y if y > floor else floor
+
+
+def _is_symbolic(y: Num) -> bool:
+    return hasattr(y, "is_expression_type")
+
+
+def exp(y: Num) -> Num:
+    if type(y) is float:
+        return _float_exp(y)
+    return import_module("pyomo.core").exp(y) if _is_symbolic(y) else np.exp(y)
+
+
+def expm1(y: Num) -> Num:
+    if type(y) is float:
+        return _float_expm1(y)
+    return exp(y) - 1 if _is_symbolic(y) else np.expm1(y)
+
+
+def log1p(y: Num) -> Num:
+    if type(y) is float:
+        return _float_log1p(y)
+    return import_module("pyomo.core").log(1 + y) if _is_symbolic(y) else np.log1p(y)
+
+
+def power(base: Num, exponent: Num) -> Num:
+    if type(base) is float and type(exponent) is float:
+        return _float_power(base, exponent)
+    return base**exponent
+
+
+def sqrt(y: Num) -> Num:
+    return _float_sqrt(y) if type(y) is float else np.sqrt(y)
+
+
+def at_least(y: Num, floor: float) -> Num:
+    return _float_at_least(y, floor) if type(y) is float else np.maximum(y, floor)
+
+
+def polynomial(c: tuple[float, ...], y: Num, terms: int) -> Num:
+    """The first 1, 4 or 9 terms, spelled out because compiled loops over tuples are slow."""
+    if terms == 1:
+        return c[0]
+    square = y * y
+    total = c[0] + c[1] * y + square * (c[2] + c[3] * y)
+    if terms == 4:
+        return total
+    return total + square * square * (c[4] + c[5] * y + square * (c[6] + c[7] * y + c[8] * square))
+
+
+def series_terms(largest: float) -> int:
+    """How many terms of a series serve arguments up to `largest`. 0 asks for the closed form."""
+    if largest >= SERIES_BELOW:
+        return 0
+    return SERIES_TERMS if largest > 1e-4 else 4 if largest > 1e-17 else 1
+
+
+ON_FLOATS: dict[Any, Any] = {
+    exp: _float_exp,
+    expm1: _float_expm1,
+    log1p: _float_log1p,
+    power: _float_power,
+    sqrt: _float_sqrt,
+    at_least: _float_at_least,
+}

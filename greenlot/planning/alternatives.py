@@ -1,0 +1,65 @@
+"""The plans that a result is compared with: today's, and the best without the buying rules."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from greenlot.errors import InputError
+from greenlot.models.catalogue import Catalogue
+from greenlot.models.fields import RULE_LIMITS, finite_number, fold
+from greenlot.models.item import Item, item_values, require_finite_optimum
+from greenlot.models.plan import Plan
+from greenlot.solvers.exact.search import find_optima
+from greenlot.text import listed, quoted, suggestion
+
+# For each value that can be held: its symbol, its limits, and the rules that it overrides.
+_HOLDS = {
+    "price": ("p", "price", ("allowed_prices", "price_endings")),
+    "cycle_time": ("T", "cycle", ("cycle_multiple",)),
+    "order_quantity": ("Q", "order", ("order_multiple",)),
+    "stockout_time": ("t1", "stockout_time", ()),
+}
+_SPELLINGS = {fold(s): name for name, (symbol, *_) in _HOLDS.items() for s in (name, symbol)}
+_SPELLINGS |= {fold("green_level"): "green_level", "w": "green_level"}
+
+
+def best_without_rules(item: Item) -> Plan | None:
+    """Discounts stay, since they are an offer and no limit."""
+    if not any(getattr(item.limits, name) for name in RULE_LIMITS):
+        return None
+    try:
+        require_finite_optimum(free := item.replace(**dict.fromkeys(RULE_LIMITS)))
+    except InputError:  # only a rule kept the optimum finite
+        return None
+    catalogue = Catalogue.of([free])
+    fields = catalogue.fields(find_optima(catalogue).decisions)
+    plan = Plan(**{name: float(values[0]) for name, values in fields.items()})
+    return plan if plan.profit_rate > 0 else None
+
+
+def current_values(given: Mapping[str, Any]) -> dict[str, float]:
+    values = {}
+    for spelling, value in given.items():
+        if (name := _SPELLINGS.get(fold(spelling))) is None:
+            choices = [*_HOLDS, "green_level"]
+            raise InputError(
+                f"current cannot hold {quoted(spelling)}.{suggestion(spelling, choices)} "
+                f"Choose among {listed(choices)}."
+            )
+        values[name] = finite_number(name, value)
+        if values[name] < 0 or (values[name] == 0 and name not in ("green_level", "stockout_time")):
+            raise InputError(f"the current {name} is {values[name]:g}, but must be above 0.")
+    return values
+
+
+def held_at(item: Item, values: Mapping[str, float]) -> Item:
+    """The item with these values fixed. Today's practice need not keep their own limits."""
+    changes: dict[str, Any] = {}
+    for name, value in values.items():
+        if name == "green_level":
+            changes["green_levels"] = value
+            continue
+        _, kind, rules = _HOLDS[name]
+        changes |= {f"min_{kind}": value, f"max_{kind}": value} | dict.fromkeys(rules)
+    if "order_quantity" in values and item_values(item)["order_multiple"]:
+        changes["order_multiple"] = values["order_quantity"]  # so that a surplus stays allowed
+    return item.replace(**changes)

@@ -1,0 +1,67 @@
+"""A plan for each item of a portfolio, recomputed from its decisions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from greenlot.models.arithmetic import Array, Indices, Mask
+from greenlot.models.catalogue import Catalogue
+from greenlot.models.resources import usage
+from greenlot.verification.catalogue_verdict import keeps_limits, on_price_lists
+
+_ITEM_TOLERANCE = 1e-7
+_CAP_TOLERANCE = 1e-10
+
+
+class Selection(NamedTuple):
+    """A column for each item. One that is not stocked has NaN decisions.
+
+    The decisions are the level, price, stockout time, cycle and order.
+    """
+
+    decisions: Array
+    profit: Array
+    usage: Array
+
+    @classmethod
+    def of(cls, catalogue: Catalogue, decisions: Array) -> "Selection":
+        """A plan that breaks its item's own limits is dropped."""
+        v, fields = catalogue.compact_values, catalogue.fields(decisions)
+        kept = keeps_limits(v, fields, _ITEM_TOLERANCE) & (fields["demand_rate"] > 0)
+        kept &= on_price_lists(catalogue, decisions[1])
+        used = np.where(kept, usage(v, fields), 0.0)
+        return cls(
+            np.where(kept, decisions, np.nan), np.where(kept, fields["profit_rate"], 0.0), used
+        )
+
+    @classmethod
+    def nothing(cls, count: int) -> "Selection":
+        return cls(np.full((5, count), np.nan), np.zeros(count), np.zeros((3, count)))
+
+    @property
+    def stocked(self) -> Mask:
+        return np.asarray(~np.isnan(self.decisions[0]))
+
+    @property
+    def levels(self) -> Array:
+        """Each item's level, and -1 where it is not stocked."""
+        return np.where(self.stocked, self.decisions[0], -1.0)
+
+    @property
+    def total(self) -> float:
+        return float(self.profit.sum())
+
+    def spare(self, caps: Array) -> Array:
+        return np.asarray(caps - self.usage.sum(axis=1))
+
+    def fits(self, caps: Array) -> bool:
+        return bool((self.usage.sum(axis=1) <= caps * (1 + _CAP_TOLERANCE)).all())
+
+    def take(self, rows: Indices) -> "Selection":
+        return Selection(*(array[..., rows] for array in self))
+
+    def with_rows(self, rows: Indices, new: "Selection") -> "Selection":
+        changed = Selection(*(array.copy() for array in self))
+        for array, values in zip(changed, new, strict=True):
+            array[..., rows] = values
+        return changed
