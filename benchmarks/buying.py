@@ -24,7 +24,7 @@ ENDINGS = (0.49, 0.99)
 
 
 def ruled_catalogue(count, seed, levels):
-    """Grocery items in cases of 6 to 48, delivered on whole days, at prices ending in .49 or .99."""
+    """Grocery items in cases of 6 to 48, on whole days, at prices ending in .49 or .99."""
     packs = np.random.default_rng(seed).choice([6.0, 12, 24, 48], count)
     catalogue = Catalogue.of(grocery_items(count, seed, levels))
     catalogue = catalogue.with_values({"order_multiple": packs, "cycle_multiple": 1.0})
@@ -117,7 +117,8 @@ def main():
     peer = np.mean([result.seconds for result in results])
     print(f"exact {1e6 * ours:.0f} µs an item; Bonmin {peer:.2f} s, on 20 items in", end=" ")
     print(
-        f"{time.perf_counter() - start:.0f} s, {sum(r.status == 'optimal' for r in results)} optimal"
+        f"{time.perf_counter() - start:.0f} s, "
+        f"{sum(r.status == 'optimal' for r in results)} optimal"
     )
     with ProcessPoolExecutor() as pool:
         items = gl.random_items(arguments.scip_items, 0, levels=2, families=["buying"])

@@ -1,4 +1,4 @@
-"""IPOPT against SCIP's proven optimum under every limit, alone and in random pairs."""
+"""exact's bound against IPOPT's and SCIP's plans, under every limit alone and in random pairs."""
 
 import argparse
 import sys
@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 import greenlot as gl
+from benchmarks.peer import report
 from greenlot.experiments.comparison.random_items import binding_limits, random_catalogue
 
 
@@ -30,42 +31,33 @@ def limited_items(count, seed, pairs):
             yield catalogue.item(row, f"item {row} with {' and '.join(names)}").replace(**given)
 
 
-def shortfall(item, seconds):
-    """IPOPT's result, and how far it is below SCIP's optimum; None where SCIP does not close.
-
-    A proof that IPOPT's checked plan refutes counts as a difference too.
-    """
-    local = gl.solve(item, "ipopt")
-    proven = gl.solve(item, "scip", levels="minlp", time_limit=seconds)
-    best = proven.objective or 0.0
-    if proven.solver_bound is None or proven.solver_bound > best * (1 + 1e-6):
-        return local, None
-    found = local.objective or 0.0
-    return local, abs(found - best) / max(found, best) if found or best else 0.0
+def three_ways(item, seconds):
+    """The statuses of exact and IPOPT, and how far the best rival plan is above exact's bound."""
+    exact, local = gl.solve(item, "exact"), gl.solve(item, "ipopt")
+    scip = gl.solve(item, "scip", levels="minlp", time_limit=seconds)
+    found, bound = max(local.objective or 0.0, scip.objective or 0.0), exact.upper_bound or 0.0
+    return exact.status.value, local.status.value, found / bound - 1 if bound else found
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, default=100)
     parser.add_argument("--pairs", type=int, default=4)
-    parser.add_argument("--seconds", type=float, default=5)
+    parser.add_argument("--seconds", type=float, default=2)
     arguments = parser.parse_args()
-    statuses, violations, differences = Counter(), [0.0], []
+    items = list(limited_items(arguments.items, 0, arguments.pairs))
     with ProcessPoolExecutor() as pool:
-        items = list(limited_items(arguments.items, 0, arguments.pairs))
-        outcomes = list(pool.map(partial(shortfall, seconds=arguments.seconds), items))
-    for item, (local, difference) in zip(items, outcomes, strict=True):
-        statuses[local.status.value] += 1
-        violations.append(local.violation or 0.0)
-        if difference is not None:
-            differences.append(difference)
-        if violations[-1] > 1e-7 or (difference or 0) > 1e-5:
-            print(f"{item.name}: violation {violations[-1]:.1e}, off by {difference}", flush=True)
-    print(f"{statuses.total()} problems; ipopt's statuses: {dict(statuses)}")
-    print(f"SCIP closed {len(differences)}")
-    print(f"largest violation {max(violations):.1e} (target 1e-7)")
-    print(f"largest difference {max(differences):.1e} (target 1e-5)")
-    return max(violations) > 1e-7 or max(differences) > 1e-5
+        outcomes = list(pool.map(partial(three_ways, seconds=arguments.seconds), items))
+    exact, local, excess = zip(*outcomes, strict=True)
+    print(f"{len(items)} problems. exact: {dict(Counter(exact))}; ipopt: {dict(Counter(local))}")
+    proven = np.isin(exact, ["optimal", "unprofitable", "infeasible"]).mean()
+    print(f"the largest excess is for {items[np.argmax(excess)].name}")
+    met = [
+        report("percent proven by exact", 100 * proven, at_least=99),
+        # A checked plan may pass a limit by the feasibility tolerance, and earn that much more.
+        report("largest excess of a rival's plan over the bound", max(excess), at_most=1e-6),
+    ]
+    return not all(met)
 
 
 if __name__ == "__main__":

@@ -4,16 +4,15 @@ import time
 
 import casadi as ca
 import numpy as np
+import pandas as pd
 
-from greenlot.models.item_at_level import ItemAtLevel
-
-_USED = ItemAtLevel._fields[:11]
+from greenlot.models.fields import NUMERIC_FIELDS
 
 
 def prebuilt_ipopt():
-    """Returns solve(economics, price unit, time unit). It keeps the paper's regime, t1 >= td."""
-    x, data = ca.SX.sym("x", 3), ca.SX.sym("data", len(_USED) + 2)
-    alpha, beta, xi, fixed, c, h, wait, _, delta, td, theta, price, unit = ca.vertsplit(data)
+    """Returns solve(item at a level, price unit, time unit), in the paper's regime, t1 >= td."""
+    x, data = ca.SX.sym("x", 3), ca.SX.sym("data", 12)
+    alpha, beta, xi, fixed, c, h, wait, delta, td, theta, price, unit = ca.vertsplit(data)
     p, u, short = price * x[0], unit * x[1], unit * x[2]
     aged, backlog = ca.expm1(theta * u) / theta, ca.log1p(delta * short) / delta
     held = td * aged + td**2 / 2 + (aged - u) / theta
@@ -26,9 +25,16 @@ def prebuilt_ipopt():
     )
 
     def solve(e, price_unit, time_unit):
-        given = [*e[: len(_USED)], price_unit, time_unit]
+        delta = e.waiting.impatience
+        costs = (
+            e.cycle_cost,
+            e.unit_cost,
+            e.holding_cost,
+            e.backorder_cost + delta * e.lost_sale_cost,
+        )
+        given = [*e.curve[1:], *costs, delta, *e.decay[:2], price_unit, time_unit]
         answer = solver(x0=[1, 0.5, 0.2], p=given, lbx=0, ubx=[e.max_price / price_unit, 50, 50])
-        return -float(answer["f"]) * e.potential * price_unit
+        return -float(answer["f"]) * e.curve.potential * price_unit
 
     return solve
 
@@ -42,6 +48,13 @@ def median_seconds(function, repeats):
         function()
         times.append(time.perf_counter() - start)
     return float(np.median(times))
+
+
+def table_of(catalogue):
+    """The catalogue as a product table. Its items must share their levels."""
+    varied = {n: v for n, v in catalogue.values.items() if np.any(v != NUMERIC_FIELDS[n].absent)}
+    levels = " ".join(f"{w:g}" for w in catalogue.levels[: catalogue.level_counts[0]])
+    return pd.DataFrame(varied).replace(np.inf, np.nan).assign(green_levels=levels)
 
 
 def report(name, value, *, at_most=None, at_least=None):

@@ -6,15 +6,14 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import minimize
 
 import greenlot as gl
 from benchmarks.grocery import grocery_items
-from benchmarks.peer import median_seconds, report
+from benchmarks.peer import median_seconds, report, table_of
 from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.fields import LIMITS, limits_set
+from greenlot.models.fields import limits_set
 from greenlot.models.plan import limit_excess
 from greenlot.models.resources import RESOURCES, USAGE_NAMES, usage
 
@@ -86,7 +85,7 @@ def brute_force(items, caps):
 
 
 def shortfall(seed):
-    """How far the default is below its rival, and how far the rival is above the default's bound."""
+    """How far the default is below its rival, and the rival above the default's bound."""
     items, caps = small_portfolio(seed)
     ours = gl.solve_portfolio(items, **caps)
     rival = gl.solve_portfolio(items, **caps, solver="bonmin", time_limit=3).profit_rate or 0.0
@@ -118,14 +117,7 @@ def large_portfolios():
         list(with_own_limits(grocery_items(10_000, 0, 5), np.random.default_rng(0)))
     )
     for name, catalogue in (("no limits of their own", plain), ("their own limits", limited)):
-        table = pd.DataFrame(
-            {
-                n: v
-                for n, v in catalogue.values.items()
-                if "_curve" not in n and "_multiple" not in n
-            }
-        )
-        table = table.replace({n: {np.inf: np.nan} for n in LIMITS}).assign(green_levels="0..4")
+        table = table_of(catalogue)
         caps = cut(table, [0.6, 0.45, 0.56])
         result = gl.solve_portfolio(table, **caps)
         one_pass = median_seconds(lambda t=table: gl.solve_batch(t), 5)

@@ -59,6 +59,7 @@ def sampled_profits(catalogue, centre, width, rng):
     order = np.where(step > 0, np.ceil(np.maximum(order, v["min_order"]) / step) * step, order)
     fields = catalogue.fields([level, price, t1, length, order])
     kept = keeps_limits(v, fields, 1e-13) & on_price_lists(catalogue, price)
+    kept &= fields["waste_share"] <= v["max_waste_share"] * (1 + 1e-13)  # a limit of 0 is exact
     profit = np.where(kept & (fields["demand_rate"] > 0), fields["profit_rate"], -np.inf)
     return profit, np.array([level, price, t1, length])
 
@@ -79,7 +80,7 @@ def soak(catalogue, seed, samples):
             (np.where(np.isnan(optima.price), blind, optima[:4]), 0.3),
         ):
             best = np.full(len(catalogue), -np.inf)
-            for width in np.geomspace(first, first * 1e-3, samples // 2):
+            for width in (0, *np.geomspace(first, first * 1e-3, samples // 2)):
                 profit, plans = sampled_profits(catalogue, centre, width, rng)
                 centre, best = np.where(profit > best, plans, centre), np.maximum(best, profit)
             top = np.maximum(top, best)

@@ -1,10 +1,18 @@
 """The speed of ipopt and exact, as ratios to peers in the same run."""
 
+import os
+import subprocess
 import sys
+import tempfile
+import time
+
+import numpy as np
 
 import greenlot as gl
-from benchmarks.peer import median_seconds, prebuilt_ipopt, report
+from benchmarks.peer import median_seconds, prebuilt_ipopt, report, table_of
 from greenlot.experiments.comparison.random_items import random_catalogue
+from greenlot.models.arithmetic import demand_curve
+from greenlot.models.curves import demand
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.item import item_values
 from greenlot.models.item_at_level import ItemAtLevel
@@ -33,17 +41,61 @@ def ipopt_against_peer(peer, paper):
         )
 
 
+def with_demand_curve(catalogue, optima, kind):
+    """The same demand and elasticity at each item's best price, on another curve."""
+    v, price = catalogue.values, np.nan_to_num(optima.price, nan=1.0)
+    rate = np.maximum(demand.rate(demand_curve(v, 0.0)._replace(kind=0), price), 1e-9)
+    elasticity = np.clip(
+        price * (v["price_slope"] + 2 * v["price_curvature"] * price) / rate, 2.1, 6
+    )
+    slope = demand.slope_for_elasticity(demand.Demand(kind, 1.0, 0.0, 0.0), price, elasticity)
+    potential = rate / demand.rate(demand.Demand(kind, 1.0, slope, 0.0), price)
+    lift = v["green_sensitivity"] * potential / v["market_potential"]
+    changed = {"market_potential": potential, "price_slope": slope, "green_sensitivity": lift}
+    return catalogue.with_values(changed | {"demand_curve": kind, "price_curvature": 0})
+
+
 def exact_against_peer(peer):
-    families = ("decaying", "fresh", "zeros", "scaled", "thin")
-    catalogue = random_catalogue(100_000, 0, levels=10, families=families)
-    settled = settle(catalogue, find_optima(catalogue), gap=1e-9)
-    assert (settled.optimal | settled.unprofitable).all()
-    ours = median_seconds(lambda: find_optima(catalogue), 5) / len(catalogue.levels)
+    families = ("decaying", "fresh", "zeros", "thin")
+    plain = random_catalogue(100_000, 0, levels=10, families=families)
     # The peer gets only the family that its single regime suits.
-    inputs = list(peer_inputs(catalogue.item(row) for row in range(0, 250, len(families))))
+    inputs = list(peer_inputs(plain.item(row) for row in range(0, 200, len(families))))
     bare = median_seconds(lambda: [peer(*given) for given in inputs], 3) / len(inputs)
-    print(f"per item and level: exact {1e6 * ours:.2f} µs, the peer {1000 * bare:.2f} ms")
-    yield report("exact, times faster than the peer", bare / ours, at_least=500)
+    print(f"the peer: {1000 * bare:.2f} ms an item and level")
+    optima = find_optima(plain)
+    order = plain.fields(optima.decisions)["order_quantity"]
+    binding = plain.with_values({"max_order": np.nan_to_num(0.7 * order, nan=np.inf)})
+    for name, catalogue, target, through_batch in (
+        ("no limits", plain, 10_000, 5000),
+        ("a binding max_order", binding, 1000, 700),
+        ("exponential demand", with_demand_curve(plain, optima, demand.EXPONENTIAL), 3000, 0),
+        ("constant elasticity", with_demand_curve(plain, optima, demand.CONSTANT_ELASTICITY), 3000, 0),
+        ("Weibull decay", plain.with_values({"deterioration_shape": 2.5}), 300, 0),
+    ):  # fmt: skip
+        settled = settle(catalogue, find_optima(catalogue), gap=1e-9)
+        proven = (settled.optimal | settled.unprofitable).mean()
+        ours = median_seconds(lambda c=catalogue: find_optima(c), 3) / len(catalogue.levels)
+        label = f"{name}, {proven:.2%} proven in {1e6 * ours:.2f} µs, times faster"
+        yield report(label, bare / ours, at_least=target)
+        if through_batch:
+            table = table_of(catalogue)
+            ours = median_seconds(lambda t=table: gl.solve_batch(t), 3) / len(catalogue.levels)
+            label = f"  through solve_batch, {1e6 * ours:.2f} µs"
+            yield report(label, bare / ours, at_least=through_batch)
+
+
+def cold_start():
+    code = (
+        "from greenlot.experiments.comparison.random_items import random_catalogue;"
+        "from greenlot.solvers.exact.search import find_optima;"
+        "find_optima(random_catalogue(10, 0), compiled=True)"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        for state in ("empty", "filled"):
+            start = time.perf_counter()
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+            print(f"a new process with the cache {state}: {time.perf_counter() - start:.1f} s")
 
 
 def exact_against_scip(paper):
@@ -51,7 +103,7 @@ def exact_against_scip(paper):
     times = []
     for formulation in FORMULATIONS:
         for levels in ("enumerate", "minlp"):
-            result = gl.solve(paper, "scip", formulation=formulation, levels=levels, time_limit=30)
+            result = gl.solve(paper, "scip", formulation=formulation, levels=levels, time_limit=10)
             gap = (result.solver_bound or float("inf")) / (result.objective or 1) - 1
             print(f"scip {formulation} {levels}: {result.seconds:.2f} s, own gap {gap:.1e}")
             times += [result.seconds] if gap <= 1e-6 else []
@@ -65,5 +117,6 @@ def exact_against_scip(paper):
 
 if __name__ == "__main__":
     peer, paper = prebuilt_ipopt(), gl.load("paper")
-    met = [*ipopt_against_peer(peer, paper), *exact_against_peer(peer), *exact_against_scip(paper)]
+    met = [*ipopt_against_peer(peer, paper), *exact_against_scip(paper), *exact_against_peer(peer)]
+    cold_start()
     sys.exit(not all(met))

@@ -36,6 +36,9 @@ def constraints(**rules):
     return extend
 
 
+STOCK_VALUE = constraints(insured=lambda m: m.price * m.max_stock <= 1500)  # restates no limit
+
+
 def decisions(plan):
     names = ("green_level", "price", "stockout_time", "cycle_time")
     return {name: getattr(plan, name) for name in names}

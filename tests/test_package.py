@@ -21,4 +21,5 @@ def imports_of(path):
 
 def test_the_cross_check_shares_no_arithmetic_with_the_model():
     ours = {name for name in imports_of(ROOT / "greenlot/solvers/paper.py") if "greenlot" in name}
-    assert ours == {"greenlot.errors", "greenlot.models.item", "greenlot.solvers.protocol"}
+    data = {"greenlot.models.fields", "greenlot.models.item"}
+    assert ours == {"greenlot.errors", "greenlot.solvers.protocol", *data}

@@ -1,5 +1,7 @@
 """The dimension of each field, and changes of unit."""
 
+import numpy as np
+
 from greenlot.models.arithmetic import Num, Values, by_kind
 from greenlot.models.curves import demand
 
@@ -43,6 +45,9 @@ def in_other_units(v: Values, money: Num, quantity: Num, time: Num) -> dict[str,
         converted[name] = v[name] * (1.0 * money) ** a * (1.0 * quantity) ** b * (1.0 * time) ** c
     for name in ("green_sensitivity", "market_potential"):
         curve = demand.Demand(v["demand_curve"], v[name], v["price_slope"], v["price_curvature"])
-        scaled = by_kind(lambda c: demand.rescaled(c, money / quantity, quantity / time)[1:], curve)
+        with np.errstate(all="ignore"):  # each kind's formula also meets the other kinds' rows
+            scaled = by_kind(
+                lambda c: demand.rescaled(c, money / quantity, quantity / time)[1:], curve
+            )
         converted[name] = scaled[0]
     return converted | {"price_slope": scaled[1], "price_curvature": scaled[2]}

@@ -49,7 +49,7 @@ def test_stored_items_still_open(name):
     [
         (TEXT.replace("unit_cost = 2.1", ""), "missing unit_cost"),
         (TEXT.replace("unit_cost", "unit_cots"), "Did you mean 'unit_cost'"),
-        (TEXT.replace("= 2.1", "= 2,1"), r"broken TOML.*line 12.*unit_cost = 2,1"),
+        (TEXT.replace("= 2.1", "= 2,1"), r"broken TOML.*line 14.*unit_cost = 2,1"),
         (TEXT.replace("= 2.1", "= nan"), "unit_cost is nan"),
         (TEXT.replace("= 2.1", '= "2.1"'), "not a number"),
         (TEXT + "c = 3", "unit_cost is given twice"),

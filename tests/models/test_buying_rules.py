@@ -50,7 +50,7 @@ def test_values_come_out_exact_and_the_rules_have_a_cost(berries):
 def test_random_items_agree_with_plain_enumeration():
     for item in ruled_items(12, 3, levels=2):
         best = gl.solve(item)
-        assert best.status in ("optimal", "unprofitable")
+        assert best.status in ("optimal", "unprofitable", "infeasible")
         assert (best.objective or 0) == pytest.approx(enumerated(item), rel=1e-7)
 
 

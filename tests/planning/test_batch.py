@@ -25,7 +25,7 @@ def test_rows_equal_items_solved_one_by_one():
     frame = frame_of(items).set_axis(range(100, 148))
     plans = gl.solve_batch(frame)
     assert list(plans.index) == list(frame.index)
-    assert set(plans["solver"]) == {"exact", "ipopt"}
+    assert set(plans["solver"]) == {"exact"}
     for item, row in zip(items, plans.itertuples(), strict=True):
         result = gl.solve(item, row.solver)
         assert (row.name, row.status) == (item.name, result.status)

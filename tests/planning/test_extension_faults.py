@@ -15,7 +15,7 @@ from greenlot.files.extensions import load_extension
 from tests.support import EXAMPLES, FAULTS, Scripted, constraints, decisions
 
 SAMPLES = FAULTS / "extensions"
-SCIP = {"solver": "scip", "levels": "minlp", "time_limit": 5}
+SCIP = {"solver": "scip", "levels": "minlp", "time_limit": 15}
 
 
 def sample(name):

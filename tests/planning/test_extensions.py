@@ -26,7 +26,7 @@ def test_one_extension_serves_every_formulation(item, formulation, levels):
     truck = constraints(truck=lambda m: m.order_quantity <= 300)
     result = gl.solve(item, extend=truck, formulation=formulation, levels=levels)
     limited = gl.solve(item.replace(max_order=300))
-    assert result.status == "locally_optimal"
+    assert result.status == "optimal"
     assert result.objective == pytest.approx(limited.objective, rel=1e-8)
     assert result.shadow_prices["truck"] == pytest.approx(limited.shadow_prices["max_order"])
 

@@ -43,6 +43,21 @@ def test_the_soak_would_notice_a_bound_that_is_too_low(monkeypatch):
     assert soak(soak_catalogue(200, 1), 1, samples=60)[1].mean() > 0.3
 
 
+def test_a_price_on_the_least_order_cannot_hide_long_weibull_cycles():
+    item = gl.Item.from_dict({
+        "alpha": 93.376, "beta": 25.304, "xi": 1.1155, "eta": 0.6208, "A": 0.883, "c": 0.943,
+        "h": 0.03765, "td": 0.0736, "theta": 0.03112, "K": 0.4946, "green_levels": [1],
+        "deterioration_shape": 1.3016, "min_fill_rate": 1, "order_multiple": 17,
+        "cycle_multiple": 0.49, "price_endings": [0.49, 0.99],
+    })  # fmt: skip
+    plan = gl.solve(item).plan
+    rivals = [
+        gl.evaluate(item, price=1.99, stockout_time=0.49 * n, cycle_time=0.49 * n)
+        for n in range(1, 30)
+    ]
+    assert plan.profit_rate == pytest.approx(max(rival.profit_rate for rival in rivals))
+
+
 def test_a_target_below_the_optimum_is_never_proven(monkeypatch):
     # With the node solver blinded, only the bound is left. It must not pass over the optimum.
     catalogue = soak_catalogue(40, 9)

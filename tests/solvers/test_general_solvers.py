@@ -9,7 +9,7 @@ from pyomo.common import Executable
 
 import greenlot as gl
 from benchmarks.limits import limited_items
-from tests.support import needs
+from tests.support import STOCK_VALUE, needs
 
 
 def test_scip_proves_the_papers_example_with_its_own_bound(paper):
@@ -20,7 +20,7 @@ def test_scip_proves_the_papers_example_with_its_own_bound(paper):
 
 
 def test_scip_proves_what_the_triangle_bound_cannot(berries):
-    result = gl.solve(berries.replace(w=2, max_stock=300), "scip")
+    result = gl.solve(berries.replace(w=2), "scip", extend=STOCK_VALUE)
     assert (result.status, result.bound_source) == ("optimal", "scip")
 
 
@@ -68,11 +68,12 @@ def test_mindtpy_is_never_believed_to_be_global(berries, tmp_path, monkeypatch, 
     Executable("ipopt").rehash()
     request.addfinalizer(Executable("ipopt").rehash)
     request.addfinalizer(monkeypatch.undo)
-    item = berries.replace(w=[1, 2], max_stock=300)
+    item = berries.replace(w=[1, 2])
     options = {"mip_solver": "appsi_highs", "nlp_solver": "ipopt"}
-    result = gl.solve(item, "pyomo:mindtpy", levels="minlp", options=options, time_limit=20)
+    settings = {"levels": "minlp", "options": options, "time_limit": 20}
+    result = gl.solve(item, "pyomo:mindtpy", extend=STOCK_VALUE, **settings)
     assert result.status in ("locally_optimal", "feasible")
-    assert result.objective == pytest.approx(gl.solve(item).objective)
+    assert result.objective == pytest.approx(gl.solve(item, extend=STOCK_VALUE).objective)
     assert result.bound_source == "exact"
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import greenlot as gl
+from greenlot.models.fields import PARAMETERS
 from greenlot.models.item import item_values
 from greenlot.models.units import in_other_units
 from tests.support import CASES, LEVEL_2_PROFIT, UNLIMITED, case_item, needs
@@ -113,9 +114,10 @@ def test_yang_et_al_2020_table_5(order_cost, rate, demand, holding_cost, expecte
 def test_other_units_give_the_same_plan(berries, units, solver):
     money, quantity, time = units
     item = berries.replace(carbon_price=0.1, green_levels=[1, 2, 3])
-    given = {k: v for k, v in item_values(item).items() if not k.startswith(("min_", "max_"))}
+    converted = in_other_units(item_values(item), *units)
+    given = {name: converted[name] for name in PARAMETERS}
     plan = gl.solve(item, "exact").plan
-    other = gl.solve(item.replace(**in_other_units(given, *units)), solver).plan
+    other = gl.solve(item.replace(**given), solver).plan
     assert other.green_level == plan.green_level
     assert other.price == pytest.approx(plan.price * money / quantity, rel=1e-7, abs=0)
     assert other.cycle_time == pytest.approx(plan.cycle_time * time, rel=1e-7)

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 import greenlot as gl
-from tests.support import Scripted, constraints, decisions
+from tests.support import STOCK_VALUE, Scripted, constraints, decisions
 
 
 def claim_of(plan, **changes):
@@ -44,11 +44,11 @@ def test_nonsense_is_no_plan(berries, change):
 
 
 def test_the_bound_of_outer_approximation_proves_nothing(berries):
-    item = berries.replace(max_stock=300)
-    plan = gl.solve(item).plan
+    plan = gl.solve(berries, extend=STOCK_VALUE).plan
     claim = claim_of(plan, upper_bound=plan.profit_rate, all_levels=True)
-    assert gl.solve(item, Scripted(claim)).status == "locally_optimal"
-    assert gl.solve(item, Scripted(claim, proves_global=True)).status == "optimal"
+    for is_global, status in ((False, "locally_optimal"), (True, "optimal")):
+        solver = Scripted(claim, proves_global=is_global)
+        assert gl.solve(berries, solver, extend=STOCK_VALUE).status == status
 
 
 @pytest.mark.parametrize("limits", [{}, {"max_stock": 200}])

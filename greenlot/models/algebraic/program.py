@@ -71,8 +71,36 @@ class Program:
         fixed = {
             id(v.source): float(round(values[id(v.source)])) for v in self.variables if v.integer
         }
-        free = [v._replace(start=values[id(v.source)]) for v in self.variables if not v.integer]
-        rows = self.rows
+        return self._holding(fixed, values)
+
+    def split_at(self, scaled: Sequence[float]) -> list["Program"]:
+        """Parts that share out the user's integer which is furthest from whole at this point."""
+        values = self.solution(scaled)
+        pairs = zip(self.variables, scaled, strict=True)
+        off = {
+            index: abs(x * v.size - round(x * v.size))
+            for index, (v, x) in enumerate(pairs)
+            if v.integer and v.by_user
+        }
+        if not any(off.values()):
+            return []
+        index = max(off, key=off.__getitem__)
+        v = self.variables[index]
+        whole = float(round(values[id(v.source)]))
+        parts = []
+        for lower, upper in ((whole, whole), (v.lower, whole - 1), (whole + 1, v.upper)):
+            if lower == upper:
+                parts.append(self._holding({id(v.source): lower}, values))
+            elif lower < upper:
+                variables = list(self.variables)
+                start = min(max(whole, lower), upper)
+                variables[index] = v._replace(lower=lower, upper=upper, start=start)
+                parts.append(dataclasses.replace(self, variables=variables))
+        return parts
+
+    def _holding(self, fixed: dict[int, float], values: dict[int, float]) -> "Program":
+        left = [v for v in self.variables if id(v.source) not in fixed]
+        free, rows = [v._replace(start=values[id(v.source)]) for v in left], self.rows
         if fixed and any(row.by_user for row in rows):  # a big M can now be taken out of its row
             for v in self.variables:
                 v.source.set_value((values | fixed)[id(v.source)], skip_validation=True)

@@ -43,6 +43,10 @@ def weighted_terms(
         yield from weighted_terms(node.args[1], moving, weight * evaluated(node.args[0]))
     elif isinstance(node, nodes.ProductExpression) and not _moves(node.args[1], moving):
         yield from weighted_terms(node.args[0], moving, weight * evaluated(node.args[1]))
+    elif isinstance(node, nodes.DivisionExpression) and not _moves(node.args[1], moving):
+        yield from weighted_terms(
+            node.args[0], moving, weight / (evaluated(node.args[1]) or math.nan)
+        )
     elif node.is_named_expression_type() and getattr(node, "local_name", "") not in PLAN_FIELDS:
         yield from weighted_terms(node.expr, moving, weight)
     else:

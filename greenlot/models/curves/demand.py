@@ -23,7 +23,8 @@ class Demand(NamedTuple):
 def rate(curve: Demand, price: Num) -> Num:
     """α - βp - ξp², or α·e^(-βp), or α·p^(-β), with α + ηw for α."""
     if curve.kind == QUADRATIC:
-        return curve.potential - price * (curve.slope + curve.curvature * price)
+        # Global solvers relax this more tightly than Horner's form.
+        return curve.potential - (curve.slope * price + curve.curvature * (price * price))
     if curve.kind == EXPONENTIAL:
         return curve.potential * exp(-curve.slope * price)
     return curve.potential * power(price, -curve.slope)

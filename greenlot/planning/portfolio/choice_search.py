@@ -86,8 +86,13 @@ def search_choices(catalogue: Catalogue, caps: Array, prices: Array, enough: flo
             choice = int(free[0])  # a choice that its menu understates may lie beside this one
         own = menus.choices == choice
         owner = menus.owners[own][0]
-        push(allowed & ~own, forced)
-        push(allowed & (own | (menus.owners != owner)), forced | (np.arange(size) == owner))
+        its_own, stocking = menus.owners == owner, forced | (np.arange(size) == owner)
+        if weights[its_own].sum() < 1 - 1e-7:  # partly stocked. A dive drops it, as greedy would
+            push(allowed, stocking)
+            push(allowed & ~its_own, forced)
+        else:
+            push(allowed & ~own, forced)
+            push(allowed & (own | ~its_own), stocking)
     return with_spare_used(catalogue, best, caps, rounds=3)
 
 

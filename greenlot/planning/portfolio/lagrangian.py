@@ -188,7 +188,7 @@ class _Search:
         centre, levels = self.centre, self.at_centre.levels
         if len(self.catalogue) > _CORE_ITEMS:
             doubt = np.zeros(len(levels))
-            for shift in (-0.1, -0.02, -0.004, 0.004, 0.02, 0.1):
+            for shift in (-0.3, -0.1, -0.02, -0.004, 0.004, 0.02, 0.1):
                 other = self.respond(centre * (1 + shift))
                 doubt += other.levels != levels
                 rank = np.minimum(rank, -(other.usage.T / self.caps).max(axis=1))

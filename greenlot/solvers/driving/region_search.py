@@ -18,7 +18,7 @@ from greenlot.models.item import buying_rules
 from greenlot.models.starting_points import Start, grid_start
 from greenlot.models.variable_bounds import VariableBounds, hull, profitable_bounds, wide_bounds
 from greenlot.solvers.driving.runs import OUT_OF_TIME, Outcome, Run, attempt
-from greenlot.solvers.driving.whole_integers import finished
+from greenlot.solvers.driving.whole_integers import whole_outcomes
 from greenlot.solvers.exact.search import find_optima
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim, Task
@@ -217,21 +217,13 @@ class RegionSearch:
         program = program_for(self.snapshot, [case])
         if user_share is not None:
             program = program.with_user_starts(user_share)
-        outcomes = [attempt(run, program.with_floor(floor) if self.is_global else program, seconds)]
-        # Within a global solver's tolerances, a binary that is nearly whole can switch a row off.
-        point = (
-            outcomes[0].point
-            if self.is_global and (self.snapshot.is_extended or self.has_integers)
-            else None
-        )
-        if point and (repaired := finished(program, point, outcomes[0].message)):
-            outcomes.insert(
-                0,
-                dataclasses.replace(
-                    outcomes[0], point=repaired.point, objective=repaired.objective
-                ),
-            )
-        return [self._claim(program, case, outcome, floor) for outcome in outcomes]
+        if not self.is_global:
+            runs = [(program, attempt(run, program, seconds))]
+        elif self.snapshot.is_extended or self.has_integers:
+            runs = whole_outcomes(run, program, floor, seconds)
+        else:
+            runs = [(program, attempt(run, program.with_floor(floor), seconds))]
+        return [self._claim(solved, case, outcome, floor) for solved, outcome in runs]
 
     def _claim(self, program: Program, case: Region, outcome: Outcome, floor: float) -> Claim:
         size = program.objective.size

@@ -1,11 +1,13 @@
 """Make a solver's integers exactly whole, and solve again for the rest."""
 
+import dataclasses
 import math
+import time
 from collections.abc import Sequence
 
 from greenlot.models.algebraic.program import Program
 from greenlot.solvers.driving.ipopt_calls import run_ipopt
-from greenlot.solvers.driving.runs import Outcome, attempt
+from greenlot.solvers.driving.runs import Outcome, Run, attempt
 
 FINISHING_SECONDS = 0.5  # a run takes milliseconds, and without it a found plan would be lost
 
@@ -21,6 +23,36 @@ def finished(program: Program, point: Sequence[float], message: str) -> Outcome 
     values = rest.solution(found.point)
     whole = [values[id(variable.source)] / variable.size for variable in program.variables]
     return Outcome("converged", message, whole, found.objective)
+
+
+def whole_outcomes(
+    run: Run, program: Program, floor: float, seconds: float
+) -> list[tuple[Program, Outcome]]:
+    """A global solver's answers, each after its repair. Their largest bound is the program's.
+
+    Beside a big M, an integer that is whole to the solver's tolerance can switch a row off.
+    Where making it whole loses profit, the program is split on it and solved again.
+    """
+    deadline = time.perf_counter() + seconds
+    outcome = attempt(run, program.with_floor(floor), seconds)
+    if not outcome.point:
+        return [(program, outcome)]
+    found, repaired = [outcome], finished(program, outcome.point, outcome.message)
+    if repaired:
+        found.insert(
+            0, dataclasses.replace(outcome, point=repaired.point, objective=repaired.objective)
+        )
+    misled = not repaired or (repaired.objective or 0) < (outcome.objective or 0) - 1e-5
+    parts = program.split_at(outcome.point) if misled and outcome.termination == "converged" else []
+    answers = []
+    for part in parts:
+        answers += whole_outcomes(run, part, floor, deadline - time.perf_counter())
+    bounds = [answer.bound for _, answer in answers]
+    bound = outcome.bound
+    if bounds and bound is not None and None not in bounds:
+        bound = min(bound, max(b for b in bounds if b is not None))
+    answers += [(program, answer) for answer in found]
+    return [(solved, dataclasses.replace(answer, bound=bound)) for solved, answer in answers]
 
 
 def better(old: Outcome | None, new: Outcome | None) -> Outcome | None:

@@ -1,9 +1,10 @@
 """The objective and each limit as weights on one cycle's quantities, and the best priced cycle."""
 
+import math
 from typing import NamedTuple
 
 from greenlot.models.curves import decay, demand, waiting
-from greenlot.models.curves.elementary import FAR
+from greenlot.models.curves.elementary import FAR, LARGEST_EXPONENT
 from greenlot.solvers.exact.problem import Level, Node, Point, Record, clipped, unit_cost
 
 # Each limit that is priced keeps its multiplier in one slot, from node to node.
@@ -133,6 +134,8 @@ def _best_stock(
         spoiled, held = decay.totals(level.decay, t1)
         return gain * t1 - spoiling * spoiled - holding * held, t1
     # A price on a minimum order can reward spoilage. That is convex, so its chord lies above it.
+    if decay.exposure(level.decay, last - level.decay.fresh_period) > 0.5 * LARGEST_EXPONENT:
+        return math.inf, last  # the chord's far end is beyond what floats hold
     at_first, at_last = decay.totals(level.decay, first)[0], decay.totals(level.decay, last)[0]
     rise = -spoiling * (at_last - at_first) / (last - first) if last > first else 0.0
     t1 = clipped(decay.best_stockout_time(level.decay, gain + rise, 0.0, holding), first, last)

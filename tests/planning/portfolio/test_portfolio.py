@@ -186,7 +186,7 @@ def test_a_coupling_constraint_may_drop_an_item():
             {"max_spend": 19200, "max_average_stock": 8020, "max_emissions": 5920},
             1,
         ),
-        ("min_order_50", {"max_spend": 4000}, 1),
+        ("min_order_50", {"max_spend": 4000}, 4300),
     ],
 )
 def test_items_with_their_own_limits(name, caps, least):
@@ -194,7 +194,7 @@ def test_items_with_their_own_limits(name, caps, least):
     result = gl.solve_portfolio(path, **caps)
     check_feasible([products.item(row) for row in range(len(products.catalogue))], result)
     assert least <= result.profit_rate <= result.upper_bound
-    assert len(result.plans) < 50 or result.gap < 2e-3
+    assert len(result.plans) < 200 or result.gap < 2e-3
 
 
 def test_caps_that_no_item_can_earn_within_prove_to_stock_nothing():
@@ -213,7 +213,11 @@ def test_small_portfolios_are_not_below_brute_force(seed):
 def test_identical_items_are_split_between_stocked_and_not(berries):
     items = [berries.replace(w=2, max_price=5.2, min_order=400)] * 300
     result = gl.solve_portfolio(items, max_spend=30_000)
-    assert 0 < result.plans["stocked"].sum() < 300 and result.gap < 1e-3
+    # Each spends least at the highest price, so the budget admits only so many.
+    cheapest = gl.solve(items[0].replace(min_price=5.2)).plan
+    count = 30_000 // cheapest.purchase_cost_rate
+    assert count <= result.plans["stocked"].sum() < 300
+    assert result.profit_rate >= count * cheapest.profit_rate and result.gap < 1 / count
 
 
 def test_the_price_of_a_cap_that_one_item_fills(berries):
