@@ -1,7 +1,6 @@
 """The whole batch command from CSV to CSV: its growth, memory, and two workers against one."""
 
 import multiprocessing
-import os
 import sys
 import tempfile
 import time
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.peer import report
+from benchmarks.peer import report, run_process
 from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.fields import PARAMETERS
 
@@ -31,15 +30,8 @@ def run_batch(folder, rows, *arguments):
         writer = multiprocessing.Process(target=write_products, args=(table, rows))
         writer.start()
         writer.join()
-    command = [sys.executable, "-m", "greenlot", "batch", str(table), "--out", f"{folder}/out.csv"]
-    quiet = [(os.POSIX_SPAWN_OPEN, descriptor, os.devnull, os.O_WRONLY, 0) for descriptor in (1, 2)]
-    start = time.perf_counter()
-    child = os.posix_spawn(sys.executable, [*command, *arguments], os.environ, file_actions=quiet)
-    _, status, usage = os.wait4(child, 0)
-    assert status == 0
-    return time.perf_counter() - start, usage.ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    ) / 1e9
+    out = f"{folder}/out.csv"
+    return run_process("-m", "greenlot", "batch", str(table), "--out", out, *arguments)
 
 
 def pandas_seconds(folder, rows):
@@ -54,6 +46,7 @@ def pandas_seconds(folder, rows):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         one, two = (run_batch(folder, 1000, "--solver", "ipopt", "--workers", n)[0] for n in "12")
+        run_batch(folder, 100_000)  # fills the cache of compiled code
         small, _ = run_batch(folder, 100_000)
         large, gigabytes = run_batch(folder, 1_000_000)
         peer = pandas_seconds(folder, 1_000_000)

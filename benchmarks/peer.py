@@ -1,5 +1,7 @@
 """The peer: equation 17 as one prebuilt parametric CasADi function around IPOPT."""
 
+import os
+import sys
 import time
 
 import casadi as ca
@@ -48,6 +50,18 @@ def median_seconds(function, repeats):
         function()
         times.append(time.perf_counter() - start)
     return float(np.median(times))
+
+
+def run_process(*arguments):
+    """A new Python's seconds and peak gigabytes. Its peak starts from this process's size."""
+    quiet = [(os.POSIX_SPAWN_OPEN, descriptor, os.devnull, os.O_WRONLY, 0) for descriptor in (1, 2)]
+    start = time.perf_counter()
+    command = [sys.executable, *arguments]
+    child = os.posix_spawn(sys.executable, command, os.environ, file_actions=quiet)
+    _, status, usage = os.wait4(child, 0)
+    assert status == 0
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e9
 
 
 def table_of(catalogue):

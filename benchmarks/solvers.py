@@ -65,13 +65,14 @@ def exact_against_peer(peer):
     optima = find_optima(plain)
     order = plain.fields(optima.decisions)["order_quantity"]
     binding = plain.with_values({"max_order": np.nan_to_num(0.7 * order, nan=np.inf)})
+    exponential, elastic = (with_demand_curve(plain, optima, kind) for kind in (1, 2))
     for name, catalogue, target, through_batch in (
         ("no limits", plain, 10_000, 5000),
         ("a binding max_order", binding, 1000, 700),
-        ("exponential demand", with_demand_curve(plain, optima, demand.EXPONENTIAL), 3000, 0),
-        ("constant elasticity", with_demand_curve(plain, optima, demand.CONSTANT_ELASTICITY), 3000, 0),
+        ("exponential demand", exponential, 3000, 0),
+        ("constant elasticity", elastic, 3000, 0),
         ("Weibull decay", plain.with_values({"deterioration_shape": 2.5}), 300, 0),
-    ):  # fmt: skip
+    ):
         settled = settle(catalogue, find_optima(catalogue), gap=1e-9)
         proven = (settled.optimal | settled.unprofitable).mean()
         ours = median_seconds(lambda c=catalogue: find_optima(c), 3) / len(catalogue.levels)

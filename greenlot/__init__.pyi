@@ -5,7 +5,7 @@ from .errors import NoDemandCurveError as NoDemandCurveError
 from .errors import UnsupportedError as UnsupportedError
 from .estimation.bootstrap import bootstrap as bootstrap
 from .estimation.demand_fit import DemandFit as DemandFit
-from .estimation.demand_fit import fit as fit
+from .estimation.fitting import fit as fit
 from .estimation.shelf_life import DecayFit as DecayFit
 from .estimation.shelf_life import deterioration_rate as deterioration_rate
 from .estimation.shelf_life import fit_decay as fit_decay

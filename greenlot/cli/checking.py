@@ -49,7 +49,7 @@ def validate(
     """Run one item through every installed solver and formulation."""
     from greenlot.experiments.comparison.validate import validate as validate_item
     from greenlot.reports import terminal
-    from greenlot.text import money
+    from greenlot.reports.validation_text import show_validation
 
     item, extension = o.item_from(source, settings), o.extension_from(extend)
     with terminal.progress("Validating") as progress:
@@ -63,11 +63,7 @@ def validate(
             progress=progress,
         )
     if not as_json:
-        terminal.frame(found.runs.drop(columns=["message", "seconds"]))
-        unrun = found.runs[found.runs["seconds"].isna()].drop_duplicates(["solver", "message"])
-        terminal.notes([f"{run.solver} {run.status}: {run.message}" for run in unrun.itertuples()])
-        terminal.say(f"The best checked profit for {item.name} is {money(found.best_profit)}.")
-        terminal.say(*found.contradictions or ["No bound or claimed optimum is contradicted."])
+        show_validation(item, found)
     document = {"consistent": found.consistent, "best_profit": found.best_profit}
     details: dict[str, Any] = {
         "contradictions": found.contradictions,
@@ -133,7 +129,7 @@ def compare(
             progress=progress,
         )
     terminal.warn(*comparison.notes)
-    terminal.faults(table or "", comparison.invalid, "were left out")
+    terminal.faults(table or "", comparison.invalid, "left out")
     folder.main_table("runs", comparison.runs)
     if folder.page:
         study_pages.write_comparison_page(comparison, folder.page)
@@ -142,6 +138,7 @@ def compare(
         folder.table("profile", comparison.profiles, ("csv",))
         folder.figure("profile", plots.performance_profile(comparison))
         write_text(folder.path / "settings.json", json.dumps(comparison.settings, indent=2) + "\n")
+        terminal.say(*study_pages.comparison_summary(comparison))
         terminal.frame(comparison.summary)
         terminal.say(
             *study_pages.method_sentences(comparison), f"Wrote {folder.path}. Open {folder.page}."

@@ -1,18 +1,42 @@
 """Commands that turn observations into an item's fields."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from greenlot.cli import options as o
-from greenlot.cli.running import Reply
+from greenlot.cli.running import Reply, output_to_stderr
 from greenlot.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from greenlot.estimation.demand_fit import DemandFit
+    from greenlot.models.item import Item
 
 
 def fit(
-    sales: Annotated[str, Argument(help="A CSV, TSV, Excel or Parquet file, a row per period.")],
-    price: Annotated[str, Option(metavar="COL", help="The column of prices.")],
+    sales: Annotated[str, Argument(help="A table with a row per period, or a till's lines.")],
     quantity: Annotated[str, Option(metavar="COL", help="The column of units sold.")],
+    price: Annotated[str | None, Option(metavar="COL", help="The column of unit prices.")] = None,
+    revenue: Annotated[
+        str | None, Option(metavar="COL", help="The column of line totals, in place of --price.")
+    ] = None,
+    date: Annotated[str | None, Option(metavar="COL", help="The column of dates.")] = None,
+    per: Annotated[
+        str | None, Option(metavar="day|week", help="Add the lines up over this period.")
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(metavar="dmy|mdy|ymd", help="How to read a date such as 03/04/26.")
+    ] = None,
+    skip_empty: Annotated[
+        bool, Option("--skip-empty", help="Leave out periods in which a product did not sell.")
+    ] = False,
+    by: Annotated[
+        o.Texts, Option(metavar="COL", help="Fit each product, and write a table. Repeatable.")
+    ] = None,
     green: Annotated[
         str | None, Option(metavar="COL", help="The column of greenness levels.")
     ] = None,
@@ -22,17 +46,23 @@ def fit(
     control: Annotated[
         o.Texts, Option(metavar="COL", help="Something else that moves sales. Repeatable.")
     ] = None,
+    category: Annotated[
+        o.Texts, Option(metavar="COL", help="A control whose numbers are codes. Repeatable.")
+    ] = None,
     instrument: Annotated[
         o.Texts, Option(metavar="COL", help="Moves price but not demand. Repeatable.")
     ] = None,
     form: Annotated[
-        str, Option(metavar="quadratic|linear", help="The curve's shape.")
+        str,
+        Option(metavar="NAME", help="quadratic, linear, exponential, constant_elasticity or auto."),
     ] = "quadratic",
     item: Annotated[
-        str | None, Option("--item", metavar="ITEM", help="Merge the curve into these costs.")
+        str | None, Option("--item", metavar="ITEM|TABLE", help="Join the curves to these costs.")
     ] = None,
     settings: o.Set = None,
-    out: Annotated[str | None, Option(metavar="FILE", help="Write the item file here.")] = None,
+    out: Annotated[
+        str | None, Option(metavar="FILE", help="The item file, or with --by the table.")
+    ] = None,
     plot: Annotated[
         str | None, Option(metavar="FILE", help="Draw the data and the curve: .png, .svg or .pdf.")
     ] = None,
@@ -43,40 +73,54 @@ def fit(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    column: o.Columns = None,
+    keep: o.Keep = None,
     as_json: o.Json = False,
 ) -> Reply:
-    """Estimate the demand curve from a sales history."""
-    from greenlot import plots
+    """Estimate demand curves from a sales history or a till export."""
     from greenlot.estimation.bootstrap import bootstrap
-    from greenlot.estimation.demand_fit import fit as fit_demand
+    from greenlot.estimation.fitting import fit as fit_demand
     from greenlot.files import items
+    from greenlot.files.costs import item_costs
     from greenlot.files.disk import check_output
-    from greenlot.files.item_updates import update_item_file
-    from greenlot.models.fields import LIMITS
-    from greenlot.models.item import flatten
     from greenlot.reports import fit_text, terminal
 
-    if out == "-" or (settings and item is None):
-        raise InputError("--out needs the name of a TOML or JSON file, and --set needs --item.")
-    check_output(out, sales)
-    check_output(plot, sales, item)
-    items.check_item_path(out or "")
-    costs = None if item is None else items.read_fields(item) | items.parse_settings(settings or ())
+    if settings and item is None:
+        raise InputError("--set needs --item.")
     filters: dict[str, list[str]] = {}
-    for column, value in (items.split_pair(text, "--where", "region=West") for text in where or ()):
-        filters.setdefault(column, []).append(value)
-    found = fit_demand(
+    for name, value in (items.split_pair(text, "--where", "region=West") for text in where or ()):
+        filters.setdefault(name, []).append(value)
+    changes = items.parse_settings(settings or ())
+    run = partial(
+        fit_demand,
         sales,
         price=price,
+        revenue=revenue,
         quantity=quantity,
         green=green,
         where=filters,
         controls=control or (),
         instruments=instrument or (),
+        category=category or (),
+        date=date,
+        per=per,
+        date_order=date_order,
+        skip_empty=skip_empty,
         form=form,
         seed=seed,
-        table_options=o.table_options(decimal, encoding, sheet),
+        table_options=o.table_options(decimal, encoding, sheet, column, keep),
     )
+    check_output(out, sales)
+    if by:
+        if plot or not (out or as_json):
+            raise InputError("--by needs --out TABLE. For --plot, choose one product with --where.")
+        return _fit_each(partial(run, changes=changes), by, item, out, as_json)  # type: ignore[arg-type]
+    if out == "-":
+        raise InputError("without --by, --out needs the name of a TOML or JSON file.")
+    check_output(plot, sales, item)
+    items.check_item_path(out or "")
+    costs = None if item is None else item_costs(item) | changes
+    found = run()
     document: dict[str, Any] = found.to_dict() | {"bootstrap": None}
     notes, spread, merged = list(found.notes), None, None
     if costs is not None:
@@ -89,19 +133,11 @@ def fit(
             spread = bootstrap(found, merged, draws, seed)
             document["bootstrap"] = spread.set_index("quantity").to_dict("index")
     if plot:
+        from greenlot import plots
+
         plots.save(plots.demand(found), plot)
-    origin = (
-        f"Demand fitted to {found.rows} rows by {found.method}. Rates are per period of one row."
-    )
     if out:
-        fields = flatten(found.item_fields())
-        if merged:
-            fields = flatten(items.stated_fields(merged)) | {
-                n: getattr(merged, n) for n in fields if n not in LIMITS
-            }
-        notes += update_item_file(out, fields, origin + "\nYour own lines stay when you fit again.")
-        if "unit_cost" not in items.read_fields(out):
-            notes.append("The item file has no costs yet. Add them, or pass them with --item.")
+        notes += _write_item(found, merged, out)
     if not as_json:
         fit_text.show_fit(found)
         if spread is not None:
@@ -114,6 +150,69 @@ def fit(
             )
         )
     return Reply(0, document | {"notes": notes})
+
+
+def _write_item(found: "DemandFit", merged: "Item | None", out: str) -> list[str]:
+    import os
+
+    from greenlot.estimation.demand_fit import check_time_unit
+    from greenlot.files import items
+    from greenlot.files.item_updates import update_item_file
+    from greenlot.models.fields import LIMITS
+    from greenlot.models.item import flatten
+
+    fields = flatten(found.item_fields())
+    if merged:
+        own = {name: getattr(merged, name) for name in fields if name not in LIMITS}
+        fields = flatten(items.stated_fields(merged)) | own
+    try:
+        before = items.read_fields(out) if os.path.isfile(out) else {}
+    except InputError:  # the update names the fault
+        before = {}
+    check_time_unit(before.get("time_unit"), found.time_unit)
+    if "demand_curve" in before:
+        fields["demand_curve"] = found.demand_curve
+    origin = (
+        f"Demand fitted to {found.rows} rows by {found.method}. Rates are per "
+        f"{found.time_unit or 'period of one row'}.\nYour own lines stay when you fit again."
+    )
+    notes = update_item_file(out, fields, origin)
+    if "unit_cost" not in items.read_fields(out):
+        notes.append("The item file has no costs yet. Add them, or pass them with --item.")
+    return notes
+
+
+def _fit_each(
+    run: "Callable[..., pd.DataFrame]",
+    by: list[str],
+    item: str | None,
+    out: str | None,
+    as_json: bool,
+) -> Reply:
+    from greenlot.estimation.product_fits import FITTED
+    from greenlot.files.costs import FIT_STATUS, holds_added_costs
+    from greenlot.files.disk import check_output
+    from greenlot.files.table_writing import check_table_path, write_table
+    from greenlot.reports import fit_text, terminal
+
+    notes = []
+    if out:
+        check_table_path(out)
+        if item in (None, out) and holds_added_costs(out, by):
+            item, notes = out, [f"{out} keeps its own costs."]
+        else:
+            check_output(out, item)
+    with terminal.progress("Fitting", after=1.0) as progress:
+        table = run(by=by, item=item, progress=progress)
+    if out:
+        write_table(table, out)
+    if not as_json:
+        with output_to_stderr(out == "-"):
+            terminal.say(*fit_text.catalogue_sentences(table), *notes)
+            terminal.say(*([] if out == "-" else [f"Wrote {out}."]))
+    code = 0 if (table[FIT_STATUS] == FITTED).any() else 1
+    rows = table.astype(object).where(table.notna(), None).to_dict("records") if as_json else []
+    return Reply(code, {"products": rows, "notes": notes})
 
 
 def shelf_life(

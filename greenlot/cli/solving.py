@@ -104,7 +104,7 @@ def evaluate(
     if plan.green_level not in item.green_levels:
         notes.append("The item does not offer this level.")
     if not as_json:
-        result_text.show_plan(plan)
+        result_text.show_plan(item, plan)
         terminal.notes(notes)
     return Reply(0, plan.to_dict() | {"violations": broken, "notes": notes})
 

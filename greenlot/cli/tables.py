@@ -9,7 +9,7 @@ from typer import Option
 from greenlot.cli import options as o
 from greenlot.cli.running import Reply, exit_code, output_to_stderr
 
-_MARKED = "are marked in the output"
+_MARKED = "see the output"
 
 
 def batch(
@@ -93,6 +93,7 @@ def portfolio(
     time_limit: o.TimeLimit = None,
     option: o.SolverOptions = None,
     gap: o.Gap = 1e-6,
+    report: o.Report = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
@@ -101,13 +102,14 @@ def portfolio(
     as_json: o.Json = False,
 ) -> Reply:
     """Plan many products under shared limits."""
-    from greenlot.files.disk import check_output
+    from greenlot.files.disk import check_output, check_page
     from greenlot.files.table_writing import check_table_path, write_table
     from greenlot.planning.portfolio.solve import solve_portfolio
     from greenlot.reports import terminal
     from greenlot.reports.portfolio_text import show_portfolio
 
-    check_output(out, table)
+    check_output(out, table, extend)
+    check_page(report, table, extend)
     check_table_path(out)
     with output_to_stderr(out == "-"):
         result = solve_portfolio(
@@ -123,6 +125,10 @@ def portfolio(
             gap=gap,
             table_options=o.table_options(decimal, encoding, sheet, column, keep),
         )
+    if report:
+        from greenlot.reports.portfolio_page import write_portfolio_page
+
+        write_portfolio_page(result, report)
     write_table(result.plans, out)
     if not as_json:
         with output_to_stderr(out == "-"):

@@ -5,13 +5,16 @@ import contextlib
 import numpy as np
 import pandas as pd
 
-from greenlot.errors import InputError
-from greenlot.estimation.demand_fit import DemandFit
-from greenlot.estimation.least_squares import Regression
-from greenlot.models.arithmetic import demand_at
+from greenlot.errors import GreenlotError, InputError
+from greenlot.estimation.demand_fit import DemandFit, evidence_of, fitted_coefficients
+from greenlot.estimation.forms import ESTIMATORS
+from greenlot.estimation.noise import resample
+from greenlot.models.arithmetic import Array, demand_at
+from greenlot.models.buying_rules import cheapest_order
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.item import Item
-from greenlot.models.plan import DECISIONS
+from greenlot.models.fields import LARGEST_VALUE
+from greenlot.models.item import Item, item_values, orders_freely, rule_lists
+from greenlot.models.plan import DECISIONS, Plan
 from greenlot.planning.batch import RowSettings, best_plan, solve_rows
 from greenlot.processes.pool import open_pool
 from greenlot.solvers.registry import get_solver
@@ -21,7 +24,7 @@ _SHOWN = ("price", "order_quantity", "profit_rate")
 
 
 def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd.DataFrame:
-    """Refit on resampled rows and solve each curve. `item` comes from ``fit.apply``.
+    """Refit on resampled periods and solve each curve. `item` comes from ``fit.apply``.
 
     There is a row for the best price, order_quantity and profit_rate, and one for
     `forgone_profit`: how much less the recommended plan earns on a curve than that curve's best.
@@ -30,14 +33,15 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
     """
     if draws not in range(2, MAX_DRAWS + 1) or seed < 0:
         raise InputError(f"ask for 2 to {MAX_DRAWS:,} draws, with a seed of 0 or more.")
-    rng, curves = np.random.default_rng(seed), []
+    rng, history, curves = np.random.default_rng(seed), evidence_of(fit).history, []
     for _ in range(draws):
-        rows = rng.integers(fit.rows, size=fit.rows)
-        with contextlib.suppress(InputError):  # a draw can lose all of a rare instrument
-            curves.append(Regression(fit._sales.take(rows)).signed(fit._free))
-    catalogue = Catalogue.of([item]).take(np.zeros(len(curves), dtype=np.intp))
-    catalogue.values.update(zip(fit._fitted, np.array(curves).T, strict=False))
-    catalogue.values["market_potential"] = np.maximum(catalogue.values["market_potential"], 1e-12)
+        with contextlib.suppress(GreenlotError):  # a draw can lose all of a rare instrument
+            curves.append(ESTIMATORS[fit.form](resample(history, rng)).coefficients(fit.form))
+    if len(curves) < 2:
+        raise InputError("hardly any resample can be fitted. Ask for more draws, or none.")
+    values = dict(zip(fitted_coefficients(fit), np.array(curves).T, strict=False))
+    values["market_potential"] = np.clip(values["market_potential"], 1e-30, LARGEST_VALUE)
+    catalogue = Catalogue.of([item]).take(np.zeros(len(curves), dtype=np.intp)).with_values(values)
 
     best = {name: np.full(len(curves), np.nan) for name in _SHOWN}
     with open_pool() as mapper:
@@ -46,15 +50,8 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
                 best[name][solved] = found[name]
     stocked = np.isfinite(best["profit_rate"])
     best["profit_rate"] = np.where(stocked, best["profit_rate"], 0.0)
-    plan, earned = best_plan(item, None, RowSettings()).plan, np.zeros(len(curves))
-    if plan:
-        # A curve that ends below the recommended price sells nothing, not a negative amount.
-        v = dict(catalogue.values)
-        v["market_potential"] = v["market_potential"] - np.minimum(
-            demand_at(v, plan.price, plan.green_level), 0
-        )
-        at = [np.full(len(curves), getattr(plan, name)) for name in DECISIONS]
-        earned = catalogue.with_values(v).fields([*at, np.full(len(curves), np.nan)])["profit_rate"]
+    plan = best_plan(item, None, RowSettings()).plan
+    earned = _earnings(item, plan, catalogue) if plan else 0.0
     best["forgone_profit"] = np.maximum(best["profit_rate"] - earned, 0)
     summary = (
         pd.DataFrame(best)
@@ -63,3 +60,17 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
     )
     summary.insert(0, "recommended", [getattr(plan, name, np.nan) for name in best])
     return summary.assign(stocked_share=stocked.mean()).rename_axis("quantity").reset_index()
+
+
+def _earnings(item: Item, plan: Plan, curves: Catalogue) -> Array:
+    """Of the plan's price and schedule, with the cheapest order that covers each curve's need."""
+    # A curve that ends below the recommended price sells nothing, not a negative amount.
+    shortfall = np.minimum(demand_at(curves.values, plan.price, plan.green_level), 0)
+    curves = curves.with_values({"market_potential": curves.values["market_potential"] - shortfall})
+    at = [np.full(len(curves), getattr(plan, name)) for name in DECISIONS]
+    orders = np.full(len(curves), np.nan)
+    if orders_freely(item):
+        v, lists = item_values(item), rule_lists(item)
+        needs = curves.fields([*at, orders])["order_quantity"].tolist()
+        orders = np.array([cheapest_order(need, v, lists, item.disposal_cost) for need in needs])
+    return curves.fields([*at, orders])["profit_rate"]

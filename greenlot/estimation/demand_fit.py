@@ -1,32 +1,36 @@
-"""Fit the demand curve to a sales history."""
+"""One product's fitted demand curve, and how it joins an item's costs."""
 
-import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-from scipy.special import stdtrit
-
-from greenlot.errors import InputError, NoDemandCurveError
-from greenlot.estimation.least_squares import COEFFICIENTS, Estimate, Regression, held_out_error
-from greenlot.files.sales import Sales, read_sales
-from greenlot.files.table import TableOptions
-from greenlot.files.table_reading import TableSource
+from greenlot.errors import InputError
+from greenlot.estimation import fit_checks, noise
+from greenlot.estimation.estimator import COEFFICIENTS
+from greenlot.estimation.forms import Forms
+from greenlot.estimation.history import History
+from greenlot.estimation.periods import PERIODS
 from greenlot.models.arithmetic import Array
+from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import finite_number
-from greenlot.models.item import Item, flatten
-from greenlot.text import number, plain, quoted
+from greenlot.models.item import Item, flatten, require_finite_optimum
+from greenlot.solvers.exact.search import find_optima
+from greenlot.text import plain
 
-_SPARE_ROWS = 3
-_WEAK_INSTRUMENT_F = 10
+
+class Evidence(NamedTuple):
+    """The periods behind a fit, and the mean sales that it gives each."""
+
+    history: History
+    expected: Array
 
 
 @dataclass(frozen=True, kw_only=True)
 class DemandFit:
-    """A demand curve per period of one row, at the means of the controls.
+    """A demand curve per period, for the average of the controls.
 
     `intervals` are at 95%. `held_out_error` is the root mean squared error of each form.
+    `lags` is over how many periods the errors allow for related noise, if there are dates.
     """
 
     market_potential: float
@@ -43,21 +47,25 @@ class DemandFit:
     green_range: tuple[float, float] | None
     first_stage_f: float | None
     notes: tuple[str, ...]
-    _sales: Sales = field(repr=False, compare=False)
-    _free: list[int] = field(repr=False, compare=False)
-    _residuals: Array = field(repr=False, compare=False)
+    demand_curve: str = "quadratic"
+    standard_errors: Mapping[str, float] = field(default_factory=dict)
+    curvature_f: float | None = None
+    lags: int | None = None
+    time_unit: str | None = None
+    _evidence: Evidence = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
-    @property
-    def _fitted(self) -> Sequence[str]:
-        return COEFFICIENTS if self.green_range else COEFFICIENTS[:3]
-
     def item_fields(self) -> dict[str, Any]:
         """The part of an item that the data settle."""
+        fields = {name: getattr(self, name) for name in fitted_coefficients(self)}
+        if self.demand_curve != "quadratic":
+            fields["demand_curve"] = self.demand_curve
+        if self.time_unit:
+            fields["time_unit"] = self.time_unit
         limits = dict(zip(("min_price", "max_price"), self.price_range, strict=True))
-        return {name: getattr(self, name) for name in self._fitted} | {"limits": limits}
+        return fields | {"limits": limits}
 
     def apply(self, costs: Item | Mapping[str, Any]) -> Item:
         """An item with this curve and the given costs, its price held to the range in the data.
@@ -65,6 +73,7 @@ class DemandFit:
         With no greenness column, the given `green_sensitivity` is kept.
         """
         given = flatten(costs.to_dict() if isinstance(costs, Item) else costs)
+        check_time_unit(given.get("time_unit"), self.time_unit)
         low, high = self.price_range
         if given.get("min_price") is not None:
             low = max(low, finite_number("min_price", given["min_price"]))
@@ -76,162 +85,79 @@ class DemandFit:
                 f"{plain(self.price_range[0])} to {plain(self.price_range[1])}. Widen or "
                 "remove them."
             )
-        return Item.from_dict(
-            given | flatten(self.item_fields()) | {"min_price": low, "max_price": high}
-        )
+        own = {"demand_curve": self.demand_curve, "min_price": low, "max_price": high}
+        return Item.from_dict(given | flatten(self.item_fields()) | own)
 
     def cautions(self, item: Item) -> list[str]:
-        """Where an item made by `apply` goes beyond what the data show."""
-        if self.green_range is None:
-            kept = "green_sensitivity is the item's own, and the sales are taken to be at level 0."
-            return [kept] if item.green_sensitivity else []
-        low, high = self.green_range
-        if low <= item.green_levels[0] and item.green_levels[-1] <= high:
-            return []
-        return [f"The item offers levels outside those in the data, {plain(low)} to {plain(high)}."]
+        """Where an item made by `apply`, or its best price, goes beyond what the data show."""
+        notes = level_cautions(self, item.green_sensitivity, item.green_levels)
+        try:
+            require_finite_optimum(item)
+        except InputError:
+            return notes
+        return notes + price_cautions(self, float(find_optima(Catalogue.of([item])).price[0]))
 
 
-def fit(
-    sales: TableSource,
-    *,
-    price: str,
-    quantity: str,
-    green: str | None = None,
-    where: Mapping[str, Any] | None = None,
-    controls: Sequence[str] = (),
-    instruments: Sequence[str] = (),
-    form: str = "quadratic",
-    seed: int = 0,
-    table_options: TableOptions | None = None,
+def evidence_of(fit: DemandFit) -> Evidence:
+    return fit._evidence
+
+
+def fitted_coefficients(fit: DemandFit) -> Sequence[str]:
+    return COEFFICIENTS if fit.green_range else COEFFICIENTS[:3]
+
+
+def check_time_unit(of_costs: object, of_sales: str | None) -> None:
+    unit = str(of_costs).strip().lower().removesuffix("s")
+    if of_sales and unit != of_sales and unit in (*PERIODS, "hour", "month", "year"):
+        raise InputError(
+            f"time_unit is {unit}, but the sales are summed per {of_sales}. Restate the costs "
+            f"per {of_sales}, or change --per."
+        )
+
+
+def level_cautions(fit: DemandFit, sensitivity: float, levels: Sequence[float]) -> list[str]:
+    if fit.green_range is None:
+        kept = "green_sensitivity is the item's own, and the sales are taken to be at level 0."
+        if fit.demand_curve != "quadratic":
+            kept += " On this curve it adds to market_potential, not to the sales: check its size."
+        return [kept] if sensitivity else []
+    low, high = fit.green_range
+    if low <= levels[0] and levels[-1] <= high:
+        return []
+    return [f"The item offers levels outside those in the data, {plain(low)} to {plain(high)}."]
+
+
+def price_cautions(fit: DemandFit, advised: float) -> list[str]:
+    return fit_checks.advice_notes(*fit._evidence, advised) if advised > 0 else []
+
+
+def fit_history(
+    history: History, form: str, seed: int, green_name: str | None, time_unit: str | None
 ) -> DemandFit:
-    """Estimate α - βp - ξp² + ηw from a DataFrame or file, with β, ξ and η kept at 0 or above.
-
-    `where` maps a column to the value, or list of values, that rows must have. With `instruments`
-    the fit is by two-stage least squares. Raises `NoDemandCurveError` where sales do not clearly
-    fall with price.
-    """
-    if form not in ("quadratic", "linear"):
-        raise InputError(f"form is {quoted(form)}. Choose quadratic or linear.")
-    if seed < 0:
-        raise InputError("seed cannot be negative.")
-    controls, instruments = ([c] if isinstance(c, str) else c for c in (controls, instruments))
-    data = read_sales(
-        sales,
-        price,
-        quantity,
-        green,
-        controls,
-        instruments,
-        where or {},
-        table_options or TableOptions(),
-    )
-    rows = len(data.price)
-    needed = 3 + bool(green) + len(data.controls) + len(data.instruments) + _SPARE_ROWS
-    if rows < needed:
-        raise InputError(
-            f"only {rows} usable row(s) are left, and this fit needs at least {needed}."
-        )
-    regression, linear = Regression(data), [1, 3] if green else [1]
-    notes = [
-        *data.notes,
-        "The rates are per period of one row. Give the item's costs in that time unit.",
-    ]
-    if not regression.is_identified([1]):
-        raise NoDemandCurveError(
-            "the price does not vary apart from the controls, so no demand curve can be fitted."
-        )
-    if not regression.is_identified(linear):
-        raise InputError(
-            f"the column {quoted(green)} does not vary apart from price and the controls. "
-            "Leave it out."
-        )
-    _require_falling(regression.unsigned(linear), regression)
-    forms = {"linear": linear}
-    if regression.is_identified([*linear, 2]):
-        forms["quadratic"] = [*linear, 2]
-    elif form == "quadratic":
-        form = "linear"
-        notes.append("The data cannot show any curvature, so the curve is linear and xi is 0.")
-
-    free = forms[form]
-    values, unsigned = regression.signed(free), regression.unsigned(free)
-    positive = [index for index in free if values[index] > 0]
-    if 2 in free and 2 not in positive:  # so that the curve is exactly the linear form's
-        values = regression.signed(linear)
-    for index in sorted(set(free) - set(positive)):
-        notes.append(
-            f"The data force {COEFFICIENTS[index]} ({('alpha', 'beta', 'xi', 'eta')[index]}) to 0: "
-            f"left free it would be {number(unsigned.values[index])}."
-        )
-    errors = {}
-    for name, terms in forms.items():
-        with contextlib.suppress(InputError):  # a fold can lose all of a rare instrument
-            errors[name] = held_out_error(data, terms, seed)
-    residuals = regression.residuals(values)
-    alpha, beta, xi, eta = values.tolist()
+    """Its notes are those that concern this product alone."""
+    forms = Forms(history, seed, green_name)
+    form, curve = forms.fit(form)
+    alpha, beta, xi, eta = curve.values.tolist()
+    green, outliers = history.green, fit_checks.outlying_price_notes(history)
     return DemandFit(
         market_potential=alpha,
         price_slope=beta,
         price_curvature=xi,
         green_sensitivity=eta,
-        intervals=_intervals([unsigned, regression.unsigned(positive)], free),
+        intervals=curve.intervals,
         form=form,
-        method="two-stage least squares" if instruments else "least squares",
-        rows=rows,
-        r_squared=float(1 - residuals.var() / data.quantity.var()),
-        held_out_error=errors,
-        price_range=(float(data.price.min()), float(data.price.max())),
-        green_range=None
-        if data.green is None
-        else (float(data.green.min()), float(data.green.max())),
-        first_stage_f=regression.first_stage_f,
-        notes=(*notes, *_method_notes(regression)),
-        _sales=data,
-        _free=free,
-        _residuals=residuals,
+        method=curve.method,
+        rows=len(history),
+        r_squared=float(1 - (history.quantity - curve.expected).var() / history.quantity.var()),
+        held_out_error=forms.errors,
+        price_range=(float(history.price.min()), float(history.price.max())),
+        green_range=None if green is None else (float(green.min()), float(green.max())),
+        first_stage_f=curve.first_stage_f,
+        notes=(*curve.notes, *outliers, *fit_checks.weakness_notes(curve)),
+        demand_curve=curve.demand_curve,
+        standard_errors=curve.errors,
+        curvature_f=curve.curvature_f,
+        lags=noise.lags(history),
+        time_unit=time_unit,
+        _evidence=Evidence(history, curve.expected),
     )
-
-
-def _require_falling(line: Estimate, regression: Regression) -> None:
-    """The straight line's 95% interval must hold only falling slopes."""
-    slope, margin = -line.values[1], stdtrit(line.freedom, 0.975) * line.errors[1]
-    sales = regression.sales
-    noise = 1e-9 * np.abs(sales.quantity).max() / np.ptp(sales.price)
-    if not slope + margin < -noise:
-        raise NoDemandCurveError(
-            f"sales do not clearly fall with price: they change by {number(slope)} for each unit "
-            f"of price (95% interval {number(slope - margin)} to {number(slope + margin)}), so "
-            "there is no usable demand curve. Try a narrower filter, controls or instruments."
-        )
-
-
-def _intervals(estimates: Sequence[Estimate], free: list[int]) -> dict[str, tuple[float, float]]:
-    """Each spans the fit with free signs and the one with forced terms left out.
-
-    The second alone would treat a forced 0 as known, and cover too rarely.
-    """
-    margins = [stdtrit(e.freedom, 0.975) * e.errors for e in estimates]
-    low = np.min([e.values - m for e, m in zip(estimates, margins, strict=True)], axis=0)
-    high = np.max([e.values + m for e, m in zip(estimates, margins, strict=True)], axis=0)
-    return {
-        COEFFICIENTS[i]: (max(float(low[i]), 0.0), max(float(high[i]), 0.0))
-        for i in sorted([0, *free])
-    }
-
-
-def _method_notes(regression: Regression) -> list[str]:
-    notes = (
-        ["The curve is stated at the means of the controls."] if regression.sales.controls else []
-    )
-    strength = regression.first_stage_f
-    if strength is None:
-        notes.append(
-            "If prices were set in response to demand, the slope is biased. An instrument "
-            "corrects that."
-        )
-    elif strength < _WEAK_INSTRUMENT_F:
-        notes.append(
-            f"The instruments are weak (first-stage F = {strength:.1f}), so the intervals may "
-            "be too narrow."
-        )
-    return notes

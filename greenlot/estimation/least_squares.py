@@ -1,126 +1,124 @@
-"""Least squares for the demand curve, with its signs enforced and optional instruments."""
+"""Least squares for the line and the parabola, with signs enforced and optional instruments."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
-from greenlot.errors import InputError
-from greenlot.files.sales import Sales
-from greenlot.models.arithmetic import Array
-
-COEFFICIENTS = ("market_potential", "price_slope", "price_curvature", "green_sensitivity")
-
-
-def _basis(columns: Array) -> Array:
-    """An orthonormal basis of the columns, whatever their units and redundancy."""
-    norms = np.linalg.norm(columns, axis=0)
-    left, values, _ = np.linalg.svd(columns / np.where(norms > 0, norms, 1), full_matrices=False)
-    return np.asarray(left[:, values > 1e-9 * values[0]])
+from greenlot.estimation import noise
+from greenlot.estimation.estimator import COEFFICIENTS, Curve, forced_note, not_falling
+from greenlot.estimation.history import History, basis
+from greenlot.estimation.instruments import FirstStage
+from greenlot.models.arithmetic import Array, Indices
 
 
-def _centred(columns: dict[str, Array], rows: int) -> Array:
-    matrix = np.array(list(columns.values())).reshape(len(columns), rows).T
-    return np.asarray(matrix - matrix.mean(axis=0))
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """`values` and `errors` follow the order of COEFFICIENTS, with 0 for those left out."""
-
+class _Estimate(NamedTuple):
     values: Array
     errors: Array
-    residuals: Array
-    freedom: int
+    margins: Array
 
 
-class Regression:
+class LeastSquares:
     """Controls are centred, so the curve is stated at their means."""
 
-    def __init__(self, sales: Sales) -> None:
-        self.sales, rows, p = sales, len(sales.price), sales.price
-        green = np.zeros(rows) if sales.green is None else sales.green
+    def __init__(self, history: History) -> None:
+        self.history, rows, p = history, len(history), history.price
+        green = np.zeros(rows) if history.green is None else history.green
         self.terms = np.column_stack([np.ones(rows), -p, -p * p, green])
-        self.controls = _basis(np.column_stack([np.ones(rows), _centred(sales.controls, rows)]))
-        self.design, self.first_stage_f = self.terms, None
-        if sales.instruments:
-            known = _basis(np.column_stack([self.controls, green]))
-            full = _basis(np.column_stack([known, _centred(sales.instruments, rows)]))
-            added = full.shape[1] - known.shape[1]
-            if added < 1:
-                raise InputError("the instruments add nothing to the controls. Choose others.")
-            fitted = full @ (full.T @ p)
-            explained = np.sum((fitted - known @ (known.T @ p)) ** 2) / added
-            unexplained = np.sum((p - fitted) ** 2) / max(rows - full.shape[1], 1)
-            self.first_stage_f = float(explained / max(unexplained, 1e-30 * explained + 1e-300))
+        self.controls = history.control_basis()
+        self.linear = [1] if history.green is None else [1, 3]
+        self.design = self.linear_design = self.terms
+        self.first_stage = FirstStage(history) if history.instruments else None
+        if self.first_stage:
+            fitted, wider = self.first_stage.fitted(p), self.first_stage.with_square()
             self.linear_design = np.column_stack([self.terms[:, 0], -fitted, self.terms[:, 2:]])
-            # The squared price is endogenous too, and the squared first stage instruments it.
-            wider = _basis(np.column_stack([full, fitted**2]))
             self.design = wider @ (wider.T @ self.terms)
-        else:
-            self.linear_design = self.terms
+
+    @property
+    def forms(self) -> list[str]:
+        return ["linear", "quadratic"] if self.is_identified([*self.linear, 2]) else ["linear"]
+
+    def _free(self, form: str) -> list[int]:
+        return self.linear if form == "linear" else [*self.linear, 2]
+
+    def _design(self, free: list[int]) -> Array:
+        return (self.design if 2 in free else self.linear_design)[:, free]
 
     def _net(self, columns: Array) -> Array:
         return columns - self.controls @ (self.controls.T @ columns)
 
     def _slopes(self, free: list[int]) -> tuple[Array, Array]:
         """The free terms net of the controls, at unit length, and their lengths."""
-        net = self._net((self.design if 2 in free else self.linear_design)[:, free])
+        net = self._net(self._design(free))
         norms = np.linalg.norm(net, axis=0)
         norms = np.where(norms > 0, norms, 1.0)
         return net / norms, norms
 
     def is_identified(self, free: list[int]) -> bool:
-        design = (self.design if 2 in free else self.linear_design)[:, free]
-        return bool(
-            _basis(np.column_stack([self.controls, design])).shape[1]
-            == self.controls.shape[1] + len(free)
-        )
+        rank = basis(np.column_stack([self.controls, self._design(free)])).shape[1]
+        return bool(rank == self.controls.shape[1] + len(free))
 
-    def _with_intercept(self, free: list[int], slopes: Array) -> Array:
-        values = np.zeros(len(COEFFICIENTS))
-        values[free] = slopes
-        values[0] = np.mean(self.sales.quantity - self.terms @ values)
+    def coefficients(self, form: str) -> Array:
+        """The best that are not negative."""
+        free, values = self._free(form), np.zeros(len(COEFFICIENTS))
+        design, norms = self._slopes(free)
+        values[free] = nnls(design, self._net(self.history.quantity))[0] / norms
+        values[0] = np.mean(self.history.quantity - self.terms @ values)
         return values
 
-    def signed(self, free: list[int]) -> Array:
-        """The best coefficients that are not negative."""
+    def _unsigned(self, free: list[int]) -> _Estimate:
         design, norms = self._slopes(free)
-        return self._with_intercept(free, nnls(design, self._net(self.sales.quantity))[0] / norms)
-
-    def unsigned(self, free: list[int]) -> Estimate:
-        """The best coefficients of any sign, with errors that allow for uneven noise."""
-        design, norms = self._slopes(free)
-        rows, solver = len(design), np.linalg.pinv(design)
+        rows, solver, sold = len(design), np.linalg.pinv(design), self.history.quantity
         weights = np.zeros((len(COEFFICIENTS), rows))  # each coefficient is a weighted sum of sales
         weights[free] = solver / norms[:, None]
         weights[0] = 1 / rows - self.terms[:, free].mean(axis=0) @ weights[free]
-        values = weights @ self.sales.quantity
-        residuals = self._net(self.sales.quantity - self.terms @ values)
+        values = weights @ sold
+        influence = weights * self._net(sold - self.terms @ values)
         freedom = rows - self.controls.shape[1] - len(free)
-        if self.sales.instruments:
-            inflated = residuals * np.sqrt(rows / max(freedom, 1))  # HC1
+        if self.first_stage:
+            inflated = influence * np.sqrt(rows / max(freedom, 1))  # HC1
         else:
             leverage = np.sum(self.controls**2, axis=1) + np.sum(design * solver.T, axis=1)
-            inflated = residuals / np.maximum(1 - leverage, 1e-6)  # HC3
-        return Estimate(values, np.linalg.norm(weights * inflated, axis=1), residuals, freedom)
+            inflated = influence / np.maximum(1 - leverage, 1e-6)  # HC3
+        errors = noise.standard_errors(influence.T, self.history)
+        return _Estimate(values, errors, noise.margins(inflated.T, self.history, freedom))
 
-    def residuals(self, values: Array) -> Array:
-        return self._net(self.sales.quantity - self.terms @ values)
-
-
-def held_out_error(sales: Sales, free: list[int], seed: int) -> float:
-    """The root mean squared error over ten folds, each predicted from the other nine."""
-    rows = len(sales.price)
-    folds = np.random.default_rng(seed).permutation(rows) % 10
-    terms = Regression(sales).terms
-    controls = _centred(sales.controls, rows)
-    controls = np.column_stack([np.ones(rows), controls / np.maximum(controls.std(axis=0), 1e-300)])
-    misses = np.empty(rows)
-    for fold in np.unique(folds):
-        train, test = np.flatnonzero(folds != fold), folds == fold
-        left = sales.quantity - terms @ Regression(sales.take(train)).signed(free)
-        misses[test] = (
-            left[test] - controls[test] @ np.linalg.lstsq(controls[train], left[train])[0]
+    def curve(self, form: str) -> Curve:
+        sold, price, stage = self.history.quantity, self.history.price, self.first_stage
+        line = self._unsigned(self.linear)
+        if not line.values[1] - line.margins[1] > 1e-9 * np.abs(sold).max() / np.ptp(price):
+            raise not_falling(-line.values[1], line.margins[1], " for each unit of price")
+        free, values = self._free(form), self.coefficients(form)
+        unsigned = line if free == self.linear else self._unsigned(free)
+        positive = [index for index in free if values[index] > 0]
+        if 2 in free and 2 not in positive:  # so that the curve is exactly the linear form's
+            values = self.coefficients("linear")
+        # The second fit alone would treat a forced 0 as known, and cover too rarely.
+        fits = [unsigned, unsigned if positive == free else self._unsigned(positive)]
+        low = np.maximum(np.min([fit.values - fit.margins for fit in fits], axis=0), 0).tolist()
+        high = np.maximum(np.max([fit.values + fit.margins for fit in fits], axis=0), 0).tolist()
+        shown = sorted([0, *free])
+        return Curve(
+            "quadratic",
+            "two-stage least squares" if stage else "least squares",
+            values,
+            {COEFFICIENTS[i]: float(fits[i in (0, *positive)].errors[i]) for i in shown},
+            {COEFFICIENTS[i]: (low[i], high[i]) for i in shown},
+            sold - self._net(sold - self.terms @ values),
+            stage.strength(price) if stage else None,
+            stage.curvature_strength() if stage and 2 in free else None,
+            [forced_note(i, unsigned.values[i]) for i in sorted(set(free) - set(positive))],
         )
-    return float(np.sqrt(np.mean(misses**2)))
+
+    def held_out_misses(self, form: str, folds: Indices) -> Array:
+        free, controls = self._free(form), self.controls
+        design, norms = self._slopes(free)
+        columns = np.column_stack([design, self.terms[:, free] / norms, self.history.quantity])
+        trains = [folds != fold for fold in np.unique(folds)]
+        grams = np.linalg.pinv([controls[t].T @ controls[t] for t in trains], 1e-10, True)
+        misses, count = np.empty(len(folds)), len(free)
+        for train, inverse in zip(trains, grams, strict=True):
+            net = columns - controls @ (inverse @ (controls[train].T @ columns[train]))
+            slopes = nnls(net[train, :count], net[train, -1])[0]
+            misses[~train] = net[~train, -1] - net[~train, count:-1] @ slopes
+        return misses

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from greenlot.errors import InputError
@@ -64,7 +65,7 @@ def wanted_fields(options: TableOptions) -> Wanted:
     return Wanted(lambda header: mapped.get(fold(header)) or field_of(header), frozenset(REQUIRED))
 
 
-def lay_out(table: Table, options: TableOptions) -> Layout:
+def lay_out(table: Table, options: TableOptions, required: Sequence[str] = REQUIRED) -> Layout:
     mapped = {fold(header): resolve_field(field) for header, field in options.columns.items()}
     kept = {fold(header) for header in options.keep}
     present = [fold(header) for header in table.headers]
@@ -108,7 +109,7 @@ def lay_out(table: Table, options: TableOptions) -> Layout:
                 f"The column {quoted(header)} resembles {near}, but is only passed through. "
                 f"To use it, add --column {quoted(f'{header}={near}')}."
             )
-    if missing := [name for name in REQUIRED if name not in layout.fields]:
+    if missing := [name for name in required if name not in layout.fields]:
         raise InputError(
             f"{table.source}: no column for {listed(missing)}. Add it, or name it with --column "
             f"'HEADER={missing[0]}'. The headers are {', '.join(map(quoted, table.headers[:40]))}."

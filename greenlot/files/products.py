@@ -101,13 +101,8 @@ def read_products(source: ProductSource, options: TableOptions | None = None) ->
     options = options or TableOptions()
     table = read_table(source, options, wanted_fields(options))
     layout = lay_out(table, options)
-    positions = np.searchsorted(table.row_numbers, list(table.faults)).tolist()
-    errors = {
-        position: f"row {number}: {fault}"
-        for position, (number, fault) in zip(positions, table.faults.items(), strict=True)
-    }
-    notes = [*table.notes, *layout.notes]
-    values = _read_values(table, layout, options, errors, notes)
+    errors, notes = table.faults_by_position(), [*table.notes, *layout.notes]
+    values = read_values(table, layout, options, errors, notes)
     values |= {name: _read_curve(table, layout, name, errors) for name in CURVES}
     levels, lists = _read_levels(table, layout, errors), _read_lists(table, layout, errors)
     catalogue = Catalogue(values, *levels, *lists)
@@ -134,8 +129,13 @@ def _rules(catalogue: Catalogue) -> Iterator[validity.Rule]:
     yield from validity.optimum_rules(catalogue.compact_values, catalogue.extent, lowest, highest)
 
 
-def _read_values(
-    table: Table, layout: Layout, options: TableOptions, errors: dict[int, str], notes: list[str]
+def read_values(
+    table: Table,
+    layout: Layout,
+    options: TableOptions,
+    errors: dict[int, str],
+    notes: list[str],
+    required: Sequence[str] = REQUIRED,
 ) -> dict[str, Array]:
     given = {
         name: index
@@ -153,7 +153,7 @@ def _read_values(
         for position in np.flatnonzero(numbers.unreadable).tolist():
             errors.setdefault(position, unreadable_message(table, position, index))
         empty = np.isnan(numbers.values)
-        for position in np.flatnonzero(empty).tolist() if name in REQUIRED else ():
+        for position in np.flatnonzero(empty).tolist() if name in required else ():
             message = f"{name} is empty, but is required. Fill it in."
             errors.setdefault(position, f"{table.place(position, index)}: {message}")
         for position in np.flatnonzero(numbers.values == 0).tolist() if name in MULTIPLES else ():
@@ -182,7 +182,7 @@ def _parsed(
     """Each distinct spelling is parsed once. A bad one is an error, and counts as an empty cell."""
     cells = table.columns[index]
     if cells.dtype == object:  # a DataFrame or Parquet cell may hold a list
-        cells = cells.map(_spelled)
+        cells = cells.map(spelled)
     codes, spellings = pd.factorize(as_text(cells))
     parsed, faults = [], {}
     for code, spelling in enumerate(spellings):
@@ -196,7 +196,8 @@ def _parsed(
     return parsed, codes
 
 
-def _spelled(cell: Any) -> Any:
+def spelled(cell: Any) -> Any:
+    """A list as the text of a cell."""
     if isinstance(cell, Mapping):
         cell = list(cell.items())
     if not isinstance(cell, list | tuple | range | np.ndarray):

@@ -75,6 +75,11 @@ class Table:
         row = f"row {self.row_numbers[position]}"
         return row if column is None else f"{row}, column {quoted(self.headers[column].strip())}"
 
+    def faults_by_position(self) -> dict[int, str]:
+        positions = np.searchsorted(self.row_numbers, list(self.faults)).tolist()
+        pairs = zip(positions, self.faults.items(), strict=True)
+        return {position: f"row {number}: {fault}" for position, (number, fault) in pairs}
+
     def take(self, positions: Indices) -> "Table":
         columns = [column.iloc[positions].reset_index(drop=True) for column in self.columns]
         return replace(self, columns=columns, row_numbers=self.row_numbers[positions])

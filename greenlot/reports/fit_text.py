@@ -3,14 +3,17 @@
 import pandas as pd
 
 from greenlot.estimation.demand_fit import DemandFit
+from greenlot.estimation.product_fits import FITTED
+from greenlot.files.costs import FIT_STATUS
 from greenlot.reports import terminal
-from greenlot.text import number, plain, words
+from greenlot.text import counted, number, plain, words
 
 
 def show_fit(fit: DemandFit) -> None:
     low, high = fit.price_range
     terminal.say(
-        f"A {fit.form} demand curve by {fit.method}, from {fit.rows:,} rows at prices from "
+        f"{'An' if fit.form[0] == 'e' else 'A'} {fit.form.replace('_', '-')} demand curve by "
+        f"{fit.method}, from {counted(fit.rows, fit.time_unit or 'row')} at prices from "
         f"{plain(round(low, 6))} to {plain(round(high, 6))}. R-squared is {fit.r_squared:.3f}."
     )
     rows = [
@@ -21,7 +24,20 @@ def show_fit(fit: DemandFit) -> None:
     if errors := ", ".join(f"{form} {number(error)}" for form, error in fit.held_out_error.items()):
         terminal.say(f"Held-out error (root mean square, ten folds): {errors}.")
     if fit.first_stage_f is not None:
-        terminal.say(f"First-stage F: {number(fit.first_stage_f, 3)}.")
+        squared = "" if fit.curvature_f is None else f", and {fit.curvature_f:,.1f} for its square"
+        terminal.say(f"Robust first-stage F: {fit.first_stage_f:,.1f} for the price{squared}.")
+    if fit.lags is not None:
+        terminal.say(f"The intervals allow for noise that is related over {fit.lags} periods.")
+
+
+def catalogue_sentences(table: pd.DataFrame) -> list[str]:
+    statuses = table[FIT_STATUS].value_counts()
+    counts = ", ".join(f"{count:,} {words(str(status))}" for status, count in statuses.items())
+    remarked = ((table[FIT_STATUS] == FITTED) & (table["fit_message"] != "")).sum()
+    return [
+        f"{counted(len(table), 'product')}: {counts}.",
+        f"See fit_message for each reason, and for notes on {counted(remarked, 'fitted curve')}.",
+    ]
 
 
 def show_uncertainty(spread: pd.DataFrame, draws: int) -> None:

@@ -4,22 +4,26 @@ import pandas as pd
 
 from greenlot.experiments.sensitivity import default_parameters, study_around, with_objective
 from greenlot.files.disk import PathLike
+from greenlot.files.items import stated_fields
 from greenlot.models.algebraic.extension import Extension
-from greenlot.models.fields import PARAMETERS, QUANTITY_LIMITS
+from greenlot.models.item import Item, flatten
 from greenlot.models.plan import Plan
+from greenlot.planning.portfolio.solve import PortfolioResult
 from greenlot.planning.solve import SEARCH_TIME_LIMIT, positive
 from greenlot.processes.pool import Progress
 from greenlot.reports import wording
 from greenlot.reports.figures import plan as figures
 from greenlot.reports.figures.studies import tornado
+from greenlot.reports.labels import Labels
 from greenlot.reports.page import Section, write_page
+from greenlot.reports.portfolio_page import write_portfolio_page
 from greenlot.reports.study_pages import ELASTICITY_MEANING, elasticity_table, switch_table
 from greenlot.text import plain, words
 from greenlot.verification.result import LEVEL_PLAN_FIELDS, MEANINGS, Result
 
 
 def write_report(
-    result: Result,
+    result: Result | PortfolioResult,
     path: PathLike,
     *,
     extend: Extension | None = None,
@@ -27,19 +31,21 @@ def write_report(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write one offline HTML page about a result.
+    """Write one offline HTML page about an item's result, or a portfolio's.
 
     Unless a one-way `study` is given, each parameter is varied by 20% each way. For a result
     that was solved with an extension, that needs the same `extend`. These solves have
     `time_limit` seconds in all, or 60, and the page says if some did not fit.
     """
-    opening = Section("Recommendation")
+    if isinstance(result, PortfolioResult):
+        write_portfolio_page(result, path)
+        return
+    opening, sentences = Section("Recommendation"), wording.recommendation(result)
     if result.plan:
-        opening.bullets(
-            wording.plan_sentences(result.plan, wording.added_terms(result))
-            + wording.extension_sentences(result)
-        )
-    sections = [opening.text(MEANINGS[result.status], *result.notes)]
+        opening.lead(sentences[0]).bullets(sentences[1:]).text(MEANINGS[result.status])
+    else:  # the notes then say why
+        opening.lead(MEANINGS[result.status]).text(*sentences, *result.notes)
+    sections = [opening]
     if result.plan:
         skipped = 0
         if study is None and (extend or not result.extended):
@@ -53,7 +59,8 @@ def write_report(
     checks = Section("How optimality was checked").text(
         f"Status: {result.status}. {MEANINGS[result.status]}"
     )
-    sections += [checks.bullets(wording.check_sentences(result)), _data_section(result)]
+    checks.bullets([*wording.check_sentences(result), *(result.notes if result.plan else ())])
+    sections += [checks, data_section(result.item)]
     write_page(path, f"Plan for {result.item.name or 'the item'}", sections)
 
 
@@ -62,11 +69,8 @@ def _plan_sections(result: Result, plan: Plan) -> list[Section]:
         [figures.profit_by_level(result), figures.profit_by_price(result)]
     )
     limits = result.item.limits.to_dict()
-    if result.extended or any(name in QUANTITY_LIMITS for name in limits):
-        profit.text(
-            "The price curve leaves out limits on quantities and the extension, so the plan may "
-            "lie off it."
-        )
+    if result.extended:
+        profit.text("The price curve leaves out the extension, so the plan may lie off it.")
     active = Section("Active limits and their prices")
     if result.shadow_prices:
         rows = [
@@ -85,7 +89,7 @@ def _plan_sections(result: Result, plan: Plan) -> list[Section]:
         Section("Stock and costs")
         .figures([figures.stock(result), figures.costs(result)])
         .rows(
-            ["per unit time", "amount"],
+            [Labels.of(result.item).money_per_time, "amount"],
             [False, True],
             wording.account_rows(plan, wording.added_terms(result)),
         ),
@@ -114,12 +118,19 @@ def _sensitivity_section(study: pd.DataFrame | None, skipped: int) -> Section:
     )
 
 
-def _data_section(result: Result) -> Section:
-    item, levels = result.item, result.item.green_levels
-    given = {n: v for n, f in PARAMETERS.items() if (v := getattr(item, n)) not in (None, f.absent)}
-    rows = [
-        [words(name), f"{value:,.10g}"] for name, value in (given | item.limits.to_dict()).items()
-    ]
+def _spelled(value: object) -> str:
+    if isinstance(value, list):
+        pairs = value and isinstance(value[0], list)
+        entries = [
+            f"{_spelled(v[1])} from {_spelled(v[0])}" if pairs else _spelled(v) for v in value
+        ]
+        return "; ".join(entries)
+    return f"{value:,.10g}" if isinstance(value, float) else str(value)
+
+
+def data_section(item: Item) -> Section:
+    levels, given = item.green_levels, flatten(stated_fields(item))
+    rows = [[words(n), _spelled(v)] for n, v in given.items() if n not in ("name", "green_levels")]
     offered = (
         ", ".join(map(plain, levels))
         if len(levels) <= 20

@@ -23,6 +23,10 @@ class Section:
         self.title = title
         self.blocks: list[tuple[str, Any]] = []
 
+    def lead(self, sentence: str) -> Self:
+        self.blocks.append(("lead", sentence))
+        return self
+
     def text(self, *paragraphs: str) -> Self:
         self.blocks += [("text", paragraph) for paragraph in paragraphs]
         return self

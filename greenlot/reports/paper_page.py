@@ -43,7 +43,10 @@ def findings(reproduction: Reproduction) -> list[str]:
         f"as {words(c['parameter'])} rises, {words(c['response'])} {c['claimed']}"
         for c in claims[~claims["survives"]].to_dict("records")
     ]
+    short = 1 - rows["earned_profit_rate"] / rows["correct_profit_rate"]
     return [
+        "The paper's profit equation holds, but its tables do not show that equation's best "
+        f"plans. The printed plans earn {short.min():.1%} to {short.max():.1%} less than the best.",
         f"The {len(rows)} printed rows are the optima of equation 17 with the term in price "
         "squared left out of "
         f"three quantities. Optimising that objective matches them to {', '.join(off)}.",

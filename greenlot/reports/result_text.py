@@ -1,25 +1,32 @@
 """A plan and a result in the terminal."""
 
+from greenlot.models.item import Item
 from greenlot.models.plan import Plan
 from greenlot.reports import terminal, wording
+from greenlot.reports.labels import Labels
 from greenlot.text import money, number, plain
 from greenlot.verification.result import MEANINGS, Result
 
 _MOST_LEVELS = 40
 
 
-def show_plan(plan: Plan, *more: str, added: float = 0.0) -> None:
-    terminal.say(*wording.plan_sentences(plan, added), *more)
-    terminal.table(["per unit time", "amount"], wording.account_rows(plan, added), [False, True])
+def show_plan(item: Item, plan: Plan) -> None:
+    terminal.say(*wording.plan_sentences(item, plan))
+    _show_account(item, plan)
+
+
+def _show_account(item: Item, plan: Plan, added: float = 0.0) -> None:
+    headers = [Labels.of(item).money_per_time, "amount"]
+    terminal.table(headers, wording.account_rows(plan, added), [False, True])
 
 
 def show_result(result: Result) -> None:
     name = f"{result.item.name}: " if result.item.name else ""
     terminal.say(f"{name}{result.status}. {MEANINGS[result.status]}", "", style="bold")
+    if sentences := wording.recommendation(result):
+        terminal.say(*sentences)
     if result.plan:
-        show_plan(
-            result.plan, *wording.extension_sentences(result), added=wording.added_terms(result)
-        )
+        _show_account(result.item, result.plan, wording.added_terms(result))
     _show_levels(result)
     if result.shadow_prices:
         terminal.say(wording.SHADOW_PRICE_MEANING)

@@ -8,7 +8,7 @@ from greenlot.files.disk import PathLike
 from greenlot.reports.figures import studies
 from greenlot.reports.figures.evidence import performance_profile
 from greenlot.reports.page import Section, write_page
-from greenlot.text import words
+from greenlot.text import counted, listed, words
 
 ELASTICITY_MEANING = "An elasticity is the change, in percent, for a rise of 1% in the parameter."
 
@@ -62,10 +62,7 @@ def write_sensitivity_page(study: pd.DataFrame, path: PathLike) -> None:
             Section("The grid").figures(studies.grid(study, r) for r in ("profit_rate", "price"))
         )
     else:
-        each = (
-            studies.lines(group.assign(name=""))
-            for _, group in study.groupby("parameter", sort=False)
-        )
+        each = studies.one_by_one(study)
         sections += [
             Section("What matters most")
             .figures([studies.tornado(study)])
@@ -97,17 +94,26 @@ def method_sentences(comparison: Comparison) -> list[str]:
     ]
 
 
+def comparison_summary(comparison: Comparison) -> list[str]:
+    summary, count = comparison.summary, comparison.settings["instances"]
+    ranked = summary.sort_values(["solved", "shifted_geometric_mean_ms"], ascending=[False, True])
+    leader, false_claims = ranked.iloc[0], int(summary["false_claims"].sum())
+    tied = ranked["configuration"][ranked["solved"] == leader["solved"]].tolist()
+    share = "all of them" if leader["solved"] == count > 1 else f"{leader['solved']:,} of {count:,}"
+    fastest = f", and {leader['configuration']} was the fastest" if len(tied) > 1 else ""
+    liars = summary["configuration"][summary["false_claims"] > 0].tolist()
+    return [
+        f"{counted(len(summary), 'configuration')} ran on {counted(count, 'item')}.",
+        f"{listed(tied)} solved {share}{fastest}.",
+        f"{listed(liars)} made {counted(false_claims, 'false claim')}."
+        if liars
+        else "No solver made a false claim.",
+    ]
+
+
 def write_comparison_page(comparison: Comparison, path: PathLike) -> None:
     runs, summary = comparison.runs, comparison.summary
-    leader = summary.sort_values(
-        ["solved", "shifted_geometric_mean_ms"], ascending=[False, True]
-    ).iloc[0]
-    opening = Section("Summary").text(
-        f"{len(summary)} configuration(s) ran on {comparison.settings['instances']:,} item(s). "
-        f"The most solved, {leader['solved']:,}, were by {leader['configuration']}, with ties "
-        "settled by time. "
-        f"False claims: {summary['false_claims'].sum():,}."
-    )
+    opening = Section("Summary").text(" ".join(comparison_summary(comparison)))
     sections = [
         opening.bullets(comparison.notes),
         Section("Results").table(summary).figures([performance_profile(comparison)]),

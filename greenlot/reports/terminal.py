@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from greenlot.processes.interrupts import undone_on_stop
-from greenlot.text import printable
+from greenlot.text import counted, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +38,11 @@ def faults(source: str, messages: Sequence[str], fate: str) -> None:
     """The first few bad rows of a table, and what became of the rest."""
     warn(*(f"Error: {source}, {message}" for message in messages[:_FAULTS_SHOWN]))
     if len(messages) > _FAULTS_SHOWN:
-        warn(f"{len(messages) - _FAULTS_SHOWN:,} more bad row(s) {fate}.")
+        warn(f"{counted(len(messages) - _FAULTS_SHOWN, 'more bad row')}: {fate}.")
+
+
+def wrapped(*lines: str) -> None:
+    say(*(textwrap.fill(line, 100) for line in lines))
 
 
 def notes(lines: Sequence[str]) -> None:

@@ -1,7 +1,9 @@
 """A result in plain words, for the terminal and the page alike."""
 
+from greenlot.models.item import Item, rule_lists
 from greenlot.models.plan import COST_FIELDS, Plan
-from greenlot.text import money, number, plain, words
+from greenlot.reports.labels import Labels
+from greenlot.text import counted, money, number, plain, words
 from greenlot.verification.result import Result
 
 SHADOW_PRICE_MEANING = "Shadow prices are rates for a small change, in profit per unit time."
@@ -11,27 +13,77 @@ def added_terms(result: Result) -> float:
     return (result.objective or 0.0) - result.plan.profit_rate if result.plan else 0.0
 
 
-def plan_sentences(plan: Plan, added: float = 0.0) -> list[str]:
-    shortage = "There is no shortage."
+def order_words(item: Item, quantity: float) -> str:
+    labels, pack = Labels.of(item), item.limits.order_multiple
+    units = f"{labels.figure(quantity)} {'unit' if quantity == 1 else 'units'}"
+    cases = quantity / pack if pack and pack > 1 else 0.0
+    if not cases or abs(cases - round(cases)) > 1e-9 * cases:
+        return f"{labels.symbol('Q')}{units}"
+    return f"{counted(round(cases), 'case')} of {plain(pack or 0)} ({units})"
+
+
+def order_and_price(item: Item, plan: Plan) -> str:
+    labels = Labels.of(item)
+    return (
+        f"{order_words(item, plan.order_quantity)} {labels.every(plan.cycle_time)}, "
+        f"and sell at {labels.symbol('price p')}{labels.price(plan.price)}"
+    )
+
+
+def plan_sentences(item: Item, plan: Plan, added: float = 0.0) -> list[str]:
+    labels = Labels.of(item)
+    sentences = [f"Order {order_and_price(item, plan)}."]
+    if plan.green_level or len(item.green_levels) > 1:
+        sentences.append(f"Choose greenness level w = {plain(plan.green_level)}.")
+    if (paid := rule_lists(item).unit_cost(plan.order_quantity, item.unit_cost)) < item.unit_cost:
+        sentences.append(f"An order of this size costs {labels.price(paid)} a unit.")
+    stock = "Stock lasts until the next delivery."
     if plan.fill_rate < 1 - 1e-9:
-        shortage = f"Then up to {number(plan.max_backlog)} units are owed until the next delivery."
-    return [
-        f"Choose greenness level w = {plain(plan.green_level)} and sell at price p = "
-        f"{money(plan.price)}.",
-        f"Order Q = {number(plan.order_quantity)} units every T = "
-        f"{number(plan.cycle_time)} time units.",
-        f"Stock lasts for t1 = {number(plan.stockout_time)}, or {plan.fill_rate:.1%} of the "
-        f"cycle. {shortage}",
-        f"Demand is {number(plan.demand_rate)} units per unit time, and {plan.waste_share:.1%} "
-        "of each order spoils.",
-        *(
-            [f"Emissions are {number(plan.emissions_rate)} per unit time."]
-            if plan.emissions_rate
-            else []
-        ),
-        f"The plan earns a profit of {money(plan.profit_rate + added)} per unit time"
-        + (", with your added terms." if added else "."),
+        owed = (
+            f"Then up to {labels.figure(plan.max_backlog)} units are owed until the next delivery."
+        )
+        stock = (
+            f"Stock lasts for {labels.symbol('t1')}{labels.duration(plan.stockout_time)}, or "
+            f"{plan.fill_rate:.1%} of the cycle. "
+            + (owed if plan.max_backlog else "Then sales are lost until the next delivery.")
+        )
+    surplus = (
+        f", with a surplus of {labels.figure(plan.surplus)} units that is discarded on arrival"
+    )
+    sentences += [
+        stock,
+        f"Demand is {labels.figure(plan.demand_rate)} units {labels.per_time}, and "
+        f"{plan.waste_share:.1%} of each order is wasted{surplus if plan.surplus else ''}.",
     ]
+    if plan.emissions_rate:
+        sentences.append(f"Emissions are {labels.figure(plan.emissions_rate)} {labels.per_time}.")
+    terms = ", with your added terms" if added else ""
+    return [
+        *sentences,
+        f"The plan earns a profit of {labels.rate(plan.profit_rate + added)}{terms}.",
+    ]
+
+
+def recommendation(result: Result) -> list[str]:
+    """The plan, and how it compares with today's and with the best that no rule holds back."""
+    item, labels = result.item, Labels.of(result.item)
+    sentences = plan_sentences(item, result.plan, added_terms(result)) if result.plan else []
+    sentences += extension_sentences(result)
+    if (gain := result.gain) is not None:
+        today = result.current_objective or 0.0
+        change = f"{'gains' if gain >= 0 else 'loses'} {labels.rate(abs(gain))}"
+        sentences.append(
+            f"The best plan with the current values earns {labels.rate(today)}, so this one "
+            f"{change} ({gain / today:+.1%})."
+            if today
+            else f"No plan with the current values makes a profit, so this one {change}."
+        )
+    if (free := result.without_rules) and (cost := result.rules_cost) is not None:
+        sentences.append(
+            f"The buying rules cost {labels.rate(cost)} ({cost / free.profit_rate:.1%}). Without "
+            f"them you would order {order_and_price(item.replace(order_multiple=None), free)}."
+        )
+    return sentences
 
 
 def costs_of(plan: Plan) -> dict[str, float]:

@@ -234,4 +234,4 @@ def test_bad_rows_beyond_those_shown_are_counted(cli, tmp_path, command):
     (tmp_path / "t.csv").write_text("\n".join(rows))
     run = cli(*command.split())
     assert run.code == 2 and run.err.count("Error: t.csv, row") == 10
-    assert "3 more bad row(s)" in run.err
+    assert "3 more bad rows" in run.err

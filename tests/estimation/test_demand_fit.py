@@ -3,9 +3,7 @@ import pandas as pd
 import pytest
 
 import greenlot as gl
-from greenlot.estimation import demand_fit
-from greenlot.estimation.least_squares import COEFFICIENTS
-from tests.support import needs
+from greenlot.estimation.estimator import COEFFICIENTS
 
 COLUMNS = {"price": "price", "quantity": "sold"}
 
@@ -22,8 +20,7 @@ def simulate(rng, rows=150, curvature=3.0, endogenous=False):
 
 
 @pytest.mark.parametrize(("curvature", "instruments"), [(3.0, []), (3.0, ["cost"]), (0.0, [])])
-def test_intervals_cover_at_about_95_percent(curvature, instruments, monkeypatch):
-    monkeypatch.setattr(demand_fit, "held_out_error", lambda *_: 0.0)  # unused here, and slow
+def test_intervals_cover_at_about_95_percent(curvature, instruments):
     rng, truth, covered = np.random.default_rng(0), (520, 25, curvature, 9), []
     for _ in range(300):
         sales = simulate(rng, curvature=curvature, endogenous=bool(instruments))
@@ -35,7 +32,6 @@ def test_intervals_cover_at_about_95_percent(curvature, instruments, monkeypatch
     assert ((rates > 0.92) & (rates < (0.98 if curvature else 0.995))).all(), rates
 
 
-@needs("statsmodels")
 def test_estimates_and_intervals_agree_with_statsmodels():
     import statsmodels.api as sm
 

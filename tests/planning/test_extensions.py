@@ -16,6 +16,11 @@ def recipe(name):
     return load_extension(EXAMPLES / f"{name}.py")
 
 
+def whole_pallets(m):
+    m.pallets = pyo.Var(domain=pyo.PositiveIntegers, bounds=(1, 30))
+    m.full_pallets = pyo.Constraint(expr=m.order_quantity == 96 * m.pallets)
+
+
 def best_of(item, choices):
     return max(gl.solve(item.replace(**choice)).objective or 0 for choice in choices)
 
@@ -127,29 +132,26 @@ def test_mistakes_are_explained(item, extend, message):
 def test_solvers_that_cannot_take_an_extension_say_so(item):
     for solver, message in (("ipopt", "integer variable 'pallets'"), ("exact", "extension")):
         with pytest.raises(gl.UnsupportedError, match=message):
-            gl.solve(item, solver, extend=recipe("whole_pallets"))
+            gl.solve(item, solver, extend=whole_pallets)
 
 
 @pytest.mark.parametrize("solver", [None, "bonmin", "scip"])
 def test_whole_pallets_agree_with_enumeration(item, solver):
-    result = gl.solve(item, solver, extend=recipe("whole_pallets"))
+    result = gl.solve(item, solver, extend=whole_pallets)
     counts = [{"min_order": 96 * n, "max_order": 96 * n} for n in range(1, 9)]
     assert result.objective == pytest.approx(best_of(item, counts), rel=1e-6)
     assert result.plan.order_quantity == pytest.approx(96 * result.variables["pallets"])
 
 
-def test_allowed_prices(item):
-    prices = [{"min_price": p, "max_price": p} for p in (4.49, 4.99, 5.49, 5.99)]
-    assert gl.solve(item, extend=recipe("allowed_prices")).objective == pytest.approx(
-        best_of(item, prices)
-    )
-
-
-def test_whole_days(item):
-    days = [{"min_cycle": n, "max_cycle": n} for n in range(1, 7)]
-    assert gl.solve(item, extend=recipe("whole_days")).objective == pytest.approx(
-        best_of(item, days)
-    )
+@pytest.mark.parametrize(
+    ("name", "choices"),
+    [
+        ("van_or_truck", [{"max_order": 250}, {"min_order": 600, "max_order": 2000}]),
+        ("premium_label", [{"w": 2, "max_price": 4.5}, {"w": 3, "max_price": 5.5}]),
+    ],
+)
+def test_a_recipe_with_a_choice_agrees_with_enumeration(item, name, choices):
+    assert gl.solve(item, extend=recipe(name)).objective == pytest.approx(best_of(item, choices))
 
 
 def test_minimum_margin(berries):

@@ -1,11 +1,14 @@
 """Figures of a solver comparison and of a demand fit."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
-from greenlot.estimation.demand_fit import DemandFit
+from greenlot.estimation.demand_fit import DemandFit, evidence_of
 from greenlot.experiments.comparison.compare import Comparison
+from greenlot.models.curves import demand as demand_curves
 from greenlot.reports.figures.style import BLUE, VERMILION, legend_below, series_style, single
 
 _MOST_POINTS = 5000
@@ -49,14 +52,20 @@ def performance_profile(comparison: Comparison) -> Figure:
 
 def demand(fit: DemandFit) -> Figure:
     """The sales and the fitted curve, both at the means of the controls and of greenness."""
-    sales = fit._sales
+    sales, expected = evidence_of(fit)
     level = 0.0 if sales.green is None else float(sales.green.mean())
     top = fit.market_potential + fit.green_sensitivity * level
-    curve = np.polynomial.Polynomial([top, -fit.price_slope, -fit.price_curvature])
+    kind = demand_curves.NAMES.index(fit.demand_curve)
+    curve = partial(
+        demand_curves.rate, demand_curves.Demand(kind, top, fit.price_slope, fit.price_curvature)
+    )
+    prices = np.linspace(*fit.price_range, 100)
     adjusted = sales.green is not None or bool(sales.controls)
-    figure, axes = single("sales against price", "", "price", "quantity per period")
+    figure, axes = single(
+        "sales against price", "", "price", f"quantity per {fit.time_unit or 'period'}"
+    )
     shown = slice(None, None, fit.rows // _MOST_POINTS + 1)
-    points = sales.price[shown], (curve(sales.price) + fit._residuals)[shown]
+    points = sales.price[shown], (curve(sales.price) + sales.quantity - expected)[shown]
     axes.plot(
         *points,
         "o",
@@ -65,8 +74,6 @@ def demand(fit: DemandFit) -> Figure:
         markersize=4,
         label="sales, adjusted" if adjusted else "sales",
     )
-    axes.plot(
-        *curve.linspace(100, fit.price_range), color=VERMILION, linewidth=2, label="fitted curve"
-    )
+    axes.plot(prices, curve(prices), color=VERMILION, linewidth=2, label="fitted curve")
     legend_below(figure)
     return figure

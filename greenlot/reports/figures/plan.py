@@ -5,6 +5,7 @@ from matplotlib.ticker import MaxNLocator
 
 from greenlot.errors import InputError
 from greenlot.experiments import plan_profiles
+from greenlot.models.item import Item
 from greenlot.models.plan import Plan
 from greenlot.reports.figures.style import (
     BLUE,
@@ -15,6 +16,7 @@ from greenlot.reports.figures.style import (
     legend_below,
     single,
 )
+from greenlot.reports.labels import Labels
 from greenlot.reports.wording import added_terms, costs_of
 from greenlot.text import plain
 from greenlot.verification.result import Result
@@ -26,13 +28,17 @@ def _plan(result: Result) -> Plan:
     return result.plan
 
 
+def profit_label(item: Item) -> str:
+    labels = Labels.of(item)
+    return f"profit {labels.per_time}" + (f" ({labels.currency})" if labels.currency else "")
+
+
 def stock(result: Result) -> Figure:
     """Stock on hand and the backlog over one cycle."""
     plan, item = _plan(result), result.item
     curve = plan_profiles.stock_over_cycle(item, plan)
-    figure, axes = single(
-        "stock over one cycle", item.name, "time since delivery", "units in stock"
-    )
+    since = f"{Labels.of(item).times} since delivery"
+    figure, axes = single("stock over one cycle", item.name, since, "units in stock")
     held, owed = (
         curve[curve["time"] <= plan.stockout_time],
         curve[curve["time"] >= plan.stockout_time],
@@ -58,7 +64,9 @@ def costs(result: Result) -> Figure:
     if added := added_terms(result):
         amounts["added terms"] = -added
     amounts["profit"] = plan.profit_rate + added
-    figure, axes = single("where the revenue goes", result.item.name, "money per unit time", "use")
+    labels = Labels.of(result.item)
+    unit = f"{labels.currency or 'money'} {labels.per_time}"
+    figure, axes = single("where the revenue goes", result.item.name, unit, "use")
     bars = axes.barh(
         range(len(amounts)), list(amounts.values()), color=[ORANGE] * (len(amounts) - 1) + [BLUE]
     )
@@ -79,7 +87,7 @@ def profit_by_level(result: Result) -> Figure:
     """The best profit found at each greenness level."""
     plan, levels = _plan(result), result.levels
     figure, axes = single(
-        "profit by level", result.item.name, label("green_level"), label("profit_rate")
+        "profit by level", result.item.name, label("green_level"), profit_label(result.item)
     )
     marker = "o" if len(levels) <= 40 else ""
     axes.plot(
@@ -106,11 +114,11 @@ def profit_by_level(result: Result) -> Figure:
 
 
 def profit_by_price(result: Result) -> Figure:
-    """The best profit at each price and the plan's level, without quantity limits or extension."""
+    """The best profit at each price and the plan's level, without any extension."""
     plan, limits = _plan(result), result.item.limits
     curve = plan_profiles.profit_by_price(result.item, plan)
     title = f"profit by price at level {plain(plan.green_level)}"
-    figure, axes = single(title, result.item.name, "price", label("profit_rate"))
+    figure, axes = single(title, result.item.name, "price", profit_label(result.item))
     legend = "best without the extension" if result.extended else "best schedule at that price"
     axes.plot(curve["price"], curve["profit_rate"], color=BLUE, label=legend)
     axes.plot(

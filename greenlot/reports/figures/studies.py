@@ -1,9 +1,11 @@
 """Figures of a sensitivity study and of the emissions frontier."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -64,40 +66,54 @@ def tornado(study: pd.DataFrame) -> Figure:
 def lines(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
     """A panel for each parameter, showing how one plan field responds to it."""
     name = _check(study, response, two_way=False)
-    groups = list(with_objective(study).groupby("parameter", sort=False))
+    study = with_objective(study)
+    groups = list(study.groupby("parameter", sort=False))
     columns = min(len(groups), 3)
     rows = math.ceil(len(groups) / columns)
     size = (5.4, 3.7) if len(groups) == 1 else (3.7 * columns, 2.5 * rows + 0.9)
     figure = new_figure(f"{label(response)} at the best plan", name, size)
     for index, (parameter, group) in enumerate(groups):
-        axes = dress(
-            figure.add_subplot(rows, columns, index + 1), label(str(parameter)), label(response)
-        )
-        group = group.sort_values("value")
-        axes.plot(group["value"], group[response], color=BLUE, marker="o", markersize=4)
-        switched, failed = group[group["switch"] != ""], group[group[response].isna()]
-        if len(switched):
-            axes.plot(
-                switched["value"],
-                switched[response],
-                "D",
-                color=ORANGE,
-                label="another level or regime",
-            )
-        if len(failed):
-            axes.plot(
-                failed["value"],
-                [0.04] * len(failed),
-                "x",
-                color=VERMILION,
-                transform=axes.get_xaxis_transform(),
-                label="no plan",
-            )
-        low, high = group[response].min(), group[response].max()
-        if high - low < 1e-7 * high:  # do not magnify rounding noise
-            axes.set_ylim(0.99 * low, 1.01 * high)
-    legend_below(figure)
+        axes = figure.add_subplot(rows, columns, index + 1)
+        _draw_response(axes, group, response, _shared_range(study[response]))
+        axes.set_title(label(str(parameter)).capitalize(), fontsize=10)
+    legend_below(figure, 3)
     return figure
+
+
+def one_by_one(study: pd.DataFrame) -> Iterator[Figure]:
+    """A figure of profit for each parameter, all on one scale."""
+    study = with_objective(study)
+    for parameter, group in study.groupby("parameter", sort=False):
+        figure = new_figure(f"profit against {label(str(parameter))}")
+        span = _shared_range(study["profit_rate"])
+        _draw_response(figure.add_subplot(), group, "profit_rate", span)
+        legend_below(figure, 3)
+        yield figure
+
+
+def _shared_range(values: "pd.Series[float]") -> tuple[float, float] | None:
+    low, high = values.min(), values.max()
+    margin = 0.06 * (high - low) if high - low > 1e-7 * high else 0.01 * high  # not noise
+    return (low - margin, high + margin) if margin > 0 else None
+
+
+def _draw_response(
+    axes: Axes, group: pd.DataFrame, response: str, span: tuple[float, float] | None
+) -> None:
+    group = group.sort_values("value")
+    dress(axes, label(group["parameter"].iloc[0]), label(response))
+    axes.plot(group["value"], group[response], color=BLUE, marker="o", markersize=4)
+    own = (group["value"] / (1 + group["change"])).dropna()
+    if len(own := own[np.isfinite(own)]):
+        axes.axvline(own.iloc[0], color=GREY, linestyle=":", label="base case")
+    switched, failed = group[group["switch"] != ""], group[group[response].isna()]
+    if len(switched):
+        at = switched["value"], switched[response]
+        axes.plot(*at, "D", color=ORANGE, label="another level or regime")
+    if len(failed):
+        at_foot = {"transform": axes.get_xaxis_transform(), "label": "no plan"}
+        axes.plot(failed["value"], [0.04] * len(failed), "x", color=VERMILION, **at_foot)  # type: ignore[arg-type]
+    axes.set_ylim(span)
 
 
 def grid(study: pd.DataFrame, response: str = "profit_rate") -> Figure:

@@ -86,8 +86,8 @@ def new_figure(title: str, name: str = "", size: tuple[float, float] = (5.4, 3.7
 
 
 def dress(axes: Axes, x: str, y: str) -> Axes:
-    axes.set_xlabel(x, parse_math=False)
-    axes.set_ylabel(y, parse_math=False)
+    axes.set_xlabel(printable(x)[:60], parse_math=False)
+    axes.set_ylabel(printable(y)[:60], parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e4e4e4", linewidth=0.7)
     axes.set_axisbelow(True)

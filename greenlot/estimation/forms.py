@@ -1,0 +1,108 @@
+"""The forms of a demand curve, and which of them predicts best."""
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+
+from greenlot.errors import InputError, NoDemandCurveError
+from greenlot.estimation import noise
+from greenlot.estimation.estimator import Curve, Estimator
+from greenlot.estimation.history import History
+from greenlot.estimation.instruments import WEAK_F
+from greenlot.estimation.least_squares import LeastSquares
+from greenlot.estimation.poisson import Poisson
+from greenlot.text import counted, quoted
+
+AUTO = "auto"
+ESTIMATORS: dict[str, Callable[[History], Estimator]] = {
+    "linear": LeastSquares,
+    "quadratic": LeastSquares,
+    "exponential": Poisson,
+    "constant_elasticity": Poisson,
+}
+_SPARE_ROWS = 3
+_MOST_HELD_OUT = 20_000
+
+
+class Forms:
+    """All the forms that one history can show, with their held-out misses."""
+
+    def __init__(self, history: History, seed: int, green_name: str | None) -> None:
+        self.history = history
+        self.estimators = _estimators(history, green_name)
+        some, estimators = history, self.estimators
+        if len(history) > _MOST_HELD_OUT:
+            some = history.take(np.linspace(0, len(history) - 1, _MOST_HELD_OUT).astype(np.intp))
+            with contextlib.suppress(InputError, NoDemandCurveError):
+                estimators = {}
+                estimators = _estimators(some, green_name)
+        self.folds, self.misses = noise.folds(some, seed), {}
+        for form, estimator in estimators.items() if np.ptp(self.folds) else ():
+            with contextlib.suppress(NoDemandCurveError, np.linalg.LinAlgError):
+                self.misses[form] = estimator.held_out_misses(form, self.folds)
+        self.errors = {form: float(np.sqrt(np.mean(m**2))) for form, m in self.misses.items()}
+
+    def fit(self, form: str) -> tuple[str, Curve]:
+        """The form that was fitted, which differs where the data cannot show a curvature."""
+        if form == AUTO:
+            return self._best()
+        if form == "quadratic" and form not in self.estimators:
+            curve = self.estimators["linear"].curve("linear")
+            note = "The data cannot show any curvature, so the curve is linear and xi is 0."
+            return "linear", curve._replace(notes=[note, *curve.notes])
+        if form not in self.estimators:
+            raise NoDemandCurveError(
+                f"the form {form} needs some sales, and constant_elasticity needs every price "
+                "above 0. Leave out the periods with no price, or choose another form."
+            )
+        curve = self.estimators[form].curve(form)
+        return form, curve._replace(notes=[*curve.notes, *self._rival_notes(form)])
+
+    def _best(self) -> tuple[str, Curve]:
+        """Of two that tie, as a parabola with no curvature and a line do, the earlier one."""
+        failures = []
+        for form in sorted(self.errors, key=lambda f: float(f"{self.errors[f]:.8e}")) or ["linear"]:
+            try:
+                curve = self.estimators[form].curve(form)
+            except NoDemandCurveError as error:
+                failures.append(error)
+                continue
+            if curve.curvature_f is None or curve.curvature_f >= WEAK_F:
+                return form, curve
+        raise failures[0]
+
+    def _rival_notes(self, form: str) -> list[str]:
+        if form not in self.errors or self.errors[form] < 1e-9 * self.history.quantity.max():
+            return []
+        rival = min(self.errors, key=self.errors.__getitem__)
+        better_by = 1 - self.errors[rival] / self.errors[form]
+        gains = np.bincount(self.folds, self.misses[form] ** 2 - self.misses[rival] ** 2)
+        sureness = gains.mean() / (gains.std(ddof=1) / np.sqrt(len(gains)) + 1e-300)
+        if not ((better_by > 0.02 and sureness > 2) or (better_by > 0.1 and sureness > 1)):
+            return []
+        return [
+            f"The form {rival} fits clearly better: its held-out error is {better_by:.0%} lower. "
+            f"Try --form {rival} or --form auto."
+        ]
+
+
+def _estimators(history: History, green_name: str | None) -> dict[str, Estimator]:
+    terms = 3 + bool(green_name) + len(history.controls) + len(history.instruments)
+    if len(history) < terms + _SPARE_ROWS:
+        raise InputError(
+            f"this fit needs at least {terms + _SPARE_ROWS} periods, and is left with only "
+            f"{counted(len(history), 'usable row')}."
+        )
+    squares = LeastSquares(history)
+    if not squares.is_identified([1]):
+        raise NoDemandCurveError(
+            "the price does not vary apart from the controls, so no demand curve can be fitted."
+        )
+    if not squares.is_identified(squares.linear):
+        raise InputError(
+            f"the column {quoted(green_name)} does not vary apart from price and the controls. "
+            "Leave it out."
+        )
+    both: list[Estimator] = [squares, Poisson(history)]
+    return {form: estimator for estimator in both for form in estimator.forms}

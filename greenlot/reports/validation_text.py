@@ -1,0 +1,56 @@
+"""A validation in the terminal, within 100 columns. The JSON has every figure."""
+
+from greenlot.experiments.comparison.trials import TOLERANCE
+from greenlot.experiments.comparison.validate import Validation
+from greenlot.models.item import Item
+from greenlot.reports import terminal
+from greenlot.reports.labels import Labels
+from greenlot.text import counted, listed, money
+
+_LONGEST_NAME, _LONGEST_VERDICT = 25, 26
+
+
+def _cut(text: str, length: int) -> str:
+    return text if len(text) <= length else f"{text[: length - 3]}..."
+
+
+def show_validation(item: Item, found: Validation) -> None:
+    runs = found.runs.to_dict("records")
+    rows = [
+        [
+            _cut(run["solver"], _LONGEST_NAME),
+            " ".join(part for part in (run["formulation"], run["levels"]) if isinstance(part, str)),
+            money(run["profit"]),
+            _cut(run["verdict"].partition(":")[0], _LONGEST_VERDICT),
+        ]
+        for run in runs
+    ]
+    terminal.table(
+        ["solver", "model", "checked profit", "verdict"], rows, [False, False, True, False]
+    )
+    unrun = found.runs[found.runs["seconds"].isna()].drop_duplicates(["solver", "message"])
+    remarks = [f"{run.solver} {run.status}: {run.message}" for run in unrun.itertuples()]
+    remarks += [
+        f"{r['solver']} {r['verdict']}" for r in runs if r["verdict"].startswith("rejected")
+    ]
+    terminal.wrapped(
+        *(f"Note: {remark}" for remark in dict.fromkeys(remarks)),
+        f"The best checked profit for {item.name or 'the item'} is "
+        f"{Labels.of(item).amount(found.best_profit)}.",
+        _proof_sentence(found),
+        *(found.contradictions or ["No bound or claimed optimum is contradicted."]),
+    )
+
+
+def _proof_sentence(found: Validation) -> str:
+    runs = found.runs
+    agreeing = runs[runs["verdict"].str.startswith("agrees")]
+    reached = (
+        f"{len(agreeing):,} of {counted(int(runs['seconds'].notna().sum()), 'run')} reached it."
+    )
+    provers = agreeing["solver"][agreeing["verdict"].str.endswith("proof")].unique().tolist()
+    if not provers and agreeing["status"].isin(["optimal", "unprofitable"]).any():
+        provers = ["exact"]
+    if not provers:
+        return f"{reached} No bound proves it best."
+    return f"{reached} It is proven best, to {TOLERANCE:g}, by the bounds of {listed(provers)}."
