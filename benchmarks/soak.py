@@ -59,7 +59,9 @@ def sampled_profits(catalogue, centre, width, rng):
     order = np.where(step > 0, np.ceil(np.maximum(order, v["min_order"]) / step) * step, order)
     fields = catalogue.fields([level, price, t1, length, order])
     kept = keeps_limits(v, fields, 1e-13) & on_price_lists(catalogue, price)
-    kept &= fields["waste_share"] <= v["max_waste_share"] * (1 + 1e-13)  # a limit of 0 is exact
+    # The verdict overlooks a sliver of waste or surplus. The bound does not, so nor may a sample.
+    sliver = np.where(fields["surplus"] == 0, 1 - need / order, 0)
+    kept &= fields["waste_share"] + sliver <= v["max_waste_share"] * (1 + 1e-13)
     profit = np.where(kept & (fields["demand_rate"] > 0), fields["profit_rate"], -np.inf)
     return profit, np.array([level, price, t1, length])
 

@@ -34,7 +34,9 @@ from .planning.portfolio.solve import PortfolioResult as PortfolioResult
 from .planning.portfolio.solve import solve_portfolio as solve_portfolio
 from .planning.solve import solve as solve
 from .planning.solve import solve_model as solve_model
-from .reports.item_page import write_report as write_report
+from .reports.any_page import write_report as write_report
+from .simulation.outcome import Simulation as Simulation
+from .simulation.simulate import simulate as simulate
 from .solvers.protocol import Abilities as Abilities
 from .solvers.protocol import Claim as Claim
 from .solvers.protocol import Solver as Solver

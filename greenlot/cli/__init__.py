@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from greenlot.cli import checking, fitting, solving, studies, tables
+from greenlot.cli import checking, fitting, simulating, solving, studies, tables
 from greenlot.cli.running import guarded
 from greenlot.processes.interrupts import exit_on_signals
 from greenlot.version import __version__
@@ -23,7 +23,7 @@ app = typer.Typer(
 for _command in (
     solving.solve, solving.evaluate, solving.init, solving.export,
     checking.solvers, checking.validate, checking.compare,
-    studies.sensitivity, studies.frontier, studies.reproduce,
+    studies.sensitivity, studies.frontier, studies.reproduce, simulating.simulate,
     tables.batch, tables.portfolio, fitting.fit, fitting.shelf_life,
 ):  # fmt: skip
     app.command()(guarded(_command))

@@ -58,11 +58,11 @@ def solve(
         current=o.pairs_from(current, "--current", "price=4.49"),
     )
     if report:  # first, so that a reader who closes the pipe early still gets the page
-        from greenlot.reports.item_page import write_report
+        from greenlot.reports.item_page import write_item_page
 
         left = None if time_limit is None else max(started + time_limit - time.perf_counter(), 1e-3)
         with terminal.progress("Varying the data", after=2.0) as progress:
-            write_report(result, report, extend=extension, time_limit=left, progress=progress)
+            write_item_page(result, report, extension, None, left, progress)
     if not as_json:
         result_text.show_result(result)
     if report:

@@ -71,7 +71,7 @@ class Compilable:
 
     def _compile(self) -> Callable[..., Any]:
         if not self.is_cached:
-            logging.getLogger("greenlot").info("Compiling the solver. This is done once.")
+            logging.getLogger("greenlot").info("Compiling to machine code. This is done once.")
 
         import numba
         from numba.extending import overload

@@ -4,42 +4,29 @@ import pandas as pd
 
 from greenlot.experiments.sensitivity import default_parameters, study_around, with_objective
 from greenlot.files.disk import PathLike
-from greenlot.files.items import stated_fields
 from greenlot.models.algebraic.extension import Extension
-from greenlot.models.item import Item, flatten
 from greenlot.models.plan import Plan
-from greenlot.planning.portfolio.solve import PortfolioResult
 from greenlot.planning.solve import SEARCH_TIME_LIMIT, positive
 from greenlot.processes.pool import Progress
 from greenlot.reports import wording
 from greenlot.reports.figures import plan as figures
 from greenlot.reports.figures.studies import tornado
+from greenlot.reports.item_data import data_section
 from greenlot.reports.labels import Labels
 from greenlot.reports.page import Section, write_page
-from greenlot.reports.portfolio_page import write_portfolio_page
 from greenlot.reports.study_pages import ELASTICITY_MEANING, elasticity_table, switch_table
-from greenlot.text import plain, words
+from greenlot.text import plain
 from greenlot.verification.result import LEVEL_PLAN_FIELDS, MEANINGS, Result
 
 
-def write_report(
-    result: Result | PortfolioResult,
+def write_item_page(
+    result: Result,
     path: PathLike,
-    *,
-    extend: Extension | None = None,
-    study: pd.DataFrame | None = None,
-    time_limit: float | None = None,
-    progress: Progress | None = None,
+    extend: Extension | None,
+    study: pd.DataFrame | None,
+    time_limit: float | None,
+    progress: Progress | None,
 ) -> None:
-    """Write one offline HTML page about an item's result, or a portfolio's.
-
-    Unless a one-way `study` is given, each parameter is varied by 20% each way. For a result
-    that was solved with an extension, that needs the same `extend`. These solves have
-    `time_limit` seconds in all, or 60, and the page says if some did not fit.
-    """
-    if isinstance(result, PortfolioResult):
-        write_portfolio_page(result, path)
-        return
     opening, sentences = Section("Recommendation"), wording.recommendation(result)
     if result.plan:
         opening.lead(sentences[0]).bullets(sentences[1:]).text(MEANINGS[result.status])
@@ -115,29 +102,4 @@ def _sensitivity_section(study: pd.DataFrame | None, skipped: int) -> Section:
         section.text("These variations change the kind of plan:").table(switches)
         if len(switches)
         else section
-    )
-
-
-def _spelled(value: object) -> str:
-    if isinstance(value, list):
-        pairs = value and isinstance(value[0], list)
-        entries = [
-            f"{_spelled(v[1])} from {_spelled(v[0])}" if pairs else _spelled(v) for v in value
-        ]
-        return "; ".join(entries)
-    return f"{value:,.10g}" if isinstance(value, float) else str(value)
-
-
-def data_section(item: Item) -> Section:
-    levels, given = item.green_levels, flatten(stated_fields(item))
-    rows = [[words(n), _spelled(v)] for n, v in given.items() if n not in ("name", "green_levels")]
-    offered = (
-        ", ".join(map(plain, levels))
-        if len(levels) <= 20
-        else f"{len(levels):,} from {plain(levels[0])} to {plain(levels[-1])}"
-    )
-    return (
-        Section("The data used")
-        .text(f"Greenness levels on offer: {offered}.")
-        .rows(["field", "value"], [False, True], rows)
     )

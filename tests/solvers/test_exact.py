@@ -58,6 +58,14 @@ def test_a_price_on_the_least_order_cannot_hide_long_weibull_cycles():
     assert plan.profit_rate == pytest.approx(max(rival.profit_rate for rival in rivals))
 
 
+def test_a_limit_on_waste_near_rounding_keeps_its_digits(berries):
+    item = berries.replace(w=2, deterioration_shape=4, deterioration_rate=0.005, min_cycle=4)
+    plan = gl.evaluate(item, price=5.1, stockout_time=2.25, cycle_time=4)
+    assert plan.waste_share < 1e-13
+    result = gl.solve(item.replace(max_waste_share=plan.waste_share), "exact")
+    assert result.plan.stockout_time == pytest.approx(2.25, rel=1e-7)
+
+
 def test_a_target_below_the_optimum_is_never_proven(monkeypatch):
     # With the node solver blinded, only the bound is left. It must not pass over the optimum.
     catalogue = soak_catalogue(40, 9)

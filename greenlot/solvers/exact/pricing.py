@@ -82,7 +82,10 @@ def list_limits(item: Record, level: Level, node: Node, limits: list[Limit]) -> 
         weights = _weights(node, 0.0, -item.max_average_stock, 0.0, 0.0, item.unit_volume, 0.0)
         limits.append(Limit(SPACE, weights))
     if item.max_waste_share < 1.0 and (item.max_waste_share > 0.0 or node.padded):
-        weights = _weights(node, 0.0, 0.0, 1.0 - item.max_waste_share, -1.0, 0.0, 0.0)
+        share = item.max_waste_share
+        weights = Weights(0.0, 0.0, 0.0, -share, 1.0 - share, -share, 0.0, 0.0)
+        if node.padded:
+            weights = _weights(node, 0.0, 0.0, 1.0 - share, -1.0, 0.0, 0.0)
         limits.append(Limit(WASTE, weights))
     if 0.0 < item.min_fill_rate < 1.0:
         fill = item.min_fill_rate

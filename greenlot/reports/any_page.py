@@ -1,0 +1,41 @@
+"""The one public way to write a page."""
+
+import pandas as pd
+
+from greenlot.errors import InputError
+from greenlot.files.disk import PathLike
+from greenlot.models.algebraic.extension import Extension
+from greenlot.planning.portfolio.solve import PortfolioResult
+from greenlot.processes.pool import Progress
+from greenlot.reports.item_page import write_item_page
+from greenlot.reports.portfolio_page import write_portfolio_page
+from greenlot.reports.simulation_page import write_simulation_page
+from greenlot.simulation.outcome import Simulation
+from greenlot.text import quoted
+from greenlot.verification.result import Result
+
+
+def write_report(
+    result: Result | PortfolioResult | Simulation,
+    path: PathLike,
+    *,
+    extend: Extension | None = None,
+    study: pd.DataFrame | None = None,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Write one offline HTML page about an item's result, a portfolio or a simulation.
+
+    The keywords are for an item's result. Unless a one-way `study` is given, each parameter is
+    varied by 20% each way. For a result that was solved with an extension, that needs the same
+    `extend`. These solves have `time_limit` seconds in all, or 60, and the page says if some did
+    not fit.
+    """
+    if isinstance(result, PortfolioResult):
+        write_portfolio_page(result, path)
+    elif isinstance(result, Simulation):
+        write_simulation_page(result, path)
+    elif isinstance(result, Result):
+        write_item_page(result, path, extend, study, time_limit, progress)
+    else:
+        raise InputError(f"expected what solve or simulate returns, not {quoted(result)}.")
