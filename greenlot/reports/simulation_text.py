@@ -25,7 +25,8 @@ def policy_sentences(found: Simulation) -> list[str]:
         f"Order up to {counted(found.order_up_to, 'unit')} {labels.every(found.cycle_time)}, and "
         f"sell at {labels.price(found.price)}.",
         f"This earns {labels.rate(found.profit_rate)} on average (95% interval "
-        f"{labels.amount(low)} to {labels.amount(high)}). The plan promised {labels.amount(plan.profit_rate)}.",
+        f"{labels.amount(low)} to {labels.amount(high)}). "
+        f"The plan promised {labels.amount(plan.profit_rate)}.",
         f"{found.fill_rate:.1%} of demand is met at once, and {found.waste_share:.1%} of the goods "
         f"are wasted. The plan had {plan.fill_rate:.1%} and {plan.waste_share:.1%}.",
         f"Nine cycles in ten earn {labels.amount(spread['low'])} to {labels.rate(spread['high'])}.",

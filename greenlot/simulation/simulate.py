@@ -22,7 +22,7 @@ from greenlot.text import listed, quoted
 from greenlot.verification.result import MEANINGS, Result
 
 EVENT_BUDGET = 1e8
-GROUPING_BIAS = 2e-5  # of revenue. An interval is widened by it; docs/simulation.md measures it
+GROUPING_BIAS = 5e-5  # of revenue. An interval is widened by it; docs/simulation.md measures it
 _LEAST_CYCLES = 1024
 _MEMORIES_IN_A_BATCH = 10
 

@@ -3,7 +3,7 @@
 import math
 
 from greenlot.models.buying_rules import multiple_above, multiple_below, tidy
-from greenlot.models.curves import demand
+from greenlot.models.curves import demand, waiting
 from greenlot.models.curves.elementary import FAR, TINY, sqrt
 from greenlot.solvers.exact.pricing import Weights, best_cycle
 from greenlot.solvers.exact.problem import (
@@ -158,6 +158,11 @@ def narrowed(
         most_shortage = min(most_shortage, last * (1.0 - fill) / fill)
     first = max(node.first_stockout, node.least_cycle - most_shortage, fill * node.least_cycle)
     least_shortage = max(node.least_shortage, node.least_cycle - last)
+    if node.most_order < FAR and node.least_cycle > 0.0:  # the order must cover the fewest sales
+        sold = first + waiting.totals(level.waiting, max(node.least_cycle - first, 0.0))[0]
+        most_demand = node.most_order * (1.0 + 1e-10) / (sold + TINY)
+        if most_demand < demand.rate(level.demand, low):
+            low = price_above(item, lists, demand.price_for(level.demand, most_demand))
     slack = 1e-14 * (first + least_shortage)  # rounding must not empty a range of one point
     is_open = low <= high and node.least_cycle <= node.most_cycle
     is_open = is_open and first <= last + slack and least_shortage <= most_shortage + slack
