@@ -14,13 +14,15 @@ from scipy.optimize import linprog
 
 from greenlot.models.arithmetic import Array, Indices, Mask
 from greenlot.models.catalogue import Catalogue
-from greenlot.planning.portfolio.price_response import respond, with_spare_used
+from greenlot.planning.portfolio.price_response import FREE, respond, with_spare_used
 from greenlot.planning.portfolio.selection import Selection
 from greenlot.planning.portfolio.together import adjusted, within_shares
 
 _MOST_LEVELS = 5
+_MOST_RELEVELLED = 16  # items
 _PRICE_SHARES = (0.0, 0.3, 0.6, 0.8, 0.92, 1.0, 1.1, 1.3, 1.7, 2.5, 5.0)
 _USE_SHARES = (0.9, 0.78, 0.64, 0.5, 0.35, 0.2, 0.1)
+_HALVINGS = 8
 _LINEAR_PROGRAMS = 2400  # each budget is divided by the number of items
 _ADJUSTMENTS = 120
 _MENU_SHORTFALL = 0.02  # of an average item's profit: how much a menu may understate a choice
@@ -93,7 +95,23 @@ def search_choices(catalogue: Catalogue, caps: Array, prices: Array, enough: flo
         else:
             push(allowed & ~own, forced)
             push(allowed & (own | ~its_own), stocking)
+    if best.total < enough and size <= _MOST_RELEVELLED:
+        best = _with_other_levels(catalogue, best, caps)
     return with_spare_used(catalogue, best, caps, rounds=3)
+
+
+def _with_other_levels(catalogue: Catalogue, best: Selection, caps: Array) -> Selection:
+    """Menus are thin where several caps bind, so try each item one level up and down."""
+    for row in np.flatnonzero(best.stocked):
+        offered = catalogue.take(np.array([row])).levels
+        at = int(np.searchsorted(offered, best.decisions[0, row]))
+        for other in (at - 1, at + 1):
+            if 0 <= other < len(offered) and best.stocked[row]:
+                start = best._replace(decisions=best.decisions.copy())
+                start.decisions[0, row] = offered[other]
+                found = adjusted(catalogue, start, caps)
+                best = found if found.fits(caps) and found.total > best.total else best
+    return best
 
 
 def _sample(catalogue: Catalogue, caps: Array, prices: Array) -> _Menus:
@@ -123,6 +141,8 @@ def _sample(catalogue: Catalogue, caps: Array, prices: Array) -> _Menus:
             room = caps[:, None] + 0 * rows
             room[k] = share * np.maximum(unlimited.usage[k], 1e-9 * caps[k])
             settings.append((np.where(np.arange(3) == k, 0, prices / 3)[:, None] + 0 * rows, room))
+    for k in capped:
+        settings += _thriftiest(every, unlimited, caps, k)
     many = every.take(np.tile(rows, len(settings)))
     plans, _ = respond(many, *(np.hstack(side) for side in zip(*settings, strict=True)))
     owners = np.tile(owners, len(settings))
@@ -147,6 +167,20 @@ def _sample(catalogue: Catalogue, caps: Array, prices: Array) -> _Menus:
     kept = stocked[np.unique(distinct, axis=1, return_index=True)[1]]
     choices = np.unique(keys[:, kept], axis=1, return_inverse=True)[1].ravel()
     return _Menus(plans.take(kept), owners[kept], choices)
+
+
+def _thriftiest(
+    every: Catalogue, unlimited: Selection, caps: Array, k: int
+) -> list[tuple[Array, Array]]:
+    """Prices and caps that lead to the least of one resource on which each level still earns."""
+    low, high = np.zeros(len(every)), np.maximum(unlimited.usage[k], 1e-9 * caps[k])
+    most, room = high, np.repeat(caps[:, None], len(every), axis=1)
+    for _ in range(_HALVINGS):
+        room[k] = (low + high) / 2
+        earns = respond(every, FREE, room)[0].stocked
+        low, high = np.where(earns, low, room[k]), np.where(earns, room[k], high)
+    ends = [high + share * (most - high) for share in (0, 0.15, 0.5)]
+    return [(np.zeros_like(room), np.where(np.arange(3)[:, None] == k, end, room)) for end in ends]
 
 
 def _mix(menus: _Menus, caps: Array, allowed: Mask, forced: Mask) -> Array | None:

@@ -90,10 +90,10 @@ class _Program:
         )
         return self._last[1]
 
-    def usage_at(self, point: Array) -> Array:
-        price, length, fill = point.reshape(3, -1) * self.unit
-        fields = self.items.fields([self.level, price, fill * length, length, self.order])
-        return np.array(usage(self.items.values, fields))
+    def plans_at(self, point: Array) -> Selection:
+        price, length, fill = np.clip(point, self.low, self.high).reshape(3, -1) * self.unit
+        decisions = np.array([self.level, price, fill * length, length, self.order])
+        return Selection.of(self.items, decisions)
 
 
 def adjusted(catalogue: Catalogue, start: Selection, caps: Array) -> Selection:
@@ -103,9 +103,10 @@ def adjusted(catalogue: Catalogue, start: Selection, caps: Array) -> Selection:
     program = _Program(catalogue, start, caps)
     values, slopes = program.at(program.start)
     rows = 1 + np.flatnonzero(np.abs(slopes[1:]).any(axis=1) | (values[1:] < 1))
+    leeway = np.where(rows <= len(program.caps), -1e-9, 1e-11)  # a shared cap has no tolerance
     constraint = {
         "type": "ineq",
-        "fun": lambda point: program.at(point)[0][rows] + 1e-11,
+        "fun": lambda point: program.at(point)[0][rows] + leeway,
         "jac": lambda point: program.at(point)[1][rows],
     }
     with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -119,8 +120,11 @@ def adjusted(catalogue: Catalogue, start: Selection, caps: Array) -> Selection:
             constraints=[constraint],
             options={"ftol": 1e-10, "maxiter": 60},
         )
-        shares = np.nan_to_num(program.usage_at(found.x))
-    return within_shares(catalogue, start, np.maximum(shares, 0), caps)
+        own = program.plans_at(found.x)
+    best = within_shares(catalogue, start, np.maximum(np.nan_to_num(own.usage), 0), caps)
+    # A share that is the least an item can use leaves it one plan, which a new search may miss.
+    missed = np.flatnonzero(own.profit > best.profit[program.rows] * (1 + 1e-9))
+    return best.with_rows(program.rows[missed], own.take(missed))
 
 
 def within_shares(

@@ -202,7 +202,7 @@ def test_caps_that_no_item_can_earn_within_prove_to_stock_nothing():
     assert (result.status, result.upper_bound) == ("unprofitable", 0)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 11, 22])
+@pytest.mark.parametrize("seed", [0, 1, 23, 44, 133])
 def test_small_portfolios_are_not_below_brute_force(seed):
     items, caps = small_portfolio(seed)
     result, best = gl.solve_portfolio(items, **caps), brute_force(items, caps)
