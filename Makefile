@@ -17,9 +17,8 @@ lint: .venv/.dev
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: .venv/.dev
-	$(BIN)/python -m benchmarks.solvers
-	$(BIN)/python -m benchmarks.portfolio
-	$(BIN)/python -m benchmarks.batch
+	missed=0; for name in solvers batch fitting simulation; do \
+		$(BIN)/python -m benchmarks.$$name || missed=1; done; exit $$missed
 
 install-check:
 	PYTHON=$(PYTHON) bash .ci/install-check

@@ -1,13 +1,20 @@
-"""Write simulated_sales.csv: 120 simulated days, drawn from a known demand curve."""
+"""Write till.csv: half a year of simulated till lines, drawn from known demand curves."""
 
 import numpy as np
 import pandas as pd
 
 rng = np.random.default_rng(7)
-price = rng.uniform(3.2, 6.6, 120).round(2)
-weekend = (np.arange(120) % 7 >= 5).astype(int)
-level = rng.integers(0, 4, 120)
-sold = 420 - 45 * price - 1.5 * price**2 + 9 * level + 25 * (weekend - weekend.mean())
-sales = pd.DataFrame({"price": price, "level": level, "weekend": weekend})
-sales["sold"] = (sold + rng.normal(0, 10, 120)).round().astype(int)
-sales.to_csv("simulated_sales.csv", index=False)
+days = pd.date_range("2026-01-05", periods=182)
+weekend = np.where(days.day_of_week >= 5, 1.3, 0.88)
+products = {
+    "0012": (lambda price: 200 - 24 * price, (3.2, 6.6)),
+    "0047": (lambda price: 300 * price**-2.4, (1.2, 2.8)),
+    "0105": (lambda price: 20 + 0 * price, (2.5, 2.5)),
+}
+lines = []
+for sku, (demand, price_range) in products.items():
+    price = rng.uniform(*price_range, len(days) // 7).round(2).repeat(7)
+    day = np.arange(len(days)).repeat(rng.poisson(demand(price) * weekend))
+    sold = {"day": days[day], "weekday": days[day].day_of_week, "sku": sku, "units": 1}
+    lines.append(pd.DataFrame(sold | {"total": price[day]}))
+pd.concat(lines).sort_values("day").to_csv("till.csv", index=False, date_format="%d/%m/%Y")

@@ -21,7 +21,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks_of(page):
-    return re.findall(r"^```(console|python|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return re.findall(
+        r"^```(console|python|toml|csv)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+    )
 
 
 def run_console(block, cli):
@@ -44,7 +46,7 @@ def test_examples_run(page, cli, monkeypatch):
     namespace = {}
     for language, block in blocks_of(page):
         if named := re.match(r"# (\w+\.\w+)\n", block):
-            Path(named[1]).write_text(block, "utf-8")
+            Path(named[1]).write_text(block[named.end() :], "utf-8")
         elif language == "console":
             run_console(block, cli)
         elif language == "python":

@@ -65,7 +65,7 @@ def figure_table(found: Simulation) -> tuple[list[str], list[list[str]]]:
         for name in ("revenue_rate", *COST_FIELDS, "profit_rate", *_SHARES, *_QUANTITIES)
         if name in _SHARES or any(figures[name] for figures in columns.values())
     ]
-    return [Labels.of(found.item).money_per_time, *columns], rows
+    return ["figure", *columns], rows
 
 
 def method_sentences(found: Simulation) -> list[str]:

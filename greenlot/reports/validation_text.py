@@ -19,7 +19,7 @@ def show_validation(item: Item, found: Validation) -> None:
     rows = [
         [
             _cut(run["solver"], _LONGEST_NAME),
-            " ".join(part for part in (run["formulation"], run["levels"]) if isinstance(part, str)),
+            f"{run['formulation']} {run['levels']}".strip(),
             money(run["profit"]),
             _cut(run["verdict"].partition(":")[0], _LONGEST_VERDICT),
         ]
