@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class History:
             None if self.dates is None else self.dates[rows],
         )
 
+    @cached_property
     def control_basis(self) -> Array:
         """Of the controls and the constant."""
         return basis(np.column_stack([np.ones(len(self)), centred(self.controls, len(self))]))

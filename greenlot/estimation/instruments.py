@@ -16,7 +16,7 @@ class FirstStage:
     def __init__(self, history: History) -> None:
         self.history, rows = history, len(history)
         green = np.zeros(rows) if history.green is None else history.green
-        self.known = basis(np.column_stack([history.control_basis(), green]))
+        self.known = basis(np.column_stack([history.control_basis, green]))
         self.full = basis(np.column_stack([self.known, centred(history.instruments, rows)]))
         if self.full.shape[1] == self.known.shape[1]:
             raise InputError("the instruments add nothing to the controls. Choose others.")

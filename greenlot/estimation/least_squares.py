@@ -25,7 +25,7 @@ class LeastSquares:
         self.history, rows, p = history, len(history), history.price
         green = np.zeros(rows) if history.green is None else history.green
         self.terms = np.column_stack([np.ones(rows), -p, -p * p, green])
-        self.controls = history.control_basis()
+        self.controls = history.control_basis
         self.linear = [1] if history.green is None else [1, 3]
         self.design = self.linear_design = self.terms
         self.first_stage = FirstStage(history) if history.instruments else None
@@ -111,14 +111,18 @@ class LeastSquares:
         )
 
     def held_out_misses(self, form: str, folds: Indices) -> Array:
-        free, controls = self._free(form), self.controls
-        design, norms = self._slopes(free)
-        columns = np.column_stack([design, self.terms[:, free] / norms, self.history.quantity])
-        trains = [folds != fold for fold in np.unique(folds)]
-        grams = np.linalg.pinv([controls[t].T @ controls[t] for t in trains], 1e-10, True)
-        misses, count = np.empty(len(folds)), len(free)
-        for train, inverse in zip(trains, grams, strict=True):
-            net = columns - controls @ (inverse @ (controls[train].T @ columns[train]))
-            slopes = nnls(net[train, :count], net[train, -1])[0]
-            misses[~train] = net[~train, -1] - net[~train, count:-1] @ slopes
-        return misses
+        """Each fold's regression is solved from its sums of products, which are small."""
+        free, count = self._free(form), self.controls.shape[1]
+        (design, norms), own = self._slopes(free), np.unique(folds, return_inverse=True)[1]
+        size = float(np.linalg.norm(sold := self._net(self.history.quantity))) or 1.0
+        known = np.column_stack([self.controls, design, sold / size])
+        trains = own != np.arange(own.max() + 1)[:, None]
+        sums = (known.T * trains[:, None, :]) @ known
+        inverse = np.linalg.pinv(sums[:, :count, :count], 1e-10, True)
+        net = sums[:, count:, count:] - sums[:, count:, :count] @ inverse @ sums[:, :count, count:]
+        spreads, axes = np.linalg.eigh(net)
+        roots = axes * np.sqrt(np.maximum(spreads, 0))[:, None, :]
+        slopes = np.array([nnls(root[:-1].T, root[-1])[0] for root in roots]) * size / norms
+        left = sold - slopes @ self._net(self.terms[:, free]).T
+        shifts = (inverse @ ((trains * left) @ self.controls)[:, :, None])[own, :, 0]
+        return np.asarray(left[own, np.arange(len(own))] - np.sum(shifts * self.controls, axis=1))

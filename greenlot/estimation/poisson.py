@@ -13,7 +13,7 @@ from greenlot.estimation import noise
 from greenlot.estimation.estimator import COEFFICIENTS, Curve, forced_note, not_falling
 from greenlot.estimation.history import History
 from greenlot.estimation.instruments import FirstStage
-from greenlot.models.arithmetic import Array, Indices
+from greenlot.models.arithmetic import Array, Indices, Mask
 from greenlot.models.fields import LARGEST_VALUE
 
 _LARGEST_LIFT = 1e6  # of the highest level's demand over that of level 0
@@ -35,7 +35,7 @@ class Poisson:
     def __init__(self, history: History) -> None:
         self.history, self.size = history, float(history.quantity.mean())
         self.sold = history.quantity / (self.size or 1.0)
-        self.controls = history.control_basis() * np.sqrt(len(history))
+        self.controls = history.control_basis * np.sqrt(len(history))
         self.first_stage = FirstStage(history) if history.instruments else None
         self.top_level = 0.0 if history.green is None else float(history.green.max())
 
@@ -59,6 +59,24 @@ class Poisson:
         matrix = np.column_stack([*columns, self.controls, *residual])
         return _Design(matrix, offset - offset.mean(), lift or 0.0)
 
+    def _rough_fits(self, design: _Design, subsets: Mask) -> Array:
+        """Newton's method on many subsets of the rows at once, far quicker than a model each."""
+        x = design.columns
+        found, ridge = np.zeros((len(subsets), x.shape[1])), 1e-9 * len(x) * np.eye(x.shape[1])
+        sold, weights = subsets * self.sold, subsets * np.exp(design.offset)
+        logs = np.zeros(len(x))
+        for _ in range(25):
+            means = weights * np.exp(logs)
+            slopes = (sold - means) @ x
+            bends = (x.T * means[:, None, :]) @ x + ridge
+            steps = np.linalg.solve(bends, slopes[:, :, None])[:, :, 0]
+            moves = steps @ x.T
+            shares = 1 / np.maximum(np.abs(moves).max(axis=1, keepdims=True) / 2, 1)
+            found, logs = found + shares * steps, logs + shares * moves
+            if np.sum(steps * slopes, axis=1).max() < 1e-5 * len(x):
+                break
+        return found
+
     def _solved(self, design: _Design) -> Array:
         from statsmodels.genmod.families import Poisson as Family
         from statsmodels.genmod.generalized_linear_model import GLM
@@ -67,7 +85,8 @@ class Poisson:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # a category that never sold has no finite coefficient
             try:
-                return np.asarray(model.fit(tol=1e-9, scale=1.0).params)
+                (start,) = self._rough_fits(design, np.ones((1, len(self.sold)), dtype=bool))
+                return np.asarray(model.fit(start, tol=1e-7, scale=1.0).params)
             except (ValueError, np.linalg.LinAlgError):
                 raise NoDemandCurveError("the fit does not converge on these sales.") from None
 
@@ -164,19 +183,9 @@ class Poisson:
         )
 
     def held_out_misses(self, form: str, folds: Indices) -> Array:
-        """Newton's method on all folds at once, since a fit each would take ten times as long."""
         design = self._with_best_lift(form)[0] if self.top_level else self._design(form, None)
         x, own = design.columns, np.unique(folds, return_inverse=True)[1]
-        trains = own != np.arange(own.max() + 1)[:, None]
-        found, ridge = np.zeros((len(trains), x.shape[1])), 1e-9 * len(x) * np.eye(x.shape[1])
-        for _ in range(25):
-            means = trains * np.exp(np.minimum(found @ x.T + design.offset, 50))
-            slopes = (trains * self.sold - means) @ x
-            bends = (x.T * means[:, None, :]) @ x + ridge
-            steps = np.linalg.solve(bends, slopes[:, :, None])[:, :, 0]
-            found += steps / np.maximum(np.abs(steps @ x.T).max(axis=1) / 2, 1)[:, None]
-            if np.sum(steps * slopes, axis=1).max() < 1e-5 * len(x):
-                break
+        found = self._rough_fits(design, own != np.arange(own.max() + 1)[:, None])
         # As with least squares, the forecast may not use the first stage's residual.
         used = slice(None, -1 if self.first_stage else None)
         logs = np.sum(found[own, used] * x[:, used], axis=1) + design.offset
