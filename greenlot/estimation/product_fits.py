@@ -35,7 +35,9 @@ class _Product:
 
     def fail(self, status: str, reason: str) -> None:
         """The first failure names the status."""
-        self.notes.insert(int(self.status != FITTED), reason[0].upper() + reason[1:])
+        starts_with_name = not reason.partition(" ")[0].isalpha()
+        sentence = reason if starts_with_name else reason[0].upper() + reason[1:]
+        self.notes.insert(int(self.status != FITTED), sentence)
         self.status = status if self.status == FITTED else self.status
 
     def cells(self) -> dict[str, Any]:

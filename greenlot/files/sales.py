@@ -19,7 +19,7 @@ from greenlot.files.numbers import (
     unreadable_message,
 )
 from greenlot.files.sales_hints import codes_note, transactions_note
-from greenlot.files.summary_rows import summary_rows
+from greenlot.files.summary_rows import names_a_summary, summary_rows
 from greenlot.files.table import Table, TableOptions
 from greenlot.files.table_columns import column_named, wanted_names
 from greenlot.files.table_reading import TableSource, read_table
@@ -116,7 +116,8 @@ class _Reader:
 
     def lines(self) -> SalesLines:
         table, roles = self.table, self.roles
-        summaries = summary_rows(table, [self.numbers[name].values for name in roles.measured])
+        measured = [self.numbers[name].values for name in roles.measured]
+        summaries = summary_rows(table, measured, till=roles.is_summed)
         is_summary = np.zeros(len(table), dtype=bool)
         is_summary[summaries] = True
         self._leave_out(is_summary, "Totals or averages were left out")
@@ -172,7 +173,10 @@ class _Reader:
         self.notes += dates.notes
         # A footer has no quantity, and goes with the rows that miss a value.
         bad = dates.unreadable & self.chosen & np.isfinite(self.numbers[self.roles.quantity].values)
-        if (rows := np.flatnonzero(bad & ~self._is_missing(index, bad))).size:
+        rows = np.flatnonzero(bad & ~self._is_missing(index, bad)).tolist()
+        if rows := [
+            row for row in rows[:1000] if not names_a_summary(table.columns[index].iloc[row])
+        ]:
             raise InputError(
                 f"{table.source}, {table.place(rows[0], index)}: "
                 f"{quoted(str(table.columns[index].iloc[rows[0]]))} is not a date, or not in the "

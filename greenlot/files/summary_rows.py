@@ -23,6 +23,7 @@ _HAS_THE_WORD = re.compile(rf"(?i)(?<!\w)(?:{_WORD})(?!\w)")
 _LARGEST_WINDOW = 65_536
 _MOST_TRIED = 50  # in one window. More rows than this fit only where all rows are alike
 _CLOSING_ROWS = 6
+_TILL_LINES = 8
 
 
 class _Block(NamedTuple):
@@ -53,16 +54,23 @@ class _Block(NamedTuple):
         )
 
 
-def summary_rows(table: Table, columns: Sequence[Array]) -> list[int]:
-    """Their positions. `columns` are the table's numbers, with NaN for other cells."""
+def names_a_summary(cell: object) -> bool:
+    return bool(_HAS_THE_WORD.search(str(cell)))
+
+
+def summary_rows(table: Table, columns: Sequence[Array], *, till: bool = False) -> list[int]:
+    """Their positions. `columns` are the table's numbers, with NaN for other cells.
+
+    A `till`'s few small numbers often add up by chance, so its totals need a label or many lines.
+    """
     if len(table) < 3 or not columns:
         return []
     with np.errstate(all="ignore"):
-        below = _Scan(table, columns, upwards=False).run()
+        below = _Scan(table, columns, upwards=False, till=till).run()
         rest = [column.copy() for column in columns] if below else columns
         for column in rest if below else ():
             column[below] = np.nan
-        above = _Scan(table, [column[::-1] for column in rest], upwards=True).run()
+        above = _Scan(table, [column[::-1] for column in rest], upwards=True, till=till).run()
     return sorted({*below, *(len(table) - 1 - row for row in above)})
 
 
@@ -74,7 +82,8 @@ def _digits(value: float) -> tuple[int, float]:
 
 
 class _Scan:
-    def __init__(self, table: Table, columns: Sequence[Array], upwards: bool) -> None:
+    def __init__(self, table: Table, columns: Sequence[Array], upwards: bool, till: bool) -> None:
+        self.till = till
         self.table, self.columns, self.upwards, self.found = table, columns, upwards, list[int]()
 
     def run(self) -> list[int]:
@@ -105,7 +114,11 @@ class _Scan:
                 continue
             block = _Block.of(self.columns, start, row)
             if self._is_summary(row, block):
-                return row, block, True
+                return (
+                    row,
+                    block,
+                    not self.till or block.filled.max() >= _TILL_LINES or self._is_named(row),
+                )
             repeats = all(
                 c[row] == t
                 for c, t in zip(self.columns, block.total, strict=True)
@@ -143,6 +156,10 @@ class _Scan:
                 ]
             yield from (start + rows).tolist()
             start, width = start + width, min(2 * width, _LARGEST_WINDOW)
+
+    def _is_named(self, row: int) -> bool:
+        at = -1 - row if self.upwards else row
+        return any(names_a_summary(column.iloc[at]) for column in self.table.columns)
 
     def _cue(self, row: int, neighbour: int) -> int:
         """2 for a summary's plain label; 1 for such a word, or a gap where data have none."""
@@ -188,6 +205,8 @@ class _Scan:
         cue = self._cue(row, block.last)
         if cue == 2:
             return bool(kinds & {"sum", "near"}) or kinds == {"mean"}
+        if self.till and "sum" not in kinds:
+            return False
         if kinds & {"other", "near"} or ("between" in kinds and "sum" not in kinds):
             return False
         if cue:

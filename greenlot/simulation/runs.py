@@ -75,7 +75,10 @@ class Run:
 
         sales = self.rules.demand_rate * policy.cycle_time
         stock = max(policy.order_up_to, self.tiers["least"][0])
-        lasts = min(stock / sales, self.rules.expiry_cycles + 1, 1e9)
+        all_spoiled = item.fresh_period + decay.age_at(self.rules.decay, math.log(20.0 * stock))
+        lasts = min(
+            stock / sales, all_spoiled / policy.cycle_time, self.rules.expiry_cycles + 1, 1e9
+        )
         period = len(self.pattern) / policy.cycle_time if len(self.pattern) > 1 else 0.0
         # Over how many cycles the shop remembers its state, and how many events a cycle has.
         self.memory = max(lasts + self.rules.lead_cycles, period, 1.0)

@@ -5,6 +5,7 @@ import pytest
 import greenlot as gl
 from benchmarks.till import CURVES, till_lines
 from greenlot.estimation.demand_fit import evidence_of
+from greenlot.files.sales import Roles, read_sales
 from greenlot.models.arithmetic import demand_at
 from greenlot.models.item import item_values
 
@@ -49,6 +50,25 @@ def test_totals_returns_and_the_order_of_lines_change_nothing(shop):
         found = history(lines, where={"sku": "0002"}, **money)
         np.testing.assert_array_equal(found.quantity, plain.quantity)
         np.testing.assert_array_equal(found.price, plain.price)
+
+
+def test_subtotals_are_left_out_and_lines_that_add_up_by_chance_are_not():
+    roles = Roles(money="total", is_revenue=True, quantity="qty", date="date", is_summed=True)
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        lines = till_lines(rng, "linear", days=6)
+        lines["qty"], lines["card"] = (
+            rng.integers(1, 5, len(lines)),
+            rng.choice(["", "C1"], len(lines)),
+        )
+        lines["total"] = (lines["qty"] * lines["price"]).round(2)
+        footer = lines[["qty", "total"]].sum().to_frame().T.assign(date="Total")
+        for table in (lines, pd.concat([lines, footer])):
+            assert len(read_sales(table, roles, gl.TableOptions()).quantity) == len(lines)
+    lines = lines.drop(columns="card")
+    daily = lines.groupby("date", as_index=False)[["qty", "total"]].sum()
+    table = pd.concat([lines, daily]).sort_values("date", kind="stable")
+    assert read_sales(table, roles, gl.TableOptions()).quantity.sum() == lines["qty"].sum()
 
 
 def test_partial_weeks_are_dropped_but_a_closed_sunday_makes_none():

@@ -75,7 +75,7 @@ def test_output_uses_the_objective(cli):
     run = cli("solve", "berries", "--extend", SAMPLES / "price_break.py", *flags)
     page = Path("x.html").read_text()
     for text in (run.out, page):
-        assert "profit of 472.86" in text and "added terms" in text and "402.79" not in text
+        assert "profit of €472.86" in text and "added terms" in text and "402.79" not in text
 
 
 def test_a_shadow_price_is_worded_the_right_way_round(cli):

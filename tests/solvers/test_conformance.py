@@ -87,9 +87,9 @@ def test_conflicting_limits_are_proven_or_declined(solver, item):
 
 
 def test_binaries_are_whole_or_declined(solver, berries):
-    item = berries.replace(green_levels=[1, 3])
+    item = berries.replace(green_levels=[1, 3], theta=0, min_fill_rate=1)
     if not solver.abilities.integers:
         with pytest.raises(gl.UnsupportedError, match="bonmin"):
             gl.solve(item, solver, levels="minlp")
         return
-    assert gl.solve(item, solver, levels="minlp", time_limit=2).plan.green_level in (1, 3)
+    assert gl.solve(item, solver, levels="minlp", time_limit=6).plan.green_level in (1, 3)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import greenlot as gl
-from benchmarks.limits import limited_items, shortfall
+from benchmarks.limits import limited_items, three_ways
 from greenlot.experiments.comparison.random_items import binding_limits, random_catalogue
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
 from greenlot.verification.exclusion import rules_out
@@ -59,14 +59,11 @@ def test_a_slack_limit_has_no_price(berries):
     assert gl.solve(berries.replace(max_stock=1e4)).shadow_prices == {}
 
 
-def test_ipopt_matches_scips_proven_optimum():
-    closed = 0
+def test_no_solvers_plan_lies_above_the_bound_under_limits():
     for item in list(limited_items(2, 5, pairs=3))[::3]:
-        result, difference = shortfall(item, 2)
-        assert (result.violation or 0) <= 1e-7, item.name
-        assert (difference or 0) <= 1e-5, item.name
-        closed += difference is not None
-    assert closed >= 3
+        exact, local, excess = three_ways(item, 1)
+        assert exact == local and exact in ("optimal", "unprofitable", "infeasible"), item.name
+        assert abs(excess) <= 1e-6, item.name
 
 
 @pytest.mark.parametrize(

@@ -142,7 +142,7 @@ def _sample(catalogue: Catalogue, caps: Array, prices: Array) -> _Menus:
             room[k] = share * np.maximum(unlimited.usage[k], 1e-9 * caps[k])
             settings.append((np.where(np.arange(3) == k, 0, prices / 3)[:, None] + 0 * rows, room))
     for k in capped:
-        settings += _thriftiest(every, unlimited, caps, k)
+        settings += _thriftiest(every, unlimited, caps, int(k))
     many = every.take(np.tile(rows, len(settings)))
     plans, _ = respond(many, *(np.hstack(side) for side in zip(*settings, strict=True)))
     owners = np.tile(owners, len(settings))
