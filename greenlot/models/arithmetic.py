@@ -18,6 +18,13 @@ Values = Mapping[str, Num]
 _LARGEST_EXPOSURE = 60.0  # beyond this Λ, a Weibull cycle's stock counts as overflowing
 
 
+def _either(condition: Num, chosen: Num, other: Num) -> Num:
+    """`np.where`, which for one plan would cost more than all the arithmetic."""
+    if type(condition) is np.bool_ and type(other) is np.float64:
+        return np.float64(chosen) if condition else other
+    return np.where(condition, chosen, other)
+
+
 def demand_curve(v: Values, level: Num) -> demand.Demand:
     potential = v["market_potential"] + v["green_sensitivity"] * level
     return demand.Demand(v["demand_curve"], potential, v["price_slope"], v["price_curvature"])
@@ -74,8 +81,8 @@ def decay_totals(curve: decay.Decay, aged: Num) -> tuple[Num, Num]:
     """The units spoiled and the stock-time G in a time `aged` past the fresh period."""
     y = curve.rate * aged
     series, closed = (decay.exponential_totals(curve, aged, n)[1] for n in (SERIES_TERMS, 0))
-    area = np.where(y < SERIES_BELOW, series, closed)
-    if not np.any(bent := curve.shape != 1):
+    area = _either(y < SERIES_BELOW, series, closed)
+    if not np.count_nonzero(bent := curve.shape != 1):
         return curve.rate * area, area
     exposed = np.where(bent, decay.exposure(curve, aged), 0.0)
     too_large = exposed > _LARGEST_EXPOSURE
@@ -88,13 +95,13 @@ def decay_totals(curve: decay.Decay, aged: Num) -> tuple[Num, Num]:
 def numeric_cycle(t1: Num, x: Num, spoiling: decay.Decay, staying: waiting.Waiting) -> Cycle:
     """The cycle with stock for a time t1 and then a shortage of length x."""
     with np.errstate(all="ignore"):
-        fresh, x = np.minimum(t1, spoiling.fresh_period), np.asarray(x, dtype=float)
+        fresh, x = np.minimum(t1, spoiling.fresh_period), np.asarray(x, dtype=float)[()]
         spoiled, area = decay_totals(spoiling, t1 - fresh)
         series, closed = (
             by_kind(waiting.shortage_totals, staying, x, n) for n in (SERIES_TERMS, 0)
         )
         is_short = staying.impatience * x < SERIES_BELOW
-        shortage = (np.where(is_short, *pair) for pair in zip(series, closed, strict=True))
+        shortage = (_either(is_short, *pair) for pair in zip(series, closed, strict=True))
         return Cycle(t1, t1 + x, spoiled, stock_time(t1, fresh, spoiled, area), *shortage)
 
 
@@ -202,8 +209,8 @@ def numeric_fields(
             level_squared=level * level,
             emission_factor=emission_factor(v, level),
             order=order,
-            surplus=np.where(np.abs(surplus) <= 1e-9 * order, 0.0, surplus),
+            surplus=_either(abs(surplus) <= 1e-9 * order, 0.0, surplus),
         )
         # With nothing ordered, the share is that of the first sliver of demand.
-        unordered = np.where(cycle.ordered > 0, cycle.spoiled / cycle.ordered, 0.0)
-        return fields | {"waste_share": np.where(order == 0, unordered, fields["waste_share"])}
+        unordered = _either(cycle.ordered > 0, cycle.spoiled / cycle.ordered, 0.0)
+        return fields | {"waste_share": _either(order == 0, unordered, fields["waste_share"])}

@@ -174,8 +174,8 @@ def flatten(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _filled(source: object, names: Iterable[str]) -> dict[str, float]:
-    given = {name: getattr(source, name) for name in names}
-    return {n: NUMERIC_FIELDS[n].absent if value is None else value for n, value in given.items()}
+    given = vars(source)
+    return {n: NUMERIC_FIELDS[n].absent if given[n] is None else given[n] for n in names}
 
 
 def item_values(item: Item) -> dict[str, float]:

@@ -19,12 +19,11 @@ from greenlot.models.arithmetic import (
 )
 from greenlot.models.buying_rules import RuleLists, cheapest_order
 from greenlot.models.curves import decay
-from greenlot.models.fields import LIMITED_PLAN_FIELD, MULTIPLES, PRICE_LISTS, finite_number
+from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, MULTIPLES, PRICE_LISTS, finite_number
 from greenlot.models.item import (
     Item,
     item_values,
     orders_freely,
-    range_limits,
     require_item,
     rule_lists,
 )
@@ -155,7 +154,7 @@ def multiple_excess(v: Values, fields: Values) -> dict[str, Num]:
     """How far the order and the cycle are from a multiple, as a share of one."""
     excess = {}
     for name, field in zip(MULTIPLES, ("order_quantity", "cycle_time"), strict=True):
-        if np.any(v[name]):
+        if name in v and np.any(v[name]):
             with np.errstate(all="ignore"):
                 count = fields[field] / np.asarray(v[name])
                 off = np.abs(count - np.maximum(np.round(count), 1)) - 1e-12 * count
@@ -165,10 +164,11 @@ def multiple_excess(v: Values, fields: Values) -> dict[str, Num]:
 
 def violations(item: Item, plan: Plan) -> dict[str, float]:
     """The limits that a plan breaks, each with its relative excess."""
-    v, lists = item_values(item), rule_lists(item)
-    excess = limit_excess(v, vars(plan), range_limits(item)) | multiple_excess(v, vars(plan))
-    for name in PRICE_LISTS:
-        nearest = RuleLists(**{name: getattr(lists, name)}).nearest_price(plan.price)
+    v = item.limits.to_dict()
+    excess = limit_excess(v, vars(plan), filter(v.__contains__, LIMITS))
+    excess |= multiple_excess(v, vars(plan))
+    for name in filter(v.__contains__, PRICE_LISTS):
+        nearest = RuleLists(**{name: v[name]}).nearest_price(plan.price)
         excess[name] = abs(plan.price - nearest) / (nearest or 1.0)
     need = plan.max_stock + plan.max_backlog
     excess["order_quantity"] = max(need - plan.order_quantity * (1 + 1e-9), 0) / (need or 1.0)
