@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -73,8 +74,8 @@ class _Column:
     """One column's cells, split into those that are numbers already and those that are text."""
 
     def __init__(self, cells: "pd.Series[Any]") -> None:
-        self.ready = np.full(len(cells), np.nan)
-        self.text: Any = None
+        self.ready: Array = np.broadcast_to(np.nan, len(cells))
+        self.typed: pd.Series[Any] | None = None  # the cells that are text
         self.plain: Array | None = None  # the text's values, if all of it is in Python's form
         self.percent = self.cents = self.unclear = np.broadcast_to(False, len(cells))
         self.currencies: frozenset[str] = frozenset()
@@ -87,6 +88,7 @@ class _Column:
                 [isinstance(c, Real | Decimal) and not isinstance(c, bool) for c in cells],
                 dtype=bool,
             )
+            self.ready = self.ready.copy()
             self.ready[typed] = cells[typed].to_numpy(dtype=float)
             shown = np.array([isinstance(cell, Shown) for cell in cells], dtype=bool)
             self.ready[shown] = [cell.meant for cell in cells[shown]]
@@ -94,12 +96,19 @@ class _Column:
             self.percent[shown] = [cell.is_percent for cell in cells[shown]]
             self.cents = shown & ~self.percent
             cells = cells.mask(typed | shown)
-        text = pc.utf8_trim_whitespace(pa.array(as_text(cells), pa.large_string()))
-        self.text = pc.if_else(pc.equal(text, ""), None, text)
+        self.typed = cells
         try:
-            self.plain = _floats(self.text)
+            self.plain, self.filled = _floats(self.text), _mask(pc.is_valid(self.text))
+            del self.text  # a copy of each such column would double the memory
         except pa.ArrowInvalid:
             self._strip_signs()
+            self.filled = _mask(pc.is_valid(self.text))
+
+    @cached_property
+    def text(self) -> Any:
+        assert self.typed is not None
+        text = pc.utf8_trim_whitespace(pa.array(as_text(self.typed), pa.large_string()))
+        return pc.if_else(pc.equal(text, ""), None, text)
 
     def _strip_signs(self) -> None:
         # Normalising would turn the footnote mark in 2.1¹ into a digit.
@@ -139,7 +148,7 @@ class _Column:
 
     def read(self, decimal: str) -> Numbers:
         values, unreadable = self.ready, self.unclear
-        if self.text is not None:
+        if self.typed is not None:
             if decimal == "point" and self.plain is not None:
                 typed = self.plain
             else:
@@ -147,11 +156,8 @@ class _Column:
                 text = pc.replace_substring_regex(text, f"[{_MARKS[decimal][1]} '’]|^\\+", "")
                 typed = _floats(pc.replace_substring(text, ",", "."))
                 typed[self.percent | self.cents] /= 100
-            filled = _mask(pc.is_valid(self.text))
-            values, unreadable = (
-                np.where(filled, typed, values),
-                unreadable | filled & np.isnan(typed),
-            )
+            values = np.where(self.filled, typed, values)
+            unreadable = unreadable | self.filled & np.isnan(typed)
         unreadable = unreadable | np.isinf(values)
         values = np.where(unreadable, np.nan, values)
         return Numbers(values, unreadable, self.percent, self.cents, self.currencies - {"¢"})
@@ -160,13 +166,13 @@ class _Column:
 def read_numbers(table: Table, indices: Sequence[int], decimal: str | None) -> list[Numbers]:
     """The decimal mark comes from the option, else the column, else the other columns."""
     columns = [_Column(table.columns[index]) for index in indices]
-    textual = [column for column in columns if column.text is not None]
+    textual = [column for column in columns if column.typed is not None]
     if decimal or (table.point_is_default and all(c.plain is not None for c in textual)):
         return [column.read(decimal or "point") for column in columns]
     seen = {mark for column in textual for mark in column.evidence()}
     numbers = []
     for index, column in zip(indices, columns, strict=True):
-        own = column.evidence() if column.text is not None else {"point": 1}
+        own = column.evidence() if column.typed is not None else {"point": 1}
         if own or len(seen) == 1:
             numbers.append(column.read(max(own, key=own.__getitem__) if own else min(seen)))
             continue
