@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from greenlot.cli import checking, fitting, simulating, solving, studies, tables
+from greenlot.cli import checking, fitting, simulating, solving, spoilage, studies, tables
 from greenlot.cli.running import guarded
 from greenlot.processes.interrupts import exit_on_signals
 from greenlot.version import __version__
@@ -24,7 +24,7 @@ for _command in (
     solving.solve, solving.evaluate, solving.init, solving.export,
     checking.solvers, checking.validate, checking.compare,
     studies.sensitivity, studies.frontier, studies.reproduce, simulating.simulate,
-    tables.batch, tables.portfolio, fitting.fit, fitting.shelf_life,
+    tables.batch, tables.portfolio, fitting.fit, spoilage.shelf_life,
 ):  # fmt: skip
     app.command()(guarded(_command))
 
