@@ -43,7 +43,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, default=100)
     parser.add_argument("--pairs", type=int, default=4)
-    parser.add_argument("--seconds", type=float, default=2)
+    parser.add_argument("--seconds", type=float, default=1)
     arguments = parser.parse_args()
     items = list(limited_items(arguments.items, 0, arguments.pairs))
     with ProcessPoolExecutor() as pool:

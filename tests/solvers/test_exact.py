@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import greenlot as gl
+from benchmarks.grocery import grocery_items
 from benchmarks.soak import soak, soak_catalogue
 from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.catalogue import Catalogue
@@ -64,6 +65,14 @@ def test_a_limit_on_waste_near_rounding_keeps_its_digits(berries):
     assert plan.waste_share < 1e-13
     result = gl.solve(item.replace(max_waste_share=plan.waste_share), "exact")
     assert result.plan.stockout_time == pytest.approx(2.25, rel=1e-7)
+
+
+@pytest.mark.parametrize("endings", [None, [0.49, 0.99]])
+def test_packs_are_proven_where_everyone_waits(endings):
+    # The need then hardly depends on the stockout time, so an order can be too small by a hair.
+    for item in grocery_items(25, 0, levels=1):
+        rules = {"order_multiple": 12, "cycle_multiple": 1, "price_endings": endings}
+        assert gl.solve(item.replace(impatience=0, **rules)).status in ("optimal", "unprofitable")
 
 
 def test_a_target_below_the_optimum_is_never_proven(monkeypatch):

@@ -162,7 +162,10 @@ def narrowed(
         sold = first + waiting.totals(level.waiting, max(node.least_cycle - first, 0.0))[0]
         most_demand = node.most_order * (1.0 + 1e-10) / (sold + TINY)
         if most_demand < demand.rate(level.demand, low):
-            low = price_above(item, lists, demand.price_for(level.demand, most_demand))
+            floor = demand.price_for(level.demand, most_demand)
+            # An end that lay a sliver from the limit itself would stall Newton's method.
+            if item.price_count != 0.0 or floor > high:
+                low = price_above(item, lists, floor)
     slack = 1e-14 * (first + least_shortage)  # rounding must not empty a range of one point
     is_open = low <= high and node.least_cycle <= node.most_cycle
     is_open = is_open and first <= last + slack and least_shortage <= most_shortage + slack
