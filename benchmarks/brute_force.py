@@ -55,7 +55,7 @@ def branch_optimum(item, level, branch, near):
                 constraints=constraints,
                 options={"ftol": 1e-13, "maxiter": 60},
             )
-            if violation(plan_at(*found.x)) < 1e-8:
+            if violation(plan := plan_at(*found.x)) < 1e-8 and plan.demand_rate > 0:
                 best = max(best, -found.fun * near.profit_rate)
     return best
 

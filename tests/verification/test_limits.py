@@ -59,6 +59,12 @@ def test_a_slack_limit_has_no_price(berries):
     assert gl.solve(berries.replace(max_stock=1e4)).shadow_prices == {}
 
 
+def test_scip_gains_nothing_by_overstepping_a_costly_limit():
+    name = "item 83 with min_order and max_stockout_time"
+    item = next(item for item in limited_items(100, 0, pairs=4) if item.name == name)
+    assert abs(three_ways(item, 5)[2]) < 1e-7
+
+
 def test_no_solvers_plan_lies_above_the_bound_under_limits():
     for item in list(limited_items(2, 5, pairs=3))[::3]:
         exact, local, excess = three_ways(item, 1)

@@ -74,7 +74,6 @@ class RegionSearch:
         self.one_peak = not self.snapshot.is_extended and limits.keys().isdisjoint(
             [*QUANTITY_LIMITS, *buying_rules(task.item)]
         )
-        self.has_integers = bool(self.snapshot.integer_names or buying_rules(task.item))
 
     def solve(self, run: Run) -> list[Claim]:
         v = self.part.loose
@@ -219,7 +218,7 @@ class RegionSearch:
             program = program.with_user_starts(user_share)
         if not self.is_global:
             runs = [(program, attempt(run, program, seconds))]
-        elif self.snapshot.is_extended or self.has_integers:
+        elif not self.one_peak:
             runs = whole_outcomes(run, program, floor, seconds)
         else:
             runs = [(program, attempt(run, program.with_floor(floor), seconds))]

@@ -37,12 +37,13 @@ def whole_outcomes(
     outcome = attempt(run, program.with_floor(floor), seconds)
     if not outcome.point:
         return [(program, outcome)]
-    found, repaired = [outcome], finished(program, outcome.point, outcome.message)
-    if repaired:
-        found.insert(
-            0, dataclasses.replace(outcome, point=repaired.point, objective=repaired.objective)
-        )
-    misled = not repaired or (repaired.objective or 0) < (outcome.objective or 0) - 1e-5
+    found, loss = [outcome], math.inf
+    if repaired := finished(program, outcome.point, outcome.message):
+        loss = (outcome.objective or 0) - (repaired.objective or 0)
+        mended = dataclasses.replace(outcome, point=repaired.point, objective=repaired.objective)
+        # So small a lead comes from overstepping a limit, and must not beat the true plan.
+        found = [mended] if loss < 1e-4 else [mended, outcome]
+    misled = loss > 1e-5
     parts = program.split_at(outcome.point) if misled and outcome.termination == "converged" else []
     answers = []
     for part in parts:
