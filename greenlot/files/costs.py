@@ -21,7 +21,7 @@ from greenlot.files.table import TableOptions, Wanted, as_stored, as_text
 from greenlot.files.table_columns import column_named, wanted_names
 from greenlot.files.table_reading import TableSource, read_table
 from greenlot.models.arithmetic import Indices
-from greenlot.models.fields import LIMITS, MULTIPLES, NUMERIC_FIELDS, find_field, fold
+from greenlot.models.fields import CURVES, LIMITS, MULTIPLES, NUMERIC_FIELDS, find_field, fold
 from greenlot.models.item import Item, flatten
 from greenlot.text import listed, quoted
 
@@ -110,7 +110,7 @@ def _cost_table(source: TableSource, by: Sequence[str], options: TableOptions) -
     values = read_values(table, layout, options, errors, notes, required=())
     columns: dict[str, Any] = {}
     for name, index in layout.fields.items():
-        if name in values and name in NUMERIC_FIELDS and not name.endswith("_curve"):
+        if name in values and name not in CURVES:
             is_unset = (values[name] == NUMERIC_FIELDS[name].absent) & (
                 name in (*LIMITS, *MULTIPLES)
             )

@@ -22,7 +22,7 @@ from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
 from greenlot.text import listed, money, quoted
 from greenlot.verification.bounds import REFUTING_SECONDS
-from greenlot.verification.recompute import point_of, recompute
+from greenlot.verification.recompute import FEASIBILITY_TOLERANCE, point_of, recompute
 from greenlot.verification.result import CrossCheck, Result, Status
 from greenlot.verification.verdict import best_of, judge
 
@@ -85,7 +85,11 @@ def _with_current(
             f"With the current values, the status is {today.status}"
             + (f", as {listed(today.conflict)} cannot hold together." if today.conflict else "."),
         )
-    elif broken := [name for name, by in violations(result.item, today.plan).items() if by > 1e-6]:
+    elif broken := [
+        name
+        for name, by in violations(result.item, today.plan).items()
+        if by > FEASIBILITY_TOLERANCE
+    ]:
         notes += (f"The current values break {listed(broken)}, which the new plan keeps.",)
     earned = 0.0 if today.status == Status.UNPROFITABLE else today.objective
     return dataclasses.replace(result, current=today.plan, current_objective=earned, notes=notes)

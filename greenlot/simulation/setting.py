@@ -77,9 +77,14 @@ def demand_rate(item: Item, policy: Policy) -> float:
     return max(float(demand_at(item_values(item), policy.price, policy.green_level)), 0.0)
 
 
+def covered_demand(item: Item, conditions: Conditions, policy: Policy) -> float:
+    """The mean demand of a cycle and the lead time, which the level has to last for."""
+    return demand_rate(item, policy) * (policy.cycle_time + conditions.lead_time)
+
+
 def size_fault(item: Item, conditions: Conditions, policy: Policy) -> str | None:
     """Why this policy is beyond what can be simulated, if it is."""
-    covered = demand_rate(item, policy) * (policy.cycle_time + conditions.lead_time)
+    covered = covered_demand(item, conditions, policy)
     if not covered > 0:
         return f"nothing sells at the price {plain(policy.price)}. Give a plan with a lower one."
     if conditions.lead_time > MAX_LEAD_CYCLES * policy.cycle_time:

@@ -16,13 +16,19 @@ from greenlot.planning.solve import positive, solve
 from greenlot.processes.pool import Progress
 from greenlot.simulation.outcome import Simulation
 from greenlot.simulation.runs import BATCHES, Run, needs_groups
-from greenlot.simulation.setting import Conditions, Policy, demand_rate, parse_pattern, size_fault
+from greenlot.simulation.setting import (
+    Conditions,
+    Policy,
+    covered_demand,
+    parse_pattern,
+    size_fault,
+)
 from greenlot.simulation.tuning import NEARLY_ALL, Tuner, limit_misses
 from greenlot.text import listed, quoted
 from greenlot.verification.result import MEANINGS, Result
 
 EVENT_BUDGET = 1e8
-GROUPING_BIAS = 5e-5  # of revenue. An interval is widened by it; docs/simulation.md measures it
+GROUPING_BIAS = 5e-5  # of revenue. It widens an interval; benchmarks/simulation.py measures it
 _LEAST_CYCLES = 1024
 _MEMORIES_IN_A_BATCH = 10
 
@@ -137,10 +143,9 @@ def _measured(
     if wanted > EVENT_BUDGET:
         notes.append("The stock turns over too slowly for the budget, so the interval may mislead.")
     low, median, high = np.quantile(run.profits, [0.05, 0.5, 0.95]).tolist()
-    covered = demand_rate(item, policy) * (policy.cycle_time + conditions.lead_time)
     return Simulation(
         **policy._asdict(),
-        safety_stock=policy.order_up_to - covered,
+        safety_stock=policy.order_up_to - covered_demand(item, conditions, policy),
         profit_rate=profit,
         profit_interval=(profit - half - bias, profit + half + bias),
         fill_rate=means["fill_rate"],

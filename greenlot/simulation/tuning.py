@@ -12,7 +12,7 @@ from greenlot.models.fields import LIMITS
 from greenlot.models.item import Item, item_values, rule_lists
 from greenlot.processes.pool import Progress
 from greenlot.simulation.runs import BATCHES, BLOCK, Run
-from greenlot.simulation.setting import Conditions, Policy, demand_rate, size_fault
+from greenlot.simulation.setting import Conditions, Policy, covered_demand, demand_rate, size_fault
 
 NEARLY_ALL = 0.999  # what stands for a fill rate of 1, and its rest for no waste
 # Each stage's events for a trial, and its first and last relative step in the cycle.
@@ -107,8 +107,9 @@ class Tuner:
         """The nearest policy within the limits, with its level moved in step with demand."""
         v, lists, whole = self.v, rule_lists(self.item), self.v["cycle_multiple"]
         if lists.allowed_prices or lists.price_endings:
-            low = max(v["min_price"], min(price, v["max_price"]) - 1 if lists.price_endings else 0)
-            low = v["min_price"] if lists.allowed_prices else low
+            low = v["min_price"]
+            if not lists.allowed_prices:  # endings repeat, so the nearest is within 1
+                low = max(low, min(price, v["max_price"]) - 1)
             choices = lists.prices_within(low, v["max_price"], 1000)
             price = min(choices, key=lambda choice: abs(choice - price), default=at.price)
         else:
@@ -122,7 +123,7 @@ class Tuner:
         return self._at_level(moved, round(min(at.order_up_to * share, 1e18)))
 
     def _covered(self, policy: Policy) -> float:
-        return demand_rate(self.item, policy) * (policy.cycle_time + self.conditions.lead_time)
+        return covered_demand(self.item, self.conditions, policy)
 
     def _at_level(self, policy: Policy, level: int) -> Policy:
         """A delivery must fit the shelf if demand during the lead time is as expected."""
