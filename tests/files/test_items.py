@@ -88,3 +88,13 @@ def test_an_exported_model_has_the_same_optimum(tmp_path, berries, scaled):
     model.optimize()
     best = gl.solve(item, "exact").objective
     assert model.getObjVal() * factors["profit"] == pytest.approx(best, rel=2e-5)
+
+
+@pytest.mark.parametrize("suffix", ["toml", "json"])
+def test_stored_items_with_curves_and_rules_open_and_save_byte_for_byte(suffix, tmp_path):
+    stored = ROOT / f"tests/stored/item_v1_rules.{suffix}"
+    item = gl.load(stored)
+    assert (item.demand_curve, item.limits.order_multiple) == ("exponential", 24)
+    assert item.quantity_discounts == ((600, 1.95), (1000, 1.8))
+    gl.save(item, tmp_path / stored.name)
+    assert (tmp_path / stored.name).read_bytes() == stored.read_bytes()

@@ -67,6 +67,12 @@ def test_a_stored_journal_still_opens():
     assert trials.best_known(list(records.values())) == pytest.approx(445.592381347)
 
 
+def test_a_stored_journal_of_an_item_with_rules_still_opens():
+    (record,) = Journal(ROOT / "tests/stored/compare_with_rules").records.values()
+    item = gl.load(ROOT / "tests/stored/item_v1_rules.toml")
+    assert record.profit == pytest.approx(gl.solve(item).objective)
+
+
 def test_false_claims_are_counted(berries):
     found = gl.compare([berries], ["exact", liar(berries)])
     assert list(found.summary["false_claims"]) == [0, 1]
