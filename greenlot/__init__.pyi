@@ -22,9 +22,9 @@ from .experiments.sensitivity import sensitivity as sensitivity
 from .files.export import export as export
 from .files.items import load as load
 from .files.items import save as save
-from .files.table import TableOptions as TableOptions
-from .files.table_writing import write_table as write_table
-from .models.algebraic.build import build_model as build_model
+from .files.tables.table import TableOptions as TableOptions
+from .files.tables.writing import write_table as write_table
+from .models.algebraic.building.item_model import build_model as build_model
 from .models.item import Item as Item
 from .models.item import Limits as Limits
 from .models.plan import Plan as Plan

@@ -81,8 +81,8 @@ def fit(
     from greenlot.estimation.bootstrap import bootstrap
     from greenlot.estimation.fitting import fit as fit_demand
     from greenlot.files import items
-    from greenlot.files.costs import item_costs
     from greenlot.files.disk import check_output
+    from greenlot.files.sales.costs import item_costs
     from greenlot.reports import fit_text, terminal
 
     if settings and item is None:
@@ -190,9 +190,9 @@ def _fit_each(
     as_json: bool,
 ) -> Reply:
     from greenlot.estimation.product_fits import FITTED
-    from greenlot.files.costs import FIT_STATUS, holds_added_costs
     from greenlot.files.disk import check_output
-    from greenlot.files.table_writing import check_table_path, write_table
+    from greenlot.files.sales.costs import FIT_STATUS, holds_added_costs
+    from greenlot.files.tables.writing import check_table_path, write_table
     from greenlot.reports import fit_text, terminal
 
     notes = []

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from greenlot.files.table import TableOptions
-    from greenlot.models.algebraic.extension import Extension
+    from greenlot.files.tables.table import TableOptions
+    from greenlot.models.algebraic.editing.extension import Extension
     from greenlot.models.item import Item
 
 Texts = list[str] | None
@@ -128,7 +128,7 @@ def table_options(
     keep: Texts = None,
 ) -> "TableOptions":
     from greenlot.files.items import split_pair
-    from greenlot.files.table import TableOptions
+    from greenlot.files.tables.table import TableOptions
 
     mapped = dict(split_pair(text, "--column", "Cost=unit_cost") for text in columns or ())
     return TableOptions(

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from greenlot.files.disk import check_output, check_page, make_folder
-from greenlot.files.table_writing import write_table
+from greenlot.files.tables.writing import write_table
 from greenlot.reports.figures.style import check_format, save
 
 

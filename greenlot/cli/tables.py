@@ -32,8 +32,8 @@ def batch(
     import pandas as pd
 
     from greenlot.files.disk import check_output
-    from greenlot.files.products import read_products
-    from greenlot.files.table_writing import check_table_path, write_pieces
+    from greenlot.files.products.reading import read_products
+    from greenlot.files.tables.writing import check_table_path, write_pieces
     from greenlot.planning.batch import RowSettings, batch_pieces
     from greenlot.reports import terminal
 
@@ -103,7 +103,7 @@ def portfolio(
 ) -> Reply:
     """Plan many products under shared limits."""
     from greenlot.files.disk import check_output, check_page
-    from greenlot.files.table_writing import check_table_path, write_table
+    from greenlot.files.tables.writing import check_table_path, write_table
     from greenlot.planning.portfolio.solve import solve_portfolio
     from greenlot.reports import terminal
     from greenlot.reports.portfolio_text import show_portfolio

@@ -12,11 +12,11 @@ from greenlot.estimation.demand_fit import DemandFit, fit_history
 from greenlot.estimation.forms import AUTO, ESTIMATORS
 from greenlot.estimation.periods import PERIODS, Rows, Sums
 from greenlot.estimation.product_fits import fit_products
-from greenlot.files.costs import CostSource, item_costs, read_costs
-from greenlot.files.dates import ORDERS
-from greenlot.files.sales import Roles, read_sales
-from greenlot.files.table import TableOptions
-from greenlot.files.table_reading import TableSource
+from greenlot.files.cells.dates import ORDERS
+from greenlot.files.sales.costs import CostSource, item_costs, read_costs
+from greenlot.files.sales.lines import Roles, read_sales
+from greenlot.files.tables.reading import TableSource
+from greenlot.files.tables.table import TableOptions
 from greenlot.models.fields import fold
 from greenlot.processes.pool import Progress
 from greenlot.text import quoted

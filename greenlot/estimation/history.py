@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from greenlot.errors import InputError
-from greenlot.files.sales import Roles, Variable
+from greenlot.files.sales.lines import Roles, Variable
 from greenlot.models.arithmetic import Array, Indices
 from greenlot.text import quoted
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from greenlot.estimation.history import History
-from greenlot.files.sales import SalesLines, Variable
+from greenlot.files.sales.lines import SalesLines, Variable
 from greenlot.models.arithmetic import Array, Indices, Mask
 from greenlot.text import counted
 

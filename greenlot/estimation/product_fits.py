@@ -15,9 +15,9 @@ from greenlot.estimation.demand_fit import (
     price_cautions,
 )
 from greenlot.estimation.periods import Rows, Sums
-from greenlot.files.costs import FIT_STATUS, NEEDED, Costs
-from greenlot.files.products import read_products
-from greenlot.files.table import TableOptions
+from greenlot.files.products.reading import read_products
+from greenlot.files.sales.costs import FIT_STATUS, NEEDED, Costs
+from greenlot.files.tables.table import TableOptions
 from greenlot.models.fields import find_field
 from greenlot.processes.pool import Progress
 from greenlot.solvers.exact.search import find_optima

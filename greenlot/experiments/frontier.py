@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
-from greenlot.models.algebraic.extension import Extension
+from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import Item, require_item
 from greenlot.models.plan import PLAN_FIELDS
 from greenlot.planning.batch import RowSettings, best_plan

@@ -11,7 +11,7 @@ import pandas as pd
 
 from greenlot.errors import InputError
 from greenlot.experiments.variations import MAX_VARIATIONS, Spec, variation_values
-from greenlot.models.algebraic.extension import Extension
+from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.fields import CURVES, LABELS, LISTS, PARAMETERS
 from greenlot.models.item import Item, flatten, require_item, scaled_discounts
 from greenlot.models.plan import PLAN_FIELDS, Plan

@@ -8,12 +8,12 @@ from typing import Any
 
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, write_text
-from greenlot.models.algebraic.build import build_model
-from greenlot.models.algebraic.extension import Extension, apply_extension
-from greenlot.models.algebraic.flat_model import as_pyomo, variables_of
-from greenlot.models.algebraic.item_block import Region
-from greenlot.models.algebraic.program import EmptyProgram, program_for
-from greenlot.models.algebraic.snapshot import Snapshot
+from greenlot.models.algebraic.building.item_block import Region
+from greenlot.models.algebraic.building.item_model import build_model
+from greenlot.models.algebraic.editing.extension import Extension, apply_extension
+from greenlot.models.algebraic.editing.snapshot import Snapshot
+from greenlot.models.algebraic.programs.flat_model import as_pyomo, variables_of
+from greenlot.models.algebraic.programs.program import EmptyProgram, program_for
 from greenlot.models.item import Item
 from greenlot.models.variable_bounds import hull, profitable_bounds, wide_bounds
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, read_bytes, to_utf8
-from greenlot.models.algebraic.extension import Extension, user_error
+from greenlot.models.algebraic.editing.extension import Extension, user_error
 
 
 def load_extension(path: PathLike) -> Extension:

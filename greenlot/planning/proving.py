@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from greenlot.models.algebraic.optimism import optimist
+from greenlot.models.algebraic.editing.optimism import optimist
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.variable_bounds import profitable_bounds, wide_bounds
 from greenlot.solvers.driving.region_search import RegionSearch

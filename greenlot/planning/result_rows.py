@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from greenlot.files.products import Products
+from greenlot.files.products.reading import Products
 from greenlot.models.arithmetic import Indices
 
 INVALID = "invalid"

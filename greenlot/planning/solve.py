@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from greenlot.errors import InputError, UnsupportedError
-from greenlot.models.algebraic.extension import Extension, apply_extension
+from greenlot.models.algebraic.editing.extension import Extension, apply_extension
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 from greenlot.models.fields import finite_number
 from greenlot.models.formulations import check_formulation
@@ -27,7 +27,7 @@ from greenlot.verification.result import CrossCheck, Result, Status
 from greenlot.verification.verdict import best_of, judge
 
 if TYPE_CHECKING:
-    from greenlot.models.algebraic.snapshot import Snapshot
+    from greenlot.models.algebraic.editing.snapshot import Snapshot
 
 SEARCH_TIME_LIMIT = 60.0  # a global or integer search may never close, so it needs an end
 _SETTLED = (Status.OPTIMAL, Status.UNPROFITABLE, Status.INFEASIBLE)
@@ -108,7 +108,7 @@ def solve_model(
     prove: bool = False,
 ) -> Result:
     """Solve a model from `build_model`, and leave the best plan in its variables."""
-    from greenlot.models.algebraic.snapshot import Snapshot
+    from greenlot.models.algebraic.editing.snapshot import Snapshot
 
     with solving_turn():
         snapshot = Snapshot(model)
@@ -147,8 +147,8 @@ def prepare(
             )
     snapshot = None
     if extend is not None:
-        from greenlot.models.algebraic.build import build_model
-        from greenlot.models.algebraic.snapshot import Snapshot
+        from greenlot.models.algebraic.building.item_model import build_model
+        from greenlot.models.algebraic.editing.snapshot import Snapshot
 
         formulation = formulation or (abilities and abilities.formulation) or "ratio"
         model = build_model(item, formulation=formulation)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike
-from greenlot.models.algebraic.extension import Extension
+from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.planning.portfolio.solve import PortfolioResult
 from greenlot.processes.pool import Progress
 from greenlot.reports.item_page import write_item_page

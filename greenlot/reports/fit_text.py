@@ -4,7 +4,7 @@ import pandas as pd
 
 from greenlot.estimation.demand_fit import DemandFit
 from greenlot.estimation.product_fits import FITTED
-from greenlot.files.costs import FIT_STATUS
+from greenlot.files.sales.costs import FIT_STATUS
 from greenlot.reports import terminal
 from greenlot.text import counted, number, plain, words
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from greenlot.experiments.sensitivity import default_parameters, study_around, with_objective
 from greenlot.files.disk import PathLike
-from greenlot.models.algebraic.extension import Extension
+from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.plan import Plan
 from greenlot.planning.solve import SEARCH_TIME_LIMIT, positive
 from greenlot.processes.pool import Progress

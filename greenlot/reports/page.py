@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from greenlot.files.disk import PathLike, check_page, write_text
-from greenlot.files.markup import text_rows
+from greenlot.files.tables.markup import text_rows
 from greenlot.reports.figures.style import render
 from greenlot.text import printable
 from greenlot.version import __version__

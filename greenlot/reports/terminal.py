@@ -63,7 +63,7 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequen
 
 
 def frame(data: "pd.DataFrame") -> None:
-    from greenlot.files.markup import text_rows
+    from greenlot.files.tables.markup import text_rows
 
     headers, numeric, rows = text_rows(data)
     table(headers, rows, numeric)

@@ -13,7 +13,7 @@ from greenlot.solvers.driving.runs import Outcome, Run, bad_option, blamed_optio
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 if TYPE_CHECKING:
-    from greenlot.models.algebraic.program import Program
+    from greenlot.models.algebraic.programs.program import Program
 
 _OPTIONS = {
     "algorithm": "B-BB",

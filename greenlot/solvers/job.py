@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from greenlot.solvers.protocol import Task
 
 if TYPE_CHECKING:
-    from greenlot.models.algebraic.restated_limits import Restated
-    from greenlot.models.algebraic.snapshot import Snapshot
+    from greenlot.models.algebraic.editing.restated_limits import Restated
+    from greenlot.models.algebraic.editing.snapshot import Snapshot
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,14 +36,14 @@ class Job(Task):
         if not self.extended:
             return None
 
-        from greenlot.models.algebraic.restated_limits import restated_limits
+        from greenlot.models.algebraic.editing.restated_limits import restated_limits
 
         return restated_limits(self.snapshot)
 
     @cached_property
     def snapshot(self) -> "Snapshot":
-        from greenlot.models.algebraic.build import build_model
-        from greenlot.models.algebraic.snapshot import Snapshot
+        from greenlot.models.algebraic.building.item_model import build_model
+        from greenlot.models.algebraic.editing.snapshot import Snapshot
 
         if self.edited is not None:
             return self.edited

@@ -17,7 +17,7 @@ from greenlot.solvers.scip import DEFAULT_OPTIONS as SCIP_OPTIONS
 from greenlot.text import suggestion
 
 if TYPE_CHECKING:
-    from greenlot.models.algebraic.program import Program
+    from greenlot.models.algebraic.programs.program import Program
 
 
 class _Known(NamedTuple):
@@ -124,7 +124,7 @@ class PyomoSolver:
         gap: float,
         verbose: bool,
     ) -> Outcome:
-        from greenlot.models.algebraic.flat_model import as_pyomo
+        from greenlot.models.algebraic.programs.flat_model import as_pyomo
 
         known, plugin = self._known, pyomo_calls.Plugin.named(self._target)
         # Half the gap leaves room for the recomputed profit to be lower.

@@ -14,7 +14,7 @@ from greenlot.solvers.driving.runs import Outcome, Run, bad_option, lost_outcome
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 if TYPE_CHECKING:
-    from greenlot.models.algebraic.program import Program
+    from greenlot.models.algebraic.programs.program import Program
 
 DEFAULT_OPTIONS = {
     # At SCIP's default of 1e-6, its objective drifts above the true profit by more than the gap.
@@ -65,7 +65,7 @@ def run_scip(
     gap: float = 1e-6,
     verbose: bool = False,
 ) -> Outcome:
-    from greenlot.models.algebraic.flat_model import as_pyomo
+    from greenlot.models.algebraic.programs.flat_model import as_pyomo
     from greenlot.solvers.driving.casadi_bridge import translate
 
     translate(program)  # SCIP takes no function that CasADi does not, and this names the row
@@ -80,7 +80,7 @@ def _call(model: Any, options: dict[str, Any], gap: float, seconds: float) -> Ou
     import pyscipopt
     from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
-    from greenlot.models.algebraic.flat_model import variables_of
+    from greenlot.models.algebraic.programs.flat_model import variables_of
     from greenlot.models.algebraic.pyomo_logs import leave_output_uncaptured
 
     for key, value in options.items():

@@ -22,7 +22,7 @@ def find_conflict(job: Job) -> tuple[str, ...] | None:
     if not job.extended:
         return _smallest(limits, partial(rules_out, job.item), deadline) if limits else None
 
-    from greenlot.models.algebraic.relaxation import contradict
+    from greenlot.models.algebraic.editing.relaxation import contradict
 
     snapshot = job.snapshot
 
@@ -65,7 +65,10 @@ def _scip_rules_out(job: Job, names: Sequence[str]) -> bool:
     if Scip().version() is None:
         return False
 
-    from greenlot.models.algebraic.feasibility_programs import is_exact_under, natural_programs
+    from greenlot.models.algebraic.programs.feasibility_programs import (
+        is_exact_under,
+        natural_programs,
+    )
 
     run = partial(run_scip, options={"limits/solutions": 1})
     try:

@@ -75,7 +75,7 @@ def recompute(job: Job, claim: Claim) -> Checked:
         return Checked(claim, fault=f"has level {plan.green_level:g}, which is not on offer")
     excess, objective = violations(item, plan), plan.profit_rate
     if job.extended:
-        from greenlot.models.algebraic.row_sizes import with_integers_rounded
+        from greenlot.models.algebraic.editing.row_sizes import with_integers_rounded
 
         claim = replace(claim, variables=with_integers_rounded(job.snapshot, claim.variables))
         objective, broken = _check_extension(job, plan, claim)
@@ -88,8 +88,8 @@ def recompute(job: Job, claim: Claim) -> Checked:
 
 
 def _check_extension(job: Job, plan: Plan, claim: Claim) -> tuple[float, dict[str, float]]:
-    from greenlot.models.algebraic.program import built_sizes
-    from greenlot.models.algebraic.row_sizes import user_violations
+    from greenlot.models.algebraic.editing.row_sizes import user_violations
+    from greenlot.models.algebraic.programs.program import built_sizes
     from greenlot.models.algebraic.rows import evaluated
 
     snapshot, point = job.snapshot, point_of(plan)

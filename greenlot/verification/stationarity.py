@@ -14,11 +14,11 @@ from scipy.linalg import null_space
 from scipy.optimize import nnls
 
 from greenlot.errors import UnsupportedError
-from greenlot.models.algebraic.item_block import ItemBlock, Region
-from greenlot.models.algebraic.program import Program, Variable, built_sizes, program_for
-from greenlot.models.algebraic.row_sizes import folded
+from greenlot.models.algebraic.building.item_block import ItemBlock, Region
+from greenlot.models.algebraic.editing.row_sizes import folded
+from greenlot.models.algebraic.editing.snapshot import Snapshot
+from greenlot.models.algebraic.programs.program import Program, Variable, built_sizes, program_for
 from greenlot.models.algebraic.rows import Row
-from greenlot.models.algebraic.snapshot import Snapshot
 from greenlot.models.arithmetic import Array
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
 from greenlot.models.item import range_limits

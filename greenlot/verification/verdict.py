@@ -152,7 +152,7 @@ def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float
 
 def _without_plan(job: Job, result: Result) -> Result:
     if job.extended:
-        from greenlot.models.algebraic.sampling import require_evaluable
+        from greenlot.models.algebraic.programs.sampling import require_evaluable
 
         require_evaluable(job.snapshot)
     if conflict := find_conflict(job):

@@ -5,7 +5,7 @@ import pytest
 import greenlot as gl
 from benchmarks.till import CURVES, till_lines
 from greenlot.estimation.demand_fit import evidence_of
-from greenlot.files.sales import Roles, read_sales
+from greenlot.files.sales.lines import Roles, read_sales
 from greenlot.models.arithmetic import demand_at
 from greenlot.models.item import item_values
 

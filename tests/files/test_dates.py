@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import greenlot as gl
-from greenlot.files.dates import read_dates
-from greenlot.files.table import Table
+from greenlot.files.cells.dates import read_dates
+from greenlot.files.tables.table import Table
 
 DAYS = pd.date_range("2025-12-20 14:05:09", periods=150)
 RIGHT = DAYS.to_numpy().astype("datetime64[D]").astype(float)

@@ -20,8 +20,8 @@ from odf.text import P
 
 import greenlot as gl
 from benchmarks.grocery import grocery_items
-from greenlot.files import table as table_module
-from greenlot.files.products import read_products
+from greenlot.files.products.reading import read_products
+from greenlot.files.tables import table as table_module
 from tests.support import FAULTS
 
 TABLES = FAULTS / "tables"

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import greenlot as gl
-from greenlot.files import table as table_module
-from greenlot.files.products import read_products
-from greenlot.files.table_writing import write_pieces
+from greenlot.files.products.reading import read_products
+from greenlot.files.tables import table as table_module
+from greenlot.files.tables.writing import write_pieces
 
 HEADER = (
     "sku,name,market_potential,price_slope,order_cost,unit_cost,holding_cost,backorder_cost,theta"

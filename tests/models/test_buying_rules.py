@@ -10,7 +10,7 @@ import pytest
 
 import greenlot as gl
 from benchmarks.buying import enumerated, ruled_items, scip_excess
-from greenlot.models.algebraic.snapshot import Snapshot
+from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.verification.recompute import point_of
 from tests.support import ROOT, case_item, constraints, decisions

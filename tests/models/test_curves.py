@@ -7,7 +7,7 @@ import pytest
 
 import greenlot as gl
 from greenlot.experiments.comparison.random_items import random_catalogue
-from greenlot.models.algebraic.snapshot import Snapshot
+from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.units import in_other_units
 from greenlot.solvers.exact.search import find_optima

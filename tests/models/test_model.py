@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 import greenlot as gl
-from greenlot.models.algebraic.snapshot import Snapshot
+from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.arithmetic import numeric_fields
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.item import item_values

@@ -13,8 +13,8 @@ import pandas as pd
 from greenlot.experiments.comparison import trials
 from greenlot.experiments.comparison.journal import Journal, key_of
 from greenlot.files.disk import PathLike
-from greenlot.files.products import ProductSource, read_products
-from greenlot.files.table import TableOptions
+from greenlot.files.products.reading import ProductSource, read_products
+from greenlot.files.tables.table import TableOptions
 from greenlot.planning.solve import check_level_method, positive
 from greenlot.processes.pool import Progress, open_pool
 from greenlot.solvers.protocol import Solver

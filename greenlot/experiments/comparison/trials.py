@@ -8,7 +8,7 @@ from typing import Any
 
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.files.items import example
-from greenlot.models.algebraic.extension import Extension
+from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.formulations import FORMULATIONS, check_formulation
 from greenlot.models.item import Item
 from greenlot.planning.solve import prepare, run, solve

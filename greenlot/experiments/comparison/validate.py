@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from greenlot.experiments.comparison import trials
-from greenlot.models.algebraic.extension import Extension
+from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import Item
 from greenlot.planning.solve import LEVEL_METHODS, positive, prepare
 from greenlot.processes.pool import Progress, open_pool

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models.algebraic.extension import Extension, apply_extension
-from greenlot.models.algebraic.item_block import Region
-from greenlot.models.algebraic.portfolio import build_portfolio
-from greenlot.models.algebraic.program import Program, built_sizes, program_for
-from greenlot.models.algebraic.row_sizes import user_violations
+from greenlot.models.algebraic.building.item_block import Region
+from greenlot.models.algebraic.building.portfolio_model import build_portfolio
+from greenlot.models.algebraic.editing.extension import Extension, apply_extension
+from greenlot.models.algebraic.editing.row_sizes import user_violations
+from greenlot.models.algebraic.editing.snapshot import Snapshot
+from greenlot.models.algebraic.programs.program import Program, built_sizes, program_for
 from greenlot.models.algebraic.rows import evaluated
-from greenlot.models.algebraic.snapshot import Snapshot
 from greenlot.models.arithmetic import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item

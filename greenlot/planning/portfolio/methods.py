@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from greenlot.errors import InputError, UnsupportedError
-from greenlot.models.algebraic.extension import Extension
+from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.arithmetic import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.formulations import check_formulation

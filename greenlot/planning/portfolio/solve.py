@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
-from greenlot.files.products import Products, ProductSource, read_products
-from greenlot.files.table import TableOptions
-from greenlot.models.algebraic.extension import Extension
+from greenlot.files.products.reading import Products, ProductSource, read_products
+from greenlot.files.tables.table import TableOptions
+from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.arithmetic import Indices
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.plan import DECISIONS, PLAN_FIELDS

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from greenlot.errors import UnsupportedError
-from greenlot.models.algebraic.program import Program
+from greenlot.models.algebraic.programs.program import Program
 from greenlot.models.algebraic.rows import Row
 from greenlot.models.algebraic.substitution import Substitution, is_number
 from greenlot.models.arithmetic import Array

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from greenlot.models.algebraic.program import Program
+from greenlot.models.algebraic.programs.program import Program
 from greenlot.processes.interrupts import signals_not_swallowed
 from greenlot.processes.native import run_in_child
 from greenlot.solvers.driving.casadi_bridge import Nlp, compiled, translate

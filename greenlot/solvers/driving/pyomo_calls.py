@@ -73,7 +73,7 @@ class Plugin(NamedTuple):
     ) -> Reply:
         deadline = time.perf_counter() + seconds
 
-        from greenlot.models.algebraic.flat_model import variables_of
+        from greenlot.models.algebraic.programs.flat_model import variables_of
         from greenlot.models.algebraic.pyomo_logs import leave_output_uncaptured
 
         leave_output_uncaptured()

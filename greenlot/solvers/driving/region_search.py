@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from greenlot.errors import InputError
-from greenlot.models.algebraic.item_block import ItemBlock, Region
-from greenlot.models.algebraic.program import Program, program_for
-from greenlot.models.algebraic.sampling import sampled_starts
+from greenlot.models.algebraic.building.item_block import ItemBlock, Region
+from greenlot.models.algebraic.programs.program import Program, program_for
+from greenlot.models.algebraic.programs.sampling import sampled_starts
 from greenlot.models.buying_rules import tidy
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import QUANTITY_LIMITS

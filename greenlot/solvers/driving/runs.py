@@ -11,7 +11,7 @@ from greenlot.processes.isolation import Lost
 from greenlot.solvers.protocol import Termination
 
 if TYPE_CHECKING:
-    from greenlot.models.algebraic.program import Program
+    from greenlot.models.algebraic.programs.program import Program
 
 
 OUT_OF_TIME = "the time limit was reached"
@@ -39,7 +39,7 @@ class RunsPrograms(Protocol):
 
 
 def attempt(run: Run, program: "Program", seconds: float) -> Outcome:
-    from greenlot.models.algebraic.program import EmptyProgram
+    from greenlot.models.algebraic.programs.program import EmptyProgram
 
     if seconds <= 0:
         return Outcome("stopped", OUT_OF_TIME)

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Sequence
 
-from greenlot.models.algebraic.program import Program
+from greenlot.models.algebraic.programs.program import Program
 from greenlot.solvers.driving.ipopt_calls import run_ipopt
 from greenlot.solvers.driving.runs import Outcome, Run, attempt
 

@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 import greenlot as gl
 from benchmarks.portfolio import brute_force, small_portfolio
 from greenlot.files.extensions import load_extension
-from greenlot.files.products import read_products
+from greenlot.files.products.reading import read_products
 from greenlot.models.plan import violations
 from greenlot.planning.portfolio.joint_model import JointModel
 from greenlot.planning.portfolio.lagrangian import price_resources

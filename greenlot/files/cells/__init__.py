@@ -1,0 +1,1 @@
+"""What cells say: numbers, dates, labels and the names of columns."""

@@ -1,0 +1,1 @@
+"""Till exports and sales histories, and the costs that go with them."""

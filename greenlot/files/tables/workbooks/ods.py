@@ -1,0 +1,86 @@
+"""OpenDocument's .ods, read here because its libraries drop percent signs and error values."""
+
+import datetime
+import re
+import zipfile
+from typing import Any
+from xml.etree import ElementTree
+
+from greenlot.files.tables.table import check_size
+from greenlot.files.tables.workbooks.sheet import Grid, Merge, Sheet, as_shown
+
+_TABLE, _OFFICE, _TEXT = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")
+)
+
+
+def ods_sheets(archive: zipfile.ZipFile, source: str) -> list[Sheet]:
+    sheets, grid, row, column = [], Grid(), 0, 0
+    with archive.open("content.xml") as content:
+        for _, element in ElementTree.iterparse(content):
+            hidden = element.get(f"{_TABLE}visibility", "visible") != "visible"
+            if element.tag == f"{_TABLE}table-column":
+                count = min(_count(element, "columns-repeated"), 16_384)
+                grid.hidden_columns.update(range(column, column + count) if hidden else ())
+                column += count
+            elif element.tag == f"{_TABLE}table-row":
+                count = _count(element, "rows-repeated")
+                if cells := _cells(element, row, grid, source):
+                    check_size(source, row + count - 1000, 0)
+                    grid.rows += [[] for _ in range(row - len(grid.rows))]
+                    grid.rows += [list(cells) for _ in range(count)]
+                    grid.hidden_rows.update(range(row, row + count) if hidden else ())
+                row += count
+                element.clear()
+            elif element.tag == f"{_TABLE}table":
+                sheets.append(_sheet(element.get(f"{_TABLE}name", ""), grid))
+                grid, row, column = Grid(), 0, 0
+    return sheets
+
+
+def _sheet(name: str, grid: Grid) -> Sheet:
+    return Sheet(name, lambda most: Grid(grid.rows[:most], grid.merges) if most else grid)
+
+
+def _count(element: ElementTree.Element, what: str) -> int:
+    return int(element.get(f"{_TABLE}number-{what}", "1"))
+
+
+def _cells(element: ElementTree.Element, row: int, grid: Grid, source: str) -> list[Any]:
+    cells: list[Any] = []
+    column = 0
+    for cell in element:
+        count = _count(cell, "columns-repeated")
+        down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
+        if down * across > 1:
+            grid.merges.append(Merge(range(row, row + down), range(column, column + across)))
+        if (value := _value(cell)) is not None:
+            check_size(source, 0, column + count)
+            cells += [None] * (column - len(cells)) + [value] * count
+        column += count
+    return cells
+
+
+def _value(cell: ElementTree.Element) -> Any:
+    for space in cell.iter(f"{_TEXT}s"):
+        space.text = " " * min(int(space.get(f"{_TEXT}c", "1")), 100)
+    text = "\n".join("".join(line.itertext()) for line in cell.findall(f"{_TEXT}p"))
+    kind = cell.get(f"{_OFFICE}value-type")
+    if kind == "date":
+        day = datetime.datetime.fromisoformat(cell.get(f"{_OFFICE}date-value", ""))
+        return as_shown(day, "General")
+    if kind == "boolean":
+        return cell.get(f"{_OFFICE}boolean-value") == "true"
+    stored = cell.get(f"{_OFFICE}value")
+    if (
+        kind not in ("float", "percentage", "currency")
+        or not stored
+        or text.startswith(("#", "Err:"))
+    ):
+        never_computed = cell.get(f"{_TABLE}formula") if kind is None and not len(cell) else None
+        return text or (never_computed and never_computed.removeprefix("of:")) or None
+    value = int(number) if (number := float(stored)).is_integer() else number
+    if re.fullmatch(r"0\d+", text):
+        return text
+    literal = re.sub(r'[\d.,+\-"]', "", text)
+    return as_shown(value, "0%" if kind == "percentage" else f'0"{literal}"')

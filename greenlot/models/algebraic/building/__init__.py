@@ -1,0 +1,1 @@
+"""First, build the Pyomo model."""

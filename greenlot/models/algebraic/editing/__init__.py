@@ -1,0 +1,1 @@
+"""Second, read what the user did to the model."""

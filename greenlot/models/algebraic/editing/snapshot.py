@@ -1,0 +1,154 @@
+"""Read a model that a user may have extended: what is built in, and what is theirs."""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import pyomo.environ as pyo
+
+from greenlot.errors import InputError
+from greenlot.models.algebraic.building.item_model import build_model, built_parts
+from greenlot.models.algebraic.editing import edits
+from greenlot.models.algebraic.editing.relaxation import upper_end
+from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
+from greenlot.models.algebraic.rows import Row, ends, terms_of
+from greenlot.models.algebraic.substitution import Substitution
+from greenlot.models.starting_points import Start
+
+
+class Snapshot:
+    """`listed` maps the id of each variable whose domain is a set of numbers to those numbers."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.parts, goal = built_parts(model)
+        self.listed: dict[int, list[float]] = {}
+        with pyomo_log_muted():
+            edits.check_components(model, self.parts)
+            self.objective, self.added_terms = self._read_objective(goal)
+            self.built_rows = [[(Row.of(c), size) for c, size in p.rows] for p in self.parts]
+            built = {id(constraint) for part in self.parts for constraint, _ in part.rows}
+            constraints = model.component_data_objects(pyo.Constraint, active=True)
+            rows = [edits.user_row(c) for c in constraints if id(c) not in built]
+            rows += [row for part in self.parts for row in edits.edited_bounds(part)]
+            self.user_variables = self._find_user_variables(rows)
+            rows += self._choices()
+        self.user_rows = [dataclasses.replace(row, by_user=True) for row in rows]
+        self.notes = edits.unused_suffixes(model)
+        self.initial = {variable.name: _initial(variable) for variable in self.user_variables}
+        ours = [variable for part in self.parts for variable in part.variables.values()]
+        self._pinned = [(variable, variable.value) for variable in ours if variable.fixed]
+
+    @property
+    def is_extended(self) -> bool:
+        return bool(self.user_rows) or self.added_terms != []
+
+    @property
+    def integer_names(self) -> list[str]:
+        return [variable.name for variable in self.user_variables if variable.is_integer()]
+
+    @cached_property
+    def may_raise_profit(self) -> bool:
+        """Whether the objective could exceed the profit, which voids bounds on the profit."""
+        if self.added_terms is None:
+            return True
+        added = sum(self.added_terms)
+        return bool(self.added_terms) and upper_end(self.parts, self.user_variables, added) > 0
+
+    def place(
+        self,
+        points: Sequence[Start],
+        variables: Mapping[str, float],
+        stocked: Sequence[bool] | None = None,
+    ) -> None:
+        """Load decisions into the model, with all else recomputed from them."""
+        for index, (part, point) in enumerate(zip(self.parts, points, strict=True)):
+            part.place(point, stocked is None or stocked[index])
+        for variable in self.user_variables:
+            value = variables.get(variable.name, self.initial[variable.name])
+            variable.set_value(value, skip_validation=True)
+
+    def restore_fixed(self) -> None:
+        for variable, value in self._pinned:
+            variable.set_value(value, skip_validation=True)
+
+    def in_formulation(self, formulation: str) -> "Snapshot":
+        """One item's edits, carried over to a model in another formulation."""
+        (old,) = self.parts
+        if old.formulation == formulation:
+            return self
+        fresh = Snapshot(build_model(old.item, formulation=formulation))
+        (new,) = fresh.parts
+        leaves = {id(v): v for v in self.user_variables}
+        leaves |= {id(v): new.variables[k] for k, v in old.variables.items() if k in new.variables}
+        leaves |= {id(component): new.fields[name] for name, component in old.fields.items()}
+        carry, moved = Substitution(leaves), copy.copy(self)
+        moved.model, moved.parts, moved.built_rows = fresh.model, fresh.parts, fresh.built_rows
+        moved.user_rows = [dataclasses.replace(r, body=carry(r.body)) for r in self.user_rows]
+        moved.listed = {id(leaves[key]): values for key, values in self.listed.items()}
+        if self.added_terms is None:
+            moved.objective = carry(self.objective)
+        else:
+            moved.added_terms = [carry(term) for term in self.added_terms]
+            moved.objective = fresh.objective + sum(moved.added_terms)
+        return moved
+
+    def _read_objective(self, built: Any) -> tuple[Any, list[Any] | None]:
+        """The objective, and the terms added to the profit; None if it was replaced."""
+        active = list(self.model.component_data_objects(pyo.Objective, active=True))
+        if len(active) != 1 or active[0].sense != pyo.maximize or active[0].expr is None:
+            raise InputError(
+                "the model needs exactly one active objective, to be maximised. "
+                "Add terms with m.objective.expr += ..."
+            )
+        terms = terms_of(active[0].expr)
+        added = [term for term in terms if term is not built]
+        return active[0].expr, added if len(added) == len(terms) - 1 else None
+
+    def _find_user_variables(self, rows: Sequence[Row]) -> list[Any]:
+        ours = {id(variable) for part in self.parts for variable in part.variables.values()}
+        for variable in self.model.component_data_objects(pyo.Var, active=True):
+            if id(variable) not in ours:
+                edits.check_user_variable(variable)
+        goal = [self.objective] if self.added_terms is None else self.added_terms
+        rows = [*(Row("objective", term, -math.inf, math.inf) for term in goal), *rows]
+        found = {id(v): v for row in rows for v in edits.free_variables(row, self.model, ours)}
+        for variable in found.values():  # one in a block that is switched off may still be used
+            edits.check_user_variable(variable)
+        return list(found.values())
+
+    def _choices(self) -> list[Row]:
+        """A binary for each value of a listed domain, kept apart from the user's model."""
+        candidates = [(variable, False) for variable in self.user_variables]
+        candidates += [
+            (variable, True)
+            for part in self.parts
+            for key, variable in part.variables.items()
+            if not variable.fixed and not (part.is_discrete(key) and variable.is_integer())
+        ]
+        rows = []
+        for variable, built_in in candidates:
+            if (values := edits.listed_values(variable, built_in=built_in)) is None:
+                continue
+            if not self.listed:
+                self._helpers = pyo.ConcreteModel()
+            self.listed[id(variable)] = values
+            name = "".join(c if c.isalnum() else "_" for c in variable.name) + "_is"
+            self._helpers.add_component(name, chosen := pyo.Var(values, domain=pyo.Binary))
+            self.user_variables += chosen.values()
+            tied = variable - sum(value * chosen[value] for value in values)
+            rows.append(Row(f"{variable.name}_domain", tied, 0.0, 0.0))
+            rows.append(Row(f"{variable.name}_domain", sum(chosen.values()), 1.0, 1.0))
+        return rows
+
+
+def _initial(variable: Any) -> float:
+    lower, upper = ends(*variable.bounds)
+    given = variable.value is not None and math.isfinite(variable.value)
+    value = min(max(float(variable.value) if given else 1.0, lower), upper)
+    if variable.is_integer():
+        return float(math.floor(value) if math.floor(value) >= lower else math.ceil(value))
+    return value

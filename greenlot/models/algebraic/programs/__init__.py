@@ -1,0 +1,1 @@
+"""Third, make the scaled programs that solvers receive."""
