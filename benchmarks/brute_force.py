@@ -1,14 +1,13 @@
 """The best plan by a grid and SLSQP, with no closed form for the optimum and no Pyomo."""
 
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from greenlot.models.arithmetic import numeric_fields
-from greenlot.models.item import item_values
+from greenlot.models.closed_forms import numeric_fields
+from greenlot.models.item import numbers_of
 
 
 class Branch(NamedTuple):
@@ -21,12 +20,11 @@ class Branch(NamedTuple):
 
 def branch_optimum(item, level, branch, near):
     """`near` is any sensible plan, and sets the scale of the grid."""
-    v = item_values(item)
+    v = numbers_of(item)
 
     def plan_at(price, log_length, fill):
         length = near.cycle_time * np.exp(log_length)
-        fields = numeric_fields(v, level, near.price * price, fill * length, length)
-        return SimpleNamespace(**fields)
+        return numeric_fields(v, level, near.price * price, fill * length, length)
 
     def value(plan):
         return (plan.profit_rate + branch.added(plan)) / near.profit_rate

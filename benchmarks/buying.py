@@ -13,10 +13,10 @@ from scipy.optimize import brentq, minimize_scalar
 import greenlot as gl
 from benchmarks.grocery import grocery_items
 from benchmarks.peer import median_seconds, report
-from greenlot.models.arithmetic import numeric_fields
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.item import item_values
+from greenlot.models.closed_forms import numeric_fields
+from greenlot.models.item import numbers_of
 from greenlot.solvers.exact.search import find_optima
 from greenlot.verification.catalogue_verdict import settle
 
@@ -58,7 +58,7 @@ def ruled_items(count, seed, levels):
 
 def enumerated(item):
     """Every level, price, cycle and order in turn, with a search over the stockout time."""
-    v, limits, best = item_values(item), item.limits, 0.0
+    v, limits, best = numbers_of(item), item.limits, 0.0
     prices = RuleLists(price_endings=ENDINGS).prices_within(limits.min_price, limits.max_price, 99)
     orders = np.arange(1, limits.max_order // limits.order_multiple + 1) * limits.order_multiple
     choices = np.meshgrid(item.green_levels, prices, np.arange(1.0, limits.max_cycle + 1), orders)
@@ -67,22 +67,23 @@ def enumerated(item):
             item.unit_cost,
             *(c for least, c in item.quantity_discounts or () if order >= least),
         ]
+        bought = v._replace(unit_cost=paid[-1])
 
-        def at(t1, v=v | {"unit_cost": paid[-1]}, plan=(level, price, length, order)):
+        def at(t1, v=bought, plan=(level, price, length, order)):
             fields = numeric_fields(v, plan[0], plan[1], t1, plan[2], plan[3])
-            need = fields["max_stock"] + fields["max_backlog"]
-            waste = 1 - fields["revenue_rate"] * plan[2] / plan[1] / plan[3]
+            need = fields.max_stock + fields.max_backlog
+            waste = 1 - fields.revenue_rate * plan[2] / plan[1] / plan[3]
             slack = np.min(
                 [
                     1 - need / plan[3],
-                    1 - fields["max_stock"] / v["max_stock"],
-                    v["max_waste_share"] - waste,
+                    1 - fields.max_stock / v.max_stock,
+                    v.max_waste_share - waste,
                 ],
                 axis=0,
             )
-            return fields["profit_rate"], np.where(fields["demand_rate"] > 0, slack, -1)
+            return fields.profit_rate, np.where(fields.demand_rate > 0, slack, -1)
 
-        times = np.linspace(v["min_fill_rate"] * length, length, 2001)
+        times = np.linspace(v.min_fill_rate * length, length, 2001)
         profit, slack = at(times)
         if (kept := np.flatnonzero(slack >= 0)).size and profit[kept].max() > 0.98 * best:
             ends = [

@@ -34,9 +34,11 @@ def prebuilt_ipopt():
             e.holding_cost,
             e.backorder_cost + delta * e.lost_sale_cost,
         )
-        given = [*e.curve[1:], *costs, delta, *e.decay[:2], price_unit, time_unit]
-        answer = solver(x0=[1, 0.5, 0.2], p=given, lbx=0, ubx=[e.max_price / price_unit, 50, 50])
-        return -float(answer["f"]) * e.curve.potential * price_unit
+        given = [*e.demand[1:], *costs, delta, *e.decay[:2], price_unit, time_unit]
+        answer = solver(
+            x0=[1, 0.5, 0.2], p=given, lbx=0, ubx=[e.highest_price / price_unit, 50, 50]
+        )
+        return -float(answer["f"]) * e.demand.potential * price_unit
 
     return solve
 
@@ -66,7 +68,11 @@ def run_process(*arguments):
 
 def table_of(catalogue):
     """The catalogue as a product table. Its items must share their levels."""
-    varied = {n: v for n, v in catalogue.values.items() if np.any(v != NUMERIC_FIELDS[n].absent)}
+    varied = {
+        n: v
+        for n, v in catalogue.numbers.by_name().items()
+        if np.any(v != NUMERIC_FIELDS[n].absent)
+    }
     levels = " ".join(f"{w:g}" for w in catalogue.levels[: catalogue.level_counts[0]])
     return pd.DataFrame(varied).replace(np.inf, np.nan).assign(green_levels=levels)
 

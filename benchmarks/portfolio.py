@@ -13,7 +13,6 @@ from benchmarks.grocery import grocery_items
 from benchmarks.peer import median_seconds, report, table_of
 from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.fields import limits_set
 from greenlot.models.plan import limit_excess
 from greenlot.models.resources import RESOURCES, USAGE_NAMES, usage
 
@@ -66,13 +65,13 @@ def brute_force(items, caps):
             return some.fields([np.array(level), price, fill * length, length, price * np.nan])
 
         def slack(x, some=some):
-            v, at = some.values, fields(x)
-            own = limit_excess(v, at, limits_set(v)).values()
+            v, at = some.numbers, fields(x)
+            own = limit_excess(v, at, v.limits_set()).values()
             shared = 1 - np.sum(usage(v, at), axis=1) / ends
-            return np.concatenate([shared, at["demand_rate"], *(-excess for excess in own)])
+            return np.concatenate([shared, at.demand_rate, *(-excess for excess in own)])
 
         found = minimize(
-            lambda x, scale=scale: -fields(x)["profit_rate"].sum() / scale,
+            lambda x, scale=scale: -fields(x).profit_rate.sum() / scale,
             np.repeat([1.0, 0.9, 0.95], len(rows)),
             method="SLSQP",
             bounds=np.repeat([(0.5, 2), (0.02, 10), (0.05, 1)], len(rows), axis=0),

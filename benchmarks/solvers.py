@@ -11,11 +11,11 @@ import numpy as np
 import greenlot as gl
 from benchmarks.peer import median_seconds, prebuilt_ipopt, report, table_of
 from greenlot.experiments.comparison.random_items import random_catalogue
-from greenlot.models.arithmetic import demand_curve
 from greenlot.models.curves import demand
 from greenlot.models.formulations import FORMULATIONS
-from greenlot.models.item import item_values
-from greenlot.models.item_at_level import ItemAtLevel
+from greenlot.models.item import numbers_of
+from greenlot.models.item_at_level import at_level
+from greenlot.models.item_numbers import demand_curve
 from greenlot.models.variable_bounds import typical_cycle
 from greenlot.solvers.exact.search import find_optima
 from greenlot.verification.catalogue_verdict import settle
@@ -23,9 +23,9 @@ from greenlot.verification.catalogue_verdict import settle
 
 def peer_inputs(items):
     for item in items:
-        v = item_values(item)
+        v = numbers_of(item)
         for level in item.green_levels:
-            e = ItemAtLevel.of(v, level)
+            e = at_level(v, level)
             yield e, float(e.best_price(e.unit_cost)), typical_cycle(v, e)
 
 
@@ -43,14 +43,12 @@ def ipopt_against_peer(peer, paper):
 
 def with_demand_curve(catalogue, optima, kind):
     """The same demand and elasticity at each item's best price, on another curve."""
-    v, price = catalogue.values, np.nan_to_num(optima.price, nan=1.0)
+    v, price = catalogue.numbers, np.nan_to_num(optima.price, nan=1.0)
     rate = np.maximum(demand.rate(demand_curve(v, 0.0)._replace(kind=0), price), 1e-9)
-    elasticity = np.clip(
-        price * (v["price_slope"] + 2 * v["price_curvature"] * price) / rate, 2.1, 6
-    )
+    elasticity = np.clip(price * (v.price_slope + 2 * v.price_curvature * price) / rate, 2.1, 6)
     slope = demand.slope_for_elasticity(demand.Demand(kind, 1.0, 0.0, 0.0), price, elasticity)
     potential = rate / demand.rate(demand.Demand(kind, 1.0, slope, 0.0), price)
-    lift = v["green_sensitivity"] * potential / v["market_potential"]
+    lift = v.green_sensitivity * potential / v.market_potential
     changed = {"market_potential": potential, "price_slope": slope, "green_sensitivity": lift}
     return catalogue.with_values(changed | {"demand_curve": kind, "price_curvature": 0})
 
@@ -63,7 +61,7 @@ def exact_against_peer(peer):
     bare = median_seconds(lambda: [peer(*given) for given in inputs], 3) / len(inputs)
     print(f"the peer: {1000 * bare:.2f} ms an item and level")
     optima = find_optima(plain)
-    order = plain.fields(optima.decisions)["order_quantity"]
+    order = plain.fields(optima.decisions).order_quantity
     binding = plain.with_values({"max_order": np.nan_to_num(0.7 * order, nan=np.inf)})
     exponential, elastic = (with_demand_curve(plain, optima, kind) for kind in (1, 2))
     for name, catalogue, target, through_batch in (

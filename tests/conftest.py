@@ -9,7 +9,9 @@ import pytest
 import greenlot as gl
 from greenlot.cli import app
 
-# A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
+# A shell's background job ignores Ctrl-C, and nohup a hang-up. Commands would inherit that.
+if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import typer
 
 from greenlot.errors import GreenlotError, InputError, InputNote
+from greenlot.processes.streams import redirected
+from greenlot.reports import status_line
 from greenlot.text import printable
 
 
@@ -51,7 +53,7 @@ def guarded(command: Callable[..., Reply]) -> Callable[..., None]:
 def _reply(command: Callable[..., Reply], arguments: dict[str, Any]) -> Reply:
     as_json = arguments.get("as_json", False)
     try:
-        with output_to_stderr(as_json), _input_notes() as notes:
+        with output_to_stderr(as_json), _input_notes() as notes, _status(arguments):
             if as_json and arguments.get("out") == "-":
                 raise InputError("--json and --out - both need standard output. Name a file.")
             reply = command(**arguments)
@@ -63,6 +65,12 @@ def _reply(command: Callable[..., Reply], arguments: dict[str, Any]) -> Reply:
     if notes and "notes" in (reply.document or ()):
         reply.document["notes"] = [*notes, *reply.document["notes"]]
     return reply
+
+
+def _status(arguments: Mapping[str, object]) -> contextlib.AbstractContextManager[None]:
+    """A solver's log or a table on the screen is progress enough, and must stay whole."""
+    is_busy = arguments.get("verbose") or (arguments.get("out") == "-" and sys.stdout.isatty())
+    return contextlib.nullcontext() if is_busy else status_line.shown()
 
 
 @contextlib.contextmanager
@@ -77,7 +85,8 @@ def _input_notes() -> Iterator[list[str]]:
                 usual(message, category, *rest, **more)
             elif str(message) not in notes:
                 notes.append(str(message))
-                print(printable(f"Note: {message}"), file=sys.stderr)
+                with status_line.hidden():
+                    print(printable(f"Note: {message}"), file=sys.stderr)
 
         warnings.showwarning = show
         warnings.simplefilter("always", InputNote)
@@ -87,8 +96,6 @@ def _input_notes() -> Iterator[list[str]]:
 @contextlib.contextmanager
 def output_to_stderr(needed: bool) -> Iterator[None]:
     """Whatever an extension or a solver prints must not spoil a document on standard output."""
-    from greenlot.processes.streams import redirected
-
     with contextlib.ExitStack() as stack:
         if needed:
             stack.enter_context(redirected(1, 2))

@@ -9,11 +9,12 @@ from greenlot.errors import GreenlotError, InputError
 from greenlot.estimation.demand_fit import DemandFit, evidence_of, fitted_coefficients
 from greenlot.estimation.forms import ESTIMATORS
 from greenlot.estimation.noise import resample
-from greenlot.models.arithmetic import Array, demand_at
+from greenlot.models.arrays import Array
 from greenlot.models.buying_rules import cheapest_order
 from greenlot.models.catalogue import Catalogue
+from greenlot.models.closed_forms import demand_at
 from greenlot.models.fields import LARGEST_VALUE
-from greenlot.models.item import Item, item_values, orders_freely, rule_lists
+from greenlot.models.item import Item, numbers_of, orders_freely, rule_lists
 from greenlot.models.plan import DECISIONS, Plan
 from greenlot.planning.batch import RowSettings, best_plan, solve_rows
 from greenlot.processes.pool import open_pool
@@ -65,12 +66,14 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
 def _earnings(item: Item, plan: Plan, curves: Catalogue) -> Array:
     """Of the plan's price and schedule, with the cheapest order that covers each curve's need."""
     # A curve that ends below the recommended price sells nothing, not a negative amount.
-    shortfall = np.minimum(demand_at(curves.values, plan.price, plan.green_level), 0)
-    curves = curves.with_values({"market_potential": curves.values["market_potential"] - shortfall})
+    shortfall = np.minimum(demand_at(curves.numbers, plan.price, plan.green_level), 0)
+    curves = curves.with_values({"market_potential": curves.numbers.market_potential - shortfall})
     at = [np.full(len(curves), getattr(plan, name)) for name in DECISIONS]
     orders = np.full(len(curves), np.nan)
     if orders_freely(item):
-        v, lists = item_values(item), rule_lists(item)
-        needs = curves.fields([*at, orders])["order_quantity"].tolist()
-        orders = np.array([cheapest_order(need, v, lists, item.disposal_cost) for need in needs])
-    return curves.fields([*at, orders])["profit_rate"]
+        numbers, lists = numbers_of(item), rule_lists(item)
+        needs = curves.fields([*at, orders]).order_quantity.tolist()
+        orders = np.array(
+            [cheapest_order(need, numbers, lists, item.disposal_cost) for need in needs]
+        )
+    return np.asarray(curves.fields([*at, orders]).profit_rate)

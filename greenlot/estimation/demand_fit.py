@@ -10,9 +10,9 @@ from greenlot.estimation.estimator import COEFFICIENTS
 from greenlot.estimation.forms import Forms
 from greenlot.estimation.history import History
 from greenlot.estimation.periods import PERIODS
-from greenlot.models.arithmetic import Array
+from greenlot.models.arrays import Array
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.fields import finite_number
+from greenlot.models.fields import FieldName, finite_number
 from greenlot.models.item import Item, flatten, require_finite_optimum
 from greenlot.solvers.exact.search import find_optima
 from greenlot.text import plain
@@ -59,7 +59,7 @@ class DemandFit:
 
     def item_fields(self) -> dict[str, Any]:
         """The part of an item that the data settle."""
-        fields = {name: getattr(self, name) for name in fitted_coefficients(self)}
+        fields = {str(name): getattr(self, name) for name in fitted_coefficients(self)}
         if self.demand_curve != "quadratic":
             fields["demand_curve"] = self.demand_curve
         if self.time_unit:
@@ -102,7 +102,7 @@ def evidence_of(fit: DemandFit) -> Evidence:
     return fit._evidence
 
 
-def fitted_coefficients(fit: DemandFit) -> Sequence[str]:
+def fitted_coefficients(fit: DemandFit) -> Sequence[FieldName]:
     return COEFFICIENTS if fit.green_range else COEFFICIENTS[:3]
 
 

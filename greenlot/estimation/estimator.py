@@ -4,10 +4,16 @@ from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from greenlot.errors import NoDemandCurveError
-from greenlot.models.arithmetic import Array, Indices
+from greenlot.models.arrays import Array, Indices
+from greenlot.models.fields import FieldName
 from greenlot.text import number
 
-COEFFICIENTS = ("market_potential", "price_slope", "price_curvature", "green_sensitivity")
+COEFFICIENTS: tuple[FieldName, ...] = (
+    "market_potential",
+    "price_slope",
+    "price_curvature",
+    "green_sensitivity",
+)
 _SYMBOLS = ("alpha", "beta", "xi", "eta")
 
 

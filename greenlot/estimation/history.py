@@ -8,7 +8,7 @@ import numpy as np
 
 from greenlot.errors import InputError
 from greenlot.files.sales.lines import Roles, Variable
-from greenlot.models.arithmetic import Array, Indices
+from greenlot.models.arrays import Array, Indices
 from greenlot.text import quoted
 
 MAX_CATEGORIES = 100

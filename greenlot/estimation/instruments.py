@@ -5,7 +5,7 @@ import numpy as np
 from greenlot.errors import InputError
 from greenlot.estimation import noise
 from greenlot.estimation.history import History, basis, centred
-from greenlot.models.arithmetic import Array
+from greenlot.models.arrays import Array
 
 WEAK_F = 10
 

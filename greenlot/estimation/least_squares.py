@@ -9,7 +9,7 @@ from greenlot.estimation import noise
 from greenlot.estimation.estimator import COEFFICIENTS, Curve, forced_note, not_falling
 from greenlot.estimation.history import History, basis
 from greenlot.estimation.instruments import FirstStage
-from greenlot.models.arithmetic import Array, Indices
+from greenlot.models.arrays import Array, Indices
 
 
 class _Estimate(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from greenlot.estimation.history import History
-from greenlot.models.arithmetic import Array, Indices
+from greenlot.models.arrays import Array, Indices
 
 FOLDS = 10
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from greenlot.estimation.history import History
 from greenlot.files.sales.lines import SalesLines, Variable
-from greenlot.models.arithmetic import Array, Indices, Mask
+from greenlot.models.arrays import Array, Indices, Mask
 from greenlot.text import counted
 
 PERIODS = ("day", "week")

@@ -146,7 +146,7 @@ def _check_costs(
     advised = find_optima(catalogue).price.tolist()
     ends = catalogue.levels[catalogue.level_starts], catalogue.highest_levels
     for row, price, eta, *levels in zip(
-        rows, advised, catalogue.values["green_sensitivity"], *ends, strict=True
+        rows, advised, catalogue.numbers.green_sensitivity, *ends, strict=True
     ):
         if fit := products[row].fit:
             products[row].notes += level_cautions(fit, eta, levels) + price_cautions(fit, price)

@@ -45,7 +45,7 @@ def frontier(
     for cap in np.linspace(top, 0, points, endpoint=False).tolist() if top > 0 else [top]:
         capped = item.replace(max_emissions=cap) if rows else item
         result = best_plan(capped, solver, settings) if rows else base
-        plan = result.plan.to_dict() if result.plan else dict.fromkeys(PLAN_FIELDS, math.nan)
+        plan = {str(name): getattr(result.plan, name, math.nan) for name in PLAN_FIELDS}
         plan["objective"] = result.objective or math.nan
         price = result.shadow_prices.get("max_emissions", 0.0) if result.plan else math.nan
         rows.append(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import PRICE_LISTS
-from greenlot.models.item import Item, item_values
+from greenlot.models.item import Item, numbers_of
 from greenlot.models.item_at_level import choke_price
 from greenlot.models.plan import Plan, stock_curve
 from greenlot.solvers.exact.search import find_optima
@@ -23,7 +23,7 @@ def profit_by_price(item: Item, plan: Plan) -> pd.DataFrame:
 
     All limits and rules hold, except those on the price. An extension is left out.
     """
-    choke = choke_price(item_values(item), plan.green_level)
+    choke = choke_price(numbers_of(item), plan.green_level)
     lowest = min(item.unit_cost, plan.price) or plan.price / 100
     prices = np.linspace(lowest, min(choke, 3 * plan.price), _POINTS // 2)
     catalogue = Catalogue.of(

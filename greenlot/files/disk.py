@@ -84,6 +84,8 @@ def check_writable(path: PathLike) -> None:
             raise InputError(f"{path}: this is a folder or a device. Give a file's name.")
         if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
             raise InputError(f"{path}: the file is read-only. Choose another name.")
+        if target.exists():  # on Windows, this fails while a spreadsheet program has it open
+            target.open("r+b").close()
         if not os.access(next(folder for folder in target.parents if folder.exists()), os.W_OK):
             raise InputError(f"{path}: cannot write in that folder. Choose another place.")
     except OSError as error:

@@ -8,6 +8,7 @@ from typing import Any
 
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, write_text
+from greenlot.models.algebraic.aliases import Component
 from greenlot.models.algebraic.building.item_block import Region
 from greenlot.models.algebraic.building.item_model import build_model
 from greenlot.models.algebraic.editing.extension import Extension, apply_extension
@@ -78,7 +79,7 @@ def _short_names() -> Callable[[Any], str]:
     """Pyomo keeps BARON's names to 15 characters by dropping their start. Drop the end instead."""
     taken: set[str] = set()
 
-    def label(component: Any) -> str:
+    def label(component: Component) -> str:
         name = component.name.replace("define_", "def_").replace("level_chosen", "level")
         if "ONE_VAR_CONST" not in name:  # the writer spells this one out itself
             tails = ("", *(f"_{count}" for count in range(2, len(taken) + 3)))

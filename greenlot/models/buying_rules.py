@@ -8,7 +8,9 @@ from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from greenlot.errors import InputError
+from greenlot.models.curves.elementary import Num
 from greenlot.models.fields import LARGEST_VALUE, finite_number
+from greenlot.models.item_numbers import ItemNumbers
 from greenlot.text import plain, quoted
 
 LIST_SIZES = {"allowed_prices": 1000, "price_endings": 100, "quantity_discounts": 100}
@@ -24,10 +26,10 @@ Discounts = tuple[tuple[float, float], ...]
 class Extent(NamedTuple):
     """The ends of an item's lists, or arrays of them for a catalogue. Costs are inf if none."""
 
-    lowest_price: Any
-    highest_price: Any
-    first_discount: Any
-    last_discount: Any
+    lowest_price: Num
+    highest_price: Num
+    first_discount: Num
+    last_discount: Num
 
 
 class RuleLists(NamedTuple):
@@ -91,13 +93,13 @@ def multiple_below(value: float, step: float) -> float:
     return tidy(math.floor(value / step * (1.0 + 1e-14)) * step)
 
 
-def cheapest_order(need: float, v: Mapping[str, float], lists: RuleLists, extra: float) -> float:
+def cheapest_order(need: float, item: ItemNumbers, lists: RuleLists, extra: float) -> float:
     """The cheapest allowed order that covers the need. `extra` is what else each unit costs."""
-    step, need = v["order_multiple"], need * (1 - 1e-9)
+    step, need = item.order_multiple, need * (1 - 1e-9)
     floors = [0.0, *(least for least, _ in lists.quantity_discounts)]
-    orders = [multiple_above(max(need, v["min_order"], floor, step), step) for floor in floors]
-    allowed = [order for order in orders if order <= v["max_order"]] or orders[:1]
-    best = min(allowed, key=lambda q: q * (lists.unit_cost(q, v["unit_cost"]) + extra))
+    orders = [multiple_above(max(need, item.min_order, floor, step), step) for floor in floors]
+    allowed = [order for order in orders if order <= item.max_order] or orders[:1]
+    best = min(allowed, key=lambda q: q * (lists.unit_cost(q, item.unit_cost) + extra))
     return need / (1 - 1e-9) if best == need else best
 
 

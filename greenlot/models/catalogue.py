@@ -6,10 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Indices, Num, numeric_fields
+from greenlot.models.arithmetic import PlanFields
+from greenlot.models.arrays import Array, Indices
 from greenlot.models.buying_rules import Extent, RuleLists
-from greenlot.models.fields import CURVES, LIMITS, MULTIPLES, NUMERIC_FIELDS, PARAMETERS
-from greenlot.models.item import Item, item_values, rule_lists
+from greenlot.models.closed_forms import numeric_fields
+from greenlot.models.curves.elementary import Num
+from greenlot.models.fields import CURVES, LIMITS, MULTIPLES, NUMERIC_FIELDS, PARAMETERS, FieldName
+from greenlot.models.item import Item, numbers_of, rule_lists
+from greenlot.models.item_numbers import ItemNumbers
 
 
 def ragged_positions(starts: Indices, counts: Indices) -> Indices:
@@ -18,19 +22,25 @@ def ragged_positions(starts: Indices, counts: Indices) -> Indices:
     return np.asarray(np.arange(counts.sum()) + np.repeat(shifts, counts))
 
 
-def is_uniform(column: Array) -> bool:
-    """Whether the column is one number, stored once."""
-    return column.strides == (0,) and column.size > 0
+def _compact(column: Num) -> Num:
+    """One number for a column that is stored as one."""
+    is_stored_once = isinstance(column, np.ndarray) and column.strides == (0,) and column.size
+    return column[0] if is_stored_once else column
+
+
+def _taken(column: Num, rows: Indices | slice, count: int) -> Array:
+    column = _compact(column)
+    return np.asarray(column[rows] if np.ndim(column) else np.broadcast_to(column, count))
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    """`values` holds an array per numeric field; `levels` holds all items' levels end to end.
+    """`numbers` holds an array per numeric field; `levels` holds all items' levels end to end.
 
     `lists` has each distinct set of rule lists once, and `list_codes` says which is each item's.
     """
 
-    values: dict[str, Array]
+    numbers: ItemNumbers
     levels: Array
     level_counts: Indices
     lists: Sequence[RuleLists] = (RuleLists(),)
@@ -38,12 +48,12 @@ class Catalogue:
 
     @classmethod
     def of(cls, items: Sequence[Item]) -> "Catalogue":
-        rows = [[v[name] for name in NUMERIC_FIELDS] for v in map(item_values, items)]
-        columns = np.array(rows, dtype=float).reshape(len(items), len(NUMERIC_FIELDS)).T.copy()
+        rows = np.array([numbers_of(item) for item in items], dtype=float)
+        columns = rows.reshape(len(items), len(ItemNumbers._fields)).T.copy()
         known = {RuleLists(): 0}
         codes = [known.setdefault(rule_lists(item), len(known)) for item in items]
         return cls(
-            dict(zip(NUMERIC_FIELDS, columns, strict=True)),
+            ItemNumbers(*columns),
             np.array([level for item in items for level in item.green_levels], dtype=float),
             np.array([len(item.green_levels) for item in items], dtype=np.intp),
             list(known),
@@ -62,9 +72,8 @@ class Catalogue:
         return self.levels[self.level_starts + self.level_counts - 1]
 
     @property
-    def compact_values(self) -> dict[str, Num]:
-        """The values, with one number for each column that is stored as one."""
-        return {n: column[0] if is_uniform(column) else column for n, column in self.values.items()}
+    def compact_numbers(self) -> ItemNumbers:
+        return ItemNumbers(*map(_compact, self.numbers))
 
     @cached_property
     def extent(self) -> Extent:
@@ -82,23 +91,20 @@ class Catalogue:
         )
 
     def _rows(self, rows: Indices | slice, levels: Array, counts: Indices) -> "Catalogue":
-        values = {
-            name: np.broadcast_to(column[0], len(counts)) if is_uniform(column) else column[rows]
-            for name, column in self.values.items()
-        }
+        numbers = ItemNumbers(*(_taken(column, rows, len(counts)) for column in self.numbers))
         if self.list_codes is None:
-            return Catalogue(values, levels, counts)
+            return Catalogue(numbers, levels, counts)
         used, codes = np.unique(self.list_codes[rows], return_inverse=True)
         return Catalogue(
-            values, levels, counts, [self.lists[code] for code in used.tolist()], codes
+            numbers, levels, counts, [self.lists[code] for code in used.tolist()], codes
         )
 
-    def with_values(self, values: Mapping[str, Num]) -> "Catalogue":
+    def with_values(self, values: Mapping[FieldName, Num]) -> "Catalogue":
         """With some columns changed, each to an array or to one number."""
         changed = {
             n: np.broadcast_to(np.asarray(v, dtype=float), len(self)) for n, v in values.items()
         }
-        return replace(self, values=self.values | changed)
+        return replace(self, numbers=self.numbers.changed(changed))
 
     def at_levels(self, levels: Array) -> "Catalogue":
         """The same items, each offering one level."""
@@ -109,9 +115,9 @@ class Catalogue:
         rows = np.repeat(np.arange(len(self)), self.level_counts)
         return self._rows(rows, self.levels, np.ones(len(rows), dtype=np.intp))
 
-    def fields(self, decisions: Sequence[Array] | Array) -> dict[str, Array]:
+    def fields(self, decisions: Sequence[Array] | Array) -> PlanFields:
         """The plan fields for each item's level, price, stockout time, cycle and order."""
-        v = dict(self.compact_values)
+        numbers = self.compact_numbers
         if self.list_codes is not None:
             for tier in range(max(len(lists.quantity_discounts) for lists in self.lists)):
                 pairs = [
@@ -119,8 +125,10 @@ class Catalogue:
                     for lists in self.lists
                 ]
                 least, cost = np.array(pairs)[self.list_codes, 0].T
-                v["unit_cost"] = np.where(decisions[4] >= least, cost, v["unit_cost"])
-        return numeric_fields(v, *decisions)
+                numbers = numbers._replace(
+                    unit_cost=np.where(decisions[4] >= least, cost, numbers.unit_cost)
+                )
+        return numeric_fields(numbers, *decisions)
 
     def blocks(self, size: int) -> list[Indices]:
         """Consecutive rows, in runs of about `size` levels."""
@@ -128,16 +136,14 @@ class Catalogue:
         return np.split(np.arange(len(self)), cuts) if len(self) else []
 
     def item(self, row: int, name: str = "") -> Item:
-        given = {field: float(column[row]) for field, column in self.values.items()}
+        given = {field: float(column[row]) for field, column in self.numbers.by_name().items()}
         start = self.level_starts[row]
         limits = {
             n: given[n] for n in (*LIMITS, *MULTIPLES) if given[n] != NUMERIC_FIELDS[n].absent
         }
         lists = RuleLists() if self.list_codes is None else self.lists[self.list_codes[row]]
-        return Item.from_dict(
-            {n: given[n] for n in PARAMETERS if not np.isnan(given[n])}
-            | {n: names[int(given[n])] for n, names in CURVES.items()}
-            | {n: held for n, held in lists._asdict().items() if held}
-            | {"name": name, **limits}
-            | {"green_levels": self.levels[start : start + self.level_counts[row]].tolist()}
-        )
+        fields: dict[str, object] = {n: given[n] for n in PARAMETERS if not np.isnan(given[n])}
+        fields |= {n: names[int(given[n])] for n, names in CURVES.items()}
+        fields |= {n: held for n, held in lists._asdict().items() if held}
+        levels = self.levels[start : start + self.level_counts[row]].tolist()
+        return Item.from_dict(fields | {"name": name, "green_levels": levels, "limits": limits})

@@ -4,10 +4,9 @@ import functools
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,25 @@ from greenlot.models.curves import demand, waiting
 from greenlot.text import as_typed, listed, quoted, suggestion
 
 LARGEST_VALUE = 1e30
+
+# As types, so that a misspelt name fails mypy. A test holds them to the records' own fields.
+FieldName = Literal[
+    "market_potential", "price_slope", "price_curvature", "green_sensitivity", "order_cost",
+    "unit_cost", "holding_cost", "backorder_cost", "lost_sale_cost", "impatience", "fresh_period",
+    "deterioration_rate", "greening_cost", "greening_cost_per_period", "emissions_per_order",
+    "emissions_per_unit", "emissions_per_unit_held", "abatement", "carbon_price", "unit_volume",
+    "deterioration_shape", "backlog_share", "disposal_cost", "min_price", "max_price", "min_order",
+    "max_order", "max_stock", "min_cycle", "max_cycle", "min_stockout_time", "max_stockout_time",
+    "min_fill_rate", "max_waste_share", "max_emissions", "order_multiple", "cycle_multiple",
+    "demand_curve", "backlog_curve", "max_spend", "max_average_stock", "spend_price",
+]  # fmt: skip
+PlanField = Literal[
+    "green_level", "price", "stockout_time", "cycle_time", "order_quantity", "profit_rate",
+    "demand_rate", "max_stock", "max_backlog", "average_stock", "fill_rate", "waste_share",
+    "emissions_rate", "revenue_rate", "purchase_cost_rate", "ordering_cost_rate",
+    "holding_cost_rate", "backorder_cost_rate", "lost_sale_cost_rate", "greening_cost_rate",
+    "carbon_cost_rate", "disposal_cost_rate", "surplus",
+]  # fmt: skip
 
 
 class Field(NamedTuple):
@@ -29,7 +47,7 @@ class Field(NamedTuple):
     least: float = 0.0
 
 
-PARAMETERS = {
+PARAMETERS: dict[FieldName, Field] = {
     "market_potential": Field(math.nan, ("alpha", "α"), required=True, positive=True),
     "price_slope": Field(math.nan, ("beta", "β"), required=True),
     "price_curvature": Field(0.0, ("xi", "ξ")),
@@ -56,10 +74,13 @@ PARAMETERS = {
 }
 
 # In arrays, a curve is its position among these names.
-CURVES = {"demand_curve": demand.NAMES, "backlog_curve": waiting.NAMES}
+CURVES: dict[FieldName, tuple[str, ...]] = {
+    "demand_curve": demand.NAMES,
+    "backlog_curve": waiting.NAMES,
+}
 LABELS = ("currency", "time_unit")
 
-LIMITS = {
+LIMITS: dict[FieldName, Field] = {
     "min_price": Field(),
     "max_price": Field(math.inf, positive=True),
     "min_order": Field(),
@@ -74,7 +95,7 @@ LIMITS = {
     "max_emissions": Field(math.inf),
 }
 
-MULTIPLES = ("order_multiple", "cycle_multiple")
+MULTIPLES: tuple[FieldName, ...] = ("order_multiple", "cycle_multiple")
 PRICE_LISTS = ("allowed_prices", "price_endings")
 RULE_LIMITS = (*MULTIPLES, *PRICE_LISTS)
 ALL_LIMITS = (*LIMITS, *RULE_LIMITS)
@@ -90,7 +111,7 @@ LATER_FIELDS = frozenset(
     {"deterioration_shape", "backlog_share", "disposal_cost", *CURVES, *LABELS, *MULTIPLES, *LISTS}
 )
 
-LIMITED_PLAN_FIELD = {
+LIMITED_PLAN_FIELD: dict[FieldName, PlanField] = {
     "min_price": "price",
     "max_price": "price",
     "min_order": "order_quantity",
@@ -105,25 +126,23 @@ LIMITED_PLAN_FIELD = {
     "max_emissions": "emissions_rate",
 }
 
+# The limits that come in pairs, by the plan field that they hold between them.
+RANGES: dict[PlanField, tuple[FieldName, FieldName]] = {
+    "price": ("min_price", "max_price"),
+    "order_quantity": ("min_order", "max_order"),
+    "cycle_time": ("min_cycle", "max_cycle"),
+    "stockout_time": ("min_stockout_time", "max_stockout_time"),
+}
+
 # These tie the schedule to the demand rate.
-QUANTITY_LIMITS = ("min_order", "max_order", "max_stock", "max_emissions")
+QUANTITY_LIMITS: tuple[FieldName, ...] = ("min_order", "max_order", "max_stock", "max_emissions")
 
 
-def limits_set(values: Mapping[str, Any]) -> list[str]:
-    """The limits that an item's values set, or that any row of a catalogue's does."""
-    return [name for name, field in LIMITS.items() if np.any(values[name] != field.absent)]
-
-
-def with_only_limits(values: Mapping[str, float], names: Collection[str]) -> dict[str, float]:
-    dropped = [name for name in (*LIMITS, *MULTIPLES) if name not in names]
-    return dict(values) | {name: NUMERIC_FIELDS[name].absent for name in dropped}
-
-
-def finite_number(name: str, value: Any) -> float:
+def finite_number(name: str, value: object) -> float:
     """A plain float from any real number, NumPy's included."""
     if type(value) is float and math.isfinite(value):
         return value + 0.0
-    if getattr(value, "shape", None) == ():
+    if isinstance(value, np.ndarray | np.generic) and value.shape == ():
         value = value.item()
     if value is None:
         raise InputError(f"{name} has no value. Give a number.")
@@ -141,7 +160,7 @@ def finite_number(name: str, value: Any) -> float:
     return converted
 
 
-def curve_name(field: str, given: object) -> str:
+def curve_name(field: FieldName, given: object) -> str:
     names = CURVES[field]
     if found := [name for name in names if isinstance(given, str) and fold(given) == fold(name)]:
         return found[0]
@@ -157,8 +176,9 @@ def fold(text: str) -> str:
     ).casefold()
 
 
+SYMBOLS = {str(name): field.symbols for name, field in PARAMETERS.items()}
 _SPELLINGS = {fold(name): name for name in ALL_FIELDS}
-_SPELLINGS |= {fold(s): name for name, field in PARAMETERS.items() for s in field.symbols}
+_SPELLINGS |= {fold(s): name for name, symbols in SYMBOLS.items() for s in symbols}
 _SPELLINGS["w"] = "green_levels"
 
 

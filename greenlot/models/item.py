@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from greenlot.errors import InputError
@@ -15,15 +16,16 @@ from greenlot.models.fields import (
     LATER_FIELDS,
     LIMITS,
     MULTIPLES,
-    NUMERIC_FIELDS,
     PARAMETERS,
     PRICE_LISTS,
     REQUIRED,
     RULE_LIMITS,
+    FieldName,
     curve_name,
     finite_number,
     resolve_field,
 )
+from greenlot.models.item_numbers import ItemNumbers
 from greenlot.models.levels import parse_levels
 from greenlot.text import listed, quoted
 
@@ -56,8 +58,8 @@ class Limits:
                 object.__setattr__(self, name, parse(name, value))
                 if name in MULTIPLES and getattr(self, name) == 0:
                     raise InputError(f"{name} {validity.NO_MULTIPLE}")
-        values = _filled(self, (*LIMITS, *MULTIPLES))
-        validity.enforce(validity.value_rules(values), values)
+        stated = _stated(self, (*LIMITS, *MULTIPLES))
+        validity.enforce(validity.value_rules(stated), ItemNumbers.of(stated))
 
     def to_dict(self) -> dict[str, Any]:
         """The limits that are set."""
@@ -119,15 +121,20 @@ class Item:
         if self.quantity_discounts is not None:
             discounts = parse_list("quantity_discounts", self.quantity_discounts)
             object.__setattr__(self, "quantity_discounts", discounts or None)
-        for name in ("name", *LABELS):
-            if not isinstance(text := getattr(self, name), str) and (
-                text is not None or name == "name"
-            ):
-                raise InputError(f"{name} is {quoted(text)}, but must be text. Put it in quotes.")
+        for label in ("name", *LABELS):
+            text = getattr(self, label)
+            if not isinstance(text, str) and (text is not None or label == "name"):
+                raise InputError(f"{label} is {quoted(text)}, but must be text. Put it in quotes.")
         if not isinstance(self.limits, Limits):
             raise InputError("limits must be a greenlot.Limits, such as Limits(max_stock=300).")
-        values = item_values(self)
-        validity.enforce(validity.item_rules(values, rule_lists(self).extent()), values)
+        rules = validity.item_rules(self._numbers, rule_lists(self).extent())
+        validity.enforce(rules, self._numbers)
+
+    @cached_property
+    def _numbers(self) -> ItemNumbers:
+        kinds = {name: float(names.index(getattr(self, name))) for name, names in CURVES.items()}
+        limits = _stated(self.limits, (*LIMITS, *MULTIPLES))
+        return ItemNumbers.of(_stated(self, PARAMETERS) | limits | kinds)
 
     @classmethod
     def from_dict(cls, given: Mapping[str, Any]) -> "Item":
@@ -173,15 +180,12 @@ def flatten(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _filled(source: object, names: Iterable[str]) -> dict[str, float]:
-    given = vars(source)
-    return {n: NUMERIC_FIELDS[n].absent if given[n] is None else given[n] for n in names}
+def _stated(source: object, names: Iterable[FieldName]) -> dict[FieldName, float]:
+    return {name: value for name in names if (value := getattr(source, name)) is not None}
 
 
-def item_values(item: Item) -> dict[str, float]:
-    """Every numeric field, with limits that are not set at values that never bind."""
-    kinds = {name: float(names.index(getattr(item, name))) for name, names in CURVES.items()}
-    return _filled(item, PARAMETERS) | _filled(item.limits, (*LIMITS, *MULTIPLES)) | kinds
+def numbers_of(item: Item) -> ItemNumbers:
+    return item._numbers
 
 
 def rule_lists(item: Item) -> RuleLists:
@@ -192,9 +196,9 @@ def rule_lists(item: Item) -> RuleLists:
     )
 
 
-def range_limits(item: Item) -> dict[str, float]:
+def range_limits(item: Item) -> dict[FieldName, float]:
     """The limits that are set and are a minimum or a maximum."""
-    return {name: value for name in LIMITS if (value := getattr(item.limits, name)) is not None}
+    return _stated(item.limits, LIMITS)
 
 
 def buying_rules(item: Item) -> list[str]:
@@ -208,12 +212,19 @@ def orders_freely(item: Item) -> bool:
     return bool(item.limits.order_multiple or item.quantity_discounts)
 
 
-def loose_values(item: Item) -> dict[str, float]:
-    """Values with no buying rules, under which each of the item's plans earns at least as much."""
-    v = item_values(item)
-    if not buying_rules(item):
-        return v
-    return {n: float(x) for n, x in validity.loosened(v, rule_lists(item).extent()).items()}
+def loose_numbers(item: Item) -> ItemNumbers:
+    """Those with no buying rules, under which each of the item's plans earns at least as much."""
+    numbers, extent = numbers_of(item), rule_lists(item).extent()
+    least_order = numbers.min_order
+    if orders_freely(item):  # a surplus may fill it, as far as the limit on waste allows
+        least_order = max(least_order, numbers.order_multiple) * (1 - numbers.max_waste_share)
+    return numbers._replace(
+        unit_cost=min(numbers.unit_cost, extent.last_discount),
+        min_price=max(numbers.min_price, extent.lowest_price),
+        max_price=min(numbers.max_price, extent.highest_price),
+        min_cycle=max(numbers.min_cycle, numbers.cycle_multiple),
+        min_order=least_order,
+    )
 
 
 def scaled_discounts(item: Item, share: float, **changes: Any) -> Item:
@@ -235,6 +246,6 @@ def require_item(item: object) -> None:
 
 def require_finite_optimum(item: Item) -> None:
     require_item(item)
-    values = item_values(item)
-    levels, extent = item.green_levels, rule_lists(item).extent()
-    validity.enforce(validity.optimum_rules(values, extent, levels[0], levels[-1]), values)
+    numbers, levels = numbers_of(item), item.green_levels
+    rules = validity.optimum_rules(numbers, rule_lists(item).extent(), levels[0], levels[-1])
+    validity.enforce(rules, numbers)

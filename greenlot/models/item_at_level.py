@@ -1,86 +1,79 @@
-"""An item at one level, for the arrays of plans behind starts, variable bounds and conflicts."""
+"""An item at one level, with carbon folded into its costs."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models import arithmetic
-from greenlot.models.arithmetic import Cycle, Num, Values, by_kind
+from greenlot.models.closed_forms import Cycle, by_kind, numeric_cycle
 from greenlot.models.curves import demand as demand_curves
 from greenlot.models.curves.decay import Decay
-from greenlot.models.curves.elementary import FAR, TINY
+from greenlot.models.curves.elementary import FAR, TINY, Num, power
 from greenlot.models.curves.waiting import Waiting
+from greenlot.models.item_numbers import (
+    ItemNumbers,
+    backorder_cost,
+    decay_curve,
+    demand_curve,
+    waiting_curve,
+)
 
 
 class ItemAtLevel(NamedTuple):
-    """Floats, or arrays with an entry per item and level. Carbon is folded into the costs."""
+    """Floats, or arrays with an entry per item and level. Compiled code sees only the fields."""
 
-    curve: demand_curves.Demand
+    demand: demand_curves.Demand
     decay: Decay
     waiting: Waiting
     cycle_cost: Num  # F
-    unit_cost: Num
+    unit_cost: Num  # with no discount
+    unit_carbon: Num  # the part of that which is carbon
     holding_cost: Num
     backorder_cost: Num
     lost_sale_cost: Num
     disposal_cost: Num
     overhead: Num  # the greening cost per unit time
+    emission_factor: Num
     min_price: Num
-    max_price: Num  # never above the price at which demand ends
+    max_price: Num
     may_wait: Num  # 0 where shortages are ruled out, else 1
 
-    @classmethod
-    def of(cls, v: Values, level: Num) -> "ItemAtLevel":
-        tax = v["carbon_price"]
-        if np.any(tax):
-            tax = tax * arithmetic.emission_factor(v, level)
-        square, curve = level * level, arithmetic.demand_curve(v, level)
-        return cls(
-            curve,
-            arithmetic.decay_curve(v),
-            arithmetic.waiting_curve(v),
-            v["order_cost"] + v["greening_cost"] * square + tax * v["emissions_per_order"],
-            v["unit_cost"] + tax * v["emissions_per_unit"],
-            v["holding_cost"] + tax * v["emissions_per_unit_held"],
-            np.fmax(v["backorder_cost"], 0.0),
-            v["lost_sale_cost"],
-            v["disposal_cost"],
-            v["greening_cost_per_period"] * square,
-            v["min_price"],
-            np.minimum(_price_for(curve, 0.0), v["max_price"]),
-            1.0 * (v["min_fill_rate"] < 1),
-        )
+    @property
+    def highest_price(self) -> Num:
+        """The lower of `max_price` and the price at which demand ends."""
+        return np.minimum(self.price_for(0.0), self.max_price)
 
     @property
     def follows_price(self) -> Num:
-        return self.curve.slope + self.curve.curvature > 0
+        return self.demand.slope + self.demand.curvature > 0
 
-    def demand(self, price: Num) -> Num:
-        return np.maximum(by_kind(demand_curves.rate, self.curve, price), TINY)
+    def rate_at(self, price: Num) -> Num:
+        return np.maximum(by_kind(demand_curves.rate, self.demand, price), TINY)
 
     def price_for(self, demand: Num) -> Num:
         """The price at which demand has fallen to this rate; inf if it never does."""
-        return _price_for(self.curve, demand)
+        return _price_for(self.demand, demand)
 
     def best_price(self, cost: Num) -> Num:
         """The allowed price that maximises D(p)(p - cost)."""
-        price = by_kind(demand_curves.best_price, self.curve, cost)
-        return np.fmin(np.maximum(price, self.min_price), self.max_price)
+        price = by_kind(demand_curves.best_price, self.demand, cost)
+        return np.fmin(np.maximum(price, self.min_price), self.highest_price)
 
     def best_margin(self) -> Num:
         """The profit rate if ordering and stock cost nothing: a ceiling on any positive profit."""
         price = self.best_price(self.unit_cost)
-        margin = self.demand(price) * (price - self.unit_cost) - self.overhead
-        on_sale = (self.min_price <= self.max_price) & (self.demand(self.min_price) > TINY)
+        margin = self.rate_at(price) * (price - self.unit_cost) - self.overhead
+        on_sale = (self.min_price <= self.highest_price) & (self.rate_at(self.min_price) > TINY)
         return np.where(on_sale & (price > self.unit_cost), margin, 0.0)
 
     def demand_scale(self) -> Num:
         """A rate of demand that is typical of the item, even if it cannot sell above its cost."""
-        usual = 2 * self.demand(self.best_price(self.unit_cost))
-        return np.where(usual > 1e-6 * self.demand(self.unit_cost / 2), usual, self.curve.potential)
+        usual = 2 * self.rate_at(self.best_price(self.unit_cost))
+        return np.where(
+            usual > 1e-6 * self.rate_at(self.unit_cost / 2), usual, self.demand.potential
+        )
 
     def cycle(self, stockout_time: Num, shortage_time: Num) -> Cycle:
-        return arithmetic.numeric_cycle(stockout_time, shortage_time, self.decay, self.waiting)
+        return numeric_cycle(stockout_time, shortage_time, self.decay, self.waiting)
 
     def shortage_cost(self, cycle: Cycle) -> Num:
         return self.backorder_cost * cycle.wait_time + self.lost_sale_cost * cycle.lost
@@ -98,12 +91,34 @@ class ItemAtLevel(NamedTuple):
         return stock + TINY, (backlog + TINY) / (self.may_wait * (self.waiting.share == 1) + TINY)
 
 
+def at_level(item: ItemNumbers, level: Num) -> ItemAtLevel:
+    factor = power(1.0 - item.abatement, level)
+    tax, square = item.carbon_price * factor, level * level
+    return ItemAtLevel(
+        demand=demand_curve(item, level),
+        decay=decay_curve(item),
+        waiting=waiting_curve(item),
+        cycle_cost=item.order_cost + item.greening_cost * square + tax * item.emissions_per_order,
+        unit_cost=item.unit_cost + tax * item.emissions_per_unit,
+        unit_carbon=tax * item.emissions_per_unit,
+        holding_cost=item.holding_cost + tax * item.emissions_per_unit_held,
+        backorder_cost=backorder_cost(item),
+        lost_sale_cost=item.lost_sale_cost,
+        disposal_cost=item.disposal_cost,
+        overhead=item.greening_cost_per_period * square,
+        emission_factor=factor,
+        min_price=item.min_price,
+        max_price=item.max_price,
+        may_wait=1.0 * (item.min_fill_rate < 1.0),
+    )
+
+
 def _price_for(curve: demand_curves.Demand, demand: Num) -> Num:
     with np.errstate(all="ignore"):
         price = by_kind(demand_curves.price_for, curve, demand)
     return np.where(price < FAR, price, np.inf)[()]
 
 
-def choke_price(v: Values, level: float) -> float:
+def choke_price(item: ItemNumbers, level: float) -> float:
     """The price at which demand ends, whatever the limits; inf where it never does."""
-    return float(_price_for(arithmetic.demand_curve(v, level), 0.0))
+    return float(_price_for(demand_curve(item, level), 0.0))

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from greenlot.models.arithmetic import Num, Values, by_kind
+from greenlot.models.closed_forms import by_kind
 from greenlot.models.curves import demand
+from greenlot.models.curves.elementary import Num
+from greenlot.models.fields import FieldName
+from greenlot.models.item_numbers import ItemNumbers
 
 # Powers of money, quantity and time. The demand curve knows its own, and other fields have none.
-_DIMENSIONS = {
+_DIMENSIONS: dict[FieldName, tuple[int, int, int]] = {
     "order_cost": (1, 0, 0),
     "unit_cost": (1, -1, 0),
     "holding_cost": (1, -1, -1),
@@ -37,17 +40,24 @@ _DIMENSIONS = {
 }
 
 
-def in_other_units(v: Values, money: Num, quantity: Num, time: Num) -> dict[str, Num]:
+def in_other_units(item: ItemNumbers, money: Num, quantity: Num, time: Num) -> ItemNumbers:
     """The same data when one old unit is worth `money`, `quantity` and `time` new ones."""
-    converted = dict(v)
-    for name in v.keys() & _DIMENSIONS.keys():
-        a, b, c = _DIMENSIONS[name]
-        converted[name] = v[name] * (1.0 * money) ** a * (1.0 * quantity) ** b * (1.0 * time) ** c
-    for name in ("green_sensitivity", "market_potential"):
-        curve = demand.Demand(v["demand_curve"], v[name], v["price_slope"], v["price_curvature"])
+    converted = {
+        name: item.get(name) * (1.0 * money) ** a * (1.0 * quantity) ** b * (1.0 * time) ** c
+        for name, (a, b, c) in _DIMENSIONS.items()
+    }
+
+    def rescaled(potential: Num) -> Num:
+        curve = demand.Demand(item.demand_curve, potential, item.price_slope, item.price_curvature)
         with np.errstate(all="ignore"):  # each kind's formula also meets the other kinds' rows
-            scaled = by_kind(
+            return by_kind(
                 lambda c: demand.rescaled(c, money / quantity, quantity / time)[1:], curve
             )
-        converted[name] = scaled[0]
-    return converted | {"price_slope": scaled[1], "price_curvature": scaled[2]}
+
+    potential, slope, curvature = rescaled(item.market_potential)
+    return item.changed(converted)._replace(
+        market_potential=potential,
+        price_slope=slope,
+        price_curvature=curvature,
+        green_sensitivity=rescaled(item.green_sensitivity)[0],
+    )

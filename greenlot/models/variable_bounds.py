@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Values, decay_curve, emission_factor
+from greenlot.models.arrays import Array
 from greenlot.models.curves import decay, demand, waiting
 from greenlot.models.curves.elementary import FAR, TINY
-from greenlot.models.item_at_level import ItemAtLevel
+from greenlot.models.item_at_level import ItemAtLevel, at_level
+from greenlot.models.item_numbers import ItemNumbers, decay_curve, emission_factor
 
 Range = tuple[float, float]
 
@@ -43,30 +44,30 @@ def hull(boxes: Sequence[VariableBounds]) -> VariableBounds:
     return VariableBounds(price, stockout, shortage, cycle, valid, margin)
 
 
-def typical_cycle(v: Values, e: ItemAtLevel) -> float:
+def typical_cycle(item: ItemNumbers, e: ItemAtLevel) -> float:
     """The EOQ cycle, moved inside the limits: the natural unit of time."""
     with np.errstate(all="ignore"):
         price = e.best_price(e.unit_cost)
-        rate = max(e.demand(price), 0.01 * e.demand_scale())
+        rate = max(e.rate_at(price), 0.01 * e.demand_scale())
         stock, backlog = e.rough_carrying_costs(price)
         cycle = math.sqrt(2 * e.cycle_cost * (1 / stock + 1 / backlog) / rate)
     if cycle > 1e100:  # some carrying cost is 0, so a limit sets the scale
-        quantity = min(v["max_order"], v["max_stock"])
-        cycle = min(v["max_cycle"], v["max_stockout_time"], quantity / rate)
-    cycle = max(cycle, v["min_cycle"], v["min_stockout_time"], v["min_order"] / rate)
-    cycle = min(cycle, v["max_cycle"])
-    return float(cycle if 0 < cycle < math.inf else v["fresh_period"] or 1.0)
+        quantity = min(item.max_order, item.max_stock)
+        cycle = min(item.max_cycle, item.max_stockout_time, quantity / rate)
+    cycle = max(cycle, item.min_cycle, item.min_stockout_time, item.min_order / rate)
+    cycle = min(cycle, item.max_cycle)
+    return float(cycle if 0 < cycle < math.inf else item.fresh_period or 1.0)
 
 
-def profitable_bounds(v: Values, level: float) -> VariableBounds | None:
+def profitable_bounds(item: ItemNumbers, level: float) -> VariableBounds | None:
     """A box around every plan that makes a profit, or None when the data rule all out."""
     with np.errstate(all="ignore"):
-        e = ItemAtLevel.of(v, np.float64(level))
+        e = at_level(item, np.float64(level))
         margin = float(e.best_margin())
         if margin <= 0:
             return None
-        lowest, (highest, is_sure) = max(e.unit_cost, e.min_price), _highest_price(v, e)
-        busiest, unit = e.demand(lowest), typical_cycle(v, e)
+        lowest, (highest, is_sure) = max(e.unit_cost, e.min_price), _highest_price(item, e)
+        busiest, unit = e.rate_at(lowest), typical_cycle(item, e)
 
         # At the highest price a cycle's gain per unit of demand is a term in t1 plus a term
         # in x. Each has one peak, and their sum must be positive.
@@ -77,11 +78,11 @@ def profitable_bounds(v: Values, level: float) -> VariableBounds | None:
         gross, missed = float(highest - e.unit_cost), float(e.lost_sale_cost)
         spoiling, holding = float(e.unit_cost + e.disposal_cost), float(e.holding_cost)
         t1_peak = decay.best_stockout_time(e.decay, gross, spoiling, holding)
-        t1_peak = min(t1_peak, _latest_stockout(v))
+        t1_peak = min(t1_peak, _latest_stockout(item))
         x_peak = waiting.best_shortage(e.waiting, gross + missed, float(e.backorder_cost), missed)[
             0
         ]
-        x_peak = min(e.may_wait * x_peak, v["max_cycle"])
+        x_peak = min(e.may_wait * x_peak, item.max_cycle)
         latest = longest = math.inf
         if max(t1_peak, x_peak) < FAR:
             most = float(gain(t1_peak, x_peak))
@@ -93,59 +94,61 @@ def profitable_bounds(v: Values, level: float) -> VariableBounds | None:
             if e.follows_price:
                 highest = min(highest, e.price_for(e.cycle_cost / most))
         # One cycle must earn its fixed cost, fill the minimum order and spread its emissions.
-        turn, theta = v["min_order"] / busiest, v["deterioration_rate"]
+        turn, theta = item.min_order / busiest, item.deterioration_rate
         if theta * turn > 1e-9:  # Weibull decay is the slower until θt = 1
             turn = (
-                min(np.log1p(theta * turn), 1 if v["deterioration_shape"] > 1 else math.inf) / theta
+                min(np.log1p(theta * turn), 1 if item.deterioration_shape > 1 else math.inf) / theta
             )
-        per_order = emission_factor(v, level) * v["emissions_per_order"]
+        per_order = emission_factor(item, level) * item.emissions_per_order
         shortest = max(
             e.cycle_cost / margin,
             turn * (1 - 1e-9),
-            per_order / (v["max_emissions"] + TINY),
+            per_order / (item.max_emissions + TINY),
         )
-    box = _within_limits(v, (lowest, highest), latest, longest, shortest, unit)
+    box = _within_limits(item, (lowest, highest), latest, longest, shortest, unit)
     return box and box._replace(margin=margin, valid=box.valid and is_sure)
 
 
-def _highest_price(v: Values, e: ItemAtLevel) -> tuple[float, bool]:
+def _highest_price(item: ItemNumbers, e: ItemAtLevel) -> tuple[float, bool]:
     """The end of the range of prices, and whether it is sure that no profit lies beyond."""
     best = float(e.best_price(e.unit_cost))
-    if e.max_price <= _HIGHEST_PRICE * best:
-        return float(e.max_price), True
+    if e.highest_price <= _HIGHEST_PRICE * best:
+        return float(e.highest_price), True
     patience = 1 / (e.holding_cost + TINY) + e.may_wait / (e.backorder_cost + TINY)
-    floors = float(e.overhead + e.cycle_cost / v["max_cycle"]), float(2 * e.cycle_cost / patience)
-    curve = e.curve._replace(potential=float(e.curve.potential))
+    floors = float(e.overhead + e.cycle_cost / item.max_cycle), float(2 * e.cycle_cost / patience)
+    curve = e.demand._replace(potential=float(e.demand.potential))
     end = _HIGHEST_PRICE * best
     highest = demand.last_useful_price(curve, float(e.unit_cost), best, end, *floors)
     return highest, highest < end
 
 
-def wide_bounds(v: Values, level: float) -> VariableBounds | None:
+def wide_bounds(item: ItemNumbers, level: float) -> VariableBounds | None:
     """A box for when a plan that loses money on its own may be wanted. Valid only by limits."""
     with np.errstate(all="ignore"):
-        e = ItemAtLevel.of(v, np.float64(level))
-        lowest = e.min_price if e.demand(e.min_price) < FAR else e.unit_cost / _HIGHEST_PRICE
+        e = at_level(item, np.float64(level))
+        lowest = e.min_price if e.rate_at(e.min_price) < FAR else e.unit_cost / _HIGHEST_PRICE
         prices = lowest, _guessed_price(e)
-        box = _within_limits(v, prices, math.inf, math.inf, 0.0, typical_cycle(v, e))
-    if box and prices != (e.min_price, e.max_price):
+        box = _within_limits(item, prices, math.inf, math.inf, 0.0, typical_cycle(item, e))
+    if box and prices != (e.min_price, e.highest_price):
         box = box._replace(valid=False)
-    inner = profitable_bounds(v, level)
+    inner = profitable_bounds(item, level)
     return hull([box, inner])._replace(valid=box.valid) if box and inner else box
 
 
 def _guessed_price(e: ItemAtLevel) -> float:
     return float(
-        e.max_price if e.max_price < math.inf else _HIGHEST_PRICE * e.best_price(e.unit_cost)
+        e.highest_price
+        if e.highest_price < math.inf
+        else _HIGHEST_PRICE * e.best_price(e.unit_cost)
     )
 
 
-def outer_bounds(v: Values, level: float) -> VariableBounds:
+def outer_bounds(item: ItemNumbers, level: float) -> VariableBounds:
     """The wide box, or where limits leave none, a stand-in that lets the model be built."""
-    if box := wide_bounds(v, level):
+    if box := wide_bounds(item, level):
         return box
-    e = ItemAtLevel.of(v, level)
-    unit = typical_cycle(v, e)
+    e = at_level(item, level)
+    unit = typical_cycle(item, e)
     return VariableBounds(
         (_guessed_price(e) / 1e3, _guessed_price(e)),
         (0.0, unit),
@@ -160,29 +163,29 @@ def _first_loss(times: Array, gains: Array) -> float:
     return float(times[losing[0]]) if losing.size else math.inf
 
 
-def _latest_stockout(v: Values) -> float:
-    no_waste = v["max_waste_share"] == 0 and v["deterioration_rate"] > 0
+def _latest_stockout(item: ItemNumbers) -> float:
+    no_waste = item.max_waste_share == 0 and item.deterioration_rate > 0
     return float(
-        min(v["max_stockout_time"], v["max_cycle"], v["fresh_period"] if no_waste else 1e300)
+        min(item.max_stockout_time, item.max_cycle, item.fresh_period if no_waste else 1e300)
     )
 
 
 def _within_limits(
-    v: Values, price: Range, latest: float, longest: float, shortest: float, unit: float
+    item: ItemNumbers, price: Range, latest: float, longest: float, shortest: float, unit: float
 ) -> VariableBounds | None:
     """Cut the ranges to the item's limits, and guess any end that is still open."""
-    fill, curve = v["min_fill_rate"], decay_curve(v)
-    shortest = max(shortest, v["min_cycle"], v["min_stockout_time"])
-    earliest = max(v["min_stockout_time"], fill * shortest)
-    latest = min(latest, _latest_stockout(v), 0.0 if v["max_stock"] == 0 else math.inf)
+    fill, curve = item.min_fill_rate, decay_curve(item)
+    shortest = max(shortest, item.min_cycle, item.min_stockout_time)
+    earliest = max(item.min_stockout_time, fill * shortest)
+    latest = min(latest, _latest_stockout(item), 0.0 if item.max_stock == 0 else math.inf)
     valid = shortest > 0
     if latest >= 1e300:
-        decayed = v["fresh_period"] + decay.age_at(curve, _LARGEST_EXPOSURE / curve.shape)
+        decayed = item.fresh_period + decay.age_at(curve, _LARGEST_EXPOSURE / curve.shape)
         latest, valid = max(min(_GUESS_WIDTH * unit, decayed), 2 * earliest), False
-    longest = min(longest, v["max_cycle"], latest * (1 - fill) / fill if fill else math.inf)
+    longest = min(longest, item.max_cycle, latest * (1 - fill) / fill if fill else math.inf)
     if math.isinf(longest):
         longest, valid = _GUESS_WIDTH * max(unit, shortest), False
-    cycle = shortest or unit / _GUESS_WIDTH**2, min(latest + longest, v["max_cycle"])
+    cycle = shortest or unit / _GUESS_WIDTH**2, min(latest + longest, item.max_cycle)
     ranges = [(float(a), float(b)) for a, b in (price, (earliest, latest), (0, longest), cycle)]
     if any(low > high * (1 + 1e-12) for low, high in ranges):
         return None

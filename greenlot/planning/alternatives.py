@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from greenlot.errors import InputError
+from greenlot.models.arithmetic import PlanFields
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import RULE_LIMITS, finite_number, fold
-from greenlot.models.item import Item, item_values, require_finite_optimum
-from greenlot.models.plan import Plan
+from greenlot.models.item import Item, require_finite_optimum
+from greenlot.models.plan import Plan, as_plan
 from greenlot.solvers.exact.search import find_optima
 from greenlot.text import listed, quoted, suggestion
 
@@ -22,8 +23,8 @@ _SPELLINGS = {fold(s): name for name, (symbol, *_) in _HOLDS.items() for s in (n
 _SPELLINGS |= {fold("green_level"): "green_level", "w": "green_level"}
 
 
-def best_without_rules(item: Item) -> Plan | None:
-    """Discounts stay, since they are an offer and no limit."""
+def best_without_rules(item: Item, seconds: float) -> Plan | None:
+    """None unless it is proven. Discounts stay, since they are an offer and no limit."""
     if not any(getattr(item.limits, name) for name in RULE_LIMITS):
         return None
     try:
@@ -31,9 +32,10 @@ def best_without_rules(item: Item) -> Plan | None:
     except InputError:  # only a rule kept the optimum finite
         return None
     catalogue = Catalogue.of([free])
-    fields = catalogue.fields(find_optima(catalogue).decisions)
-    plan = Plan(**{name: float(values[0]) for name, values in fields.items()})
-    return plan if plan.profit_rate > 0 else None
+    optima = find_optima(catalogue, seconds=seconds)
+    fields = catalogue.fields(optima.decisions)
+    plan = as_plan(PlanFields(*(values[0] for values in fields)))
+    return plan if plan.profit_rate > 0 and not optima.open_rows().size else None
 
 
 def current_values(given: Mapping[str, Any]) -> dict[str, float]:
@@ -60,6 +62,6 @@ def held_at(item: Item, values: Mapping[str, float]) -> Item:
             continue
         _, kind, rules = _HOLDS[name]
         changes |= {f"min_{kind}": value, f"max_{kind}": value} | dict.fromkeys(rules)
-    if "order_quantity" in values and item_values(item)["order_multiple"]:
+    if "order_quantity" in values and item.limits.order_multiple:
         changes["order_multiple"] = values["order_quantity"]  # so that a surplus stays allowed
     return item.replace(**changes)

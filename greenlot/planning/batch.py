@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,15 +14,15 @@ from greenlot.errors import GreenlotError, UnsupportedError
 from greenlot.files.products.reading import Products, ProductSource, read_products
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension, ExtensionError
-from greenlot.models.arithmetic import Indices
+from greenlot.models.arrays import Indices, Mask
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
 from greenlot.models.plan import PLAN_FIELDS
-from greenlot.planning.result_rows import INVALID, result_rows, texts
+from greenlot.planning.result_rows import INVALID, Columns, result_rows, texts
 from greenlot.planning.solve import positive, solve
 from greenlot.processes.isolation import Lost
 from greenlot.processes.pool import Map, Progress, open_pool
-from greenlot.solvers.exact.search import BLOCK, find_optima
+from greenlot.solvers.exact.search import BLOCK
 from greenlot.solvers.exact.solver import SolvesCatalogues
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
@@ -30,6 +31,7 @@ from greenlot.verification.result import MEANINGS, Result, Status
 
 _PIECE_ROWS = 100_000  # results are handed on in pieces, so memory does not grow with the table
 _SOLVER_TASK_ROWS = 4
+_FIRST_PASS_SHARE = 0.25
 
 
 class RowSettings(NamedTuple):
@@ -102,7 +104,7 @@ def batch_pieces(
             yield result_rows(products, rows, results)
 
 
-def _empty_results(count: int, settings: RowSettings) -> dict[str, Any]:
+def _empty_results(count: int, settings: RowSettings) -> Columns:
     names = (*PLAN_FIELDS, *(["objective"] if settings.extend else []), "upper_bound")
     numbers = {name: np.full(count, np.nan) for name in names}
     return {
@@ -115,12 +117,17 @@ def _empty_results(count: int, settings: RowSettings) -> dict[str, Any]:
 
 def solve_rows(
     catalogue: Catalogue, solver: Solver, mapper: Map, settings: RowSettings
-) -> Iterator[tuple[Indices, dict[str, Any]]]:
+) -> Iterator[tuple[Indices, Columns]]:
     """Sets of rows with their results, until every row has been given once."""
     left = np.arange(len(catalogue))
     if isinstance(solver, SolvesCatalogues) and len(catalogue) and not settings.extend:
         blocks, unsettled = catalogue.blocks(BLOCK), []
-        for rows, (settled, found) in _mapped(mapper, _exact_task, catalogue, blocks):
+        # A row that this leaves open is solved again alone, in the rest of its time.
+        seconds = (settings.time_limit or math.inf) * _FIRST_PASS_SHARE
+        at_once = functools.partial(_catalogue_task, solver=solver, row_seconds=seconds)
+        if settings.time_limit:
+            settings = settings._replace(time_limit=settings.time_limit - seconds)
+        for rows, (settled, found) in _mapped(mapper, at_once, catalogue, blocks):
             unsettled.append(rows[~settled])
             yield rows[settled], found
         left = np.concatenate(unsettled)
@@ -143,21 +150,23 @@ def _mapped(
         yield rows, found
 
 
-def _exact_task(catalogue: Catalogue) -> tuple[Any, dict[str, Any]]:
-    optima = find_optima(catalogue)
+def _catalogue_task(
+    catalogue: Catalogue, solver: SolvesCatalogues, row_seconds: float
+) -> tuple[Mask, Columns]:
+    optima = solver.solve_catalogue(catalogue, row_seconds)
     fields, optimal, unprofitable = settle(catalogue, optima)
     settled = optimal | unprofitable
-    found = {name: np.where(optimal, fields[name], np.nan)[settled] for name in PLAN_FIELDS}
+    found = {name: np.where(optimal, fields.get(name), np.nan)[settled] for name in PLAN_FIELDS}
     choice = optimal[settled].astype(int)
     return settled, found | {
         "upper_bound": np.fmax(optima.upper_bound[settled], found["profit_rate"]),
         "status": np.array([Status.UNPROFITABLE.value, Status.OPTIMAL.value], dtype=object)[choice],
         "message": np.array([MEANINGS[Status.UNPROFITABLE], ""], dtype=object)[choice],
-        "solver": "exact",
+        "solver": solver.name,
     }
 
 
-def _solver_task(catalogue: Catalogue, solver: Solver, settings: RowSettings) -> dict[str, Any]:
+def _solver_task(catalogue: Catalogue, solver: Solver, settings: RowSettings) -> Columns:
     found = _empty_results(len(catalogue), settings)
     for row in range(len(catalogue)):
         try:

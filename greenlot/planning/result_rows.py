@@ -1,18 +1,20 @@
 """The table of results that `batch` and `portfolio` share: a row out for each row in."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from greenlot.files.products.reading import Products
-from greenlot.models.arithmetic import Indices
+from greenlot.models.arrays import Indices
 
 INVALID = "invalid"
+Column: TypeAlias = Any  # an array of numbers or texts, or one value for every row
+Columns = dict[str, Column]
 
 
-def result_rows(products: Products, rows: Indices, results: Mapping[str, Any]) -> pd.DataFrame:
+def result_rows(products: Products, rows: Indices, results: Mapping[str, Column]) -> pd.DataFrame:
     """The name, the user's other columns, and then the results, for consecutive rows."""
     span = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0, 0)
     columns = {"name": products.names.iloc[span].array}
@@ -27,7 +29,7 @@ def result_rows(products: Products, rows: Indices, results: Mapping[str, Any]) -
     return pd.DataFrame(columns, index=index, copy=False)
 
 
-def texts(count: int, text: str = "") -> Any:
+def texts(count: int, text: str = "") -> Column:
     """An array whose entries all refer to one string."""
     array = np.empty(count, dtype=object)
     array[:] = text

@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from greenlot.activity import doing
 from greenlot.errors import InputError, UnsupportedError
+from greenlot.models.algebraic.aliases import Block
 from greenlot.models.algebraic.editing.extension import Extension, apply_extension
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 from greenlot.models.fields import finite_number
@@ -68,15 +70,16 @@ def solve(
             item, solver, formulation, levels, extend, time_limit, options, gap, verbose
         )
         result = run(chosen, job, cross_check, prove, is_default=solver is None)
-        if not job.extended:
-            result = dataclasses.replace(result, without_rules=best_without_rules(item))
-        return _with_current(result, held, extend, job.time_left()) if held else result
+        if not job.extended and result.status in (Status.OPTIMAL, Status.UNPROFITABLE):
+            free = best_without_rules(item, job.overtime())
+            result = dataclasses.replace(result, without_rules=free)
+        return _with_current(result, held, extend, job.overtime()) if held else result
 
 
 def _with_current(
     result: Result, held: Mapping[str, float], extend: Extension | None, seconds: float
 ) -> Result:
-    time_limit = None if seconds == math.inf else max(seconds, 1.0)
+    time_limit = None if seconds == math.inf else max(seconds, 0.1)
     item, solver = held_at(result.item, held), None if extend else "exact"
     today = solve(item, solver, extend=extend, time_limit=time_limit)
     notes = result.notes
@@ -91,12 +94,14 @@ def _with_current(
         if by > FEASIBILITY_TOLERANCE
     ]:
         notes += (f"The current values break {listed(broken)}, which the new plan keeps.",)
+    if today.plan and today.status != Status.OPTIMAL:
+        notes += ("The plan with the current values is not proven best, so the gain may be less.",)
     earned = 0.0 if today.status == Status.UNPROFITABLE else today.objective
     return dataclasses.replace(result, current=today.plan, current_objective=earned, notes=notes)
 
 
 def solve_model(
-    model: Any,
+    model: Block,
     solver: str | Solver | None = None,
     *,
     levels: str | None = None,
@@ -234,9 +239,12 @@ def run(
     elif can.proves_global and can.formulation and job.extended:  # its bound is then challenged
         own = job.within(left - min(left / 5, REFUTING_SECONDS))
     with pyomo_log_muted():
-        claims = list(solver.solve(own))
+        with doing(f"Solving with {solver.name}"):
+            claims = list(solver.solve(own))
         seconds = time.perf_counter() - started
         result = judge(job, solver, claims)
+        if can.formulation and result.status not in _SETTLED:
+            result = _with_points_mended(job, solver, result)
         if is_default and not job.options and result.status not in _SETTLED:
             result = _proven_by_exact(job, result)
         if prove and result.status not in _SETTLED:
@@ -247,6 +255,21 @@ def run(
         notes += (_proof_hint(prove, result),)
     checked = _cross_check(job, result) if cross_check else None
     return dataclasses.replace(result, seconds=seconds, cross_check=checked, notes=notes)
+
+
+def _with_points_mended(job: Job, solver: Solver, result: Result) -> Result:
+    """A point that misses a row by a little, and would beat the plan, is solved again."""
+    from greenlot.solvers.driving.repair import repaired
+
+    claims = list(result.claims)
+    for place, claim in enumerate(claims):
+        if claim.termination != "converged" or job.overtime() <= 0:
+            continue
+        point = recompute(job, claim)
+        if point.plan and point.fault and point.objective > (result.objective or 0) * (1 + job.gap):
+            mended = repaired(job, claim, point_of(point.plan))
+            claims[place] = mended if mended and recompute(job, mended).feasible else claim
+    return result if claims == list(result.claims) else judge(job, solver, claims)
 
 
 def _proven_by_exact(job: Job, local: Result) -> Result:
@@ -299,7 +322,7 @@ def _cross_check(job: Job, result: Result) -> CrossCheck:
     if job.extended or job.item.limits.to_dict():
         added = "extensions" if job.extended else "limits"
         return CrossCheck(None, f"does not apply: the paper's algorithm takes no {added}")
-    plain = Job(item=job.item, time_limit=max(job.time_left(), 1.0))
+    plain = Job(item=job.item, time_limit=job.overtime())
     try:
         best = best_of([recompute(plain, claim) for claim in get_solver("paper").solve(plain)])
     except UnsupportedError as error:

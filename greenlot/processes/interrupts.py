@@ -26,11 +26,16 @@ def undone_on_stop(cleanup: Callable[[], object]) -> Iterator[None]:
             del _cleanups[key]
 
 
-def _stop(number: int, _frame: FrameType | None = None) -> None:
+def clean_up() -> None:
+    """The process must end straight after."""
     _stopping.acquire()  # never released, so that no other thread starts anything new
     for cleanup in reversed(list(_cleanups.values())):
         with contextlib.suppress(Exception):
             cleanup()
+
+
+def _stop(number: int, _frame: FrameType | None = None) -> None:
+    clean_up()
     os._exit(128 + number)
 
 

@@ -10,11 +10,11 @@ import sys
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
+from greenlot.processes import worker as worker_script
 from greenlot.processes.interrupts import undone_on_stop
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
@@ -31,13 +31,14 @@ class Lost:
 class _Worker:
     def __init__(self) -> None:
         self.process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
+            [sys.executable, "-P", worker_script.__file__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=_ONE_THREAD | os.environ,
             start_new_session=True,  # so that killing it kills a solver's executable too
         )
+        self._is_ready = False
         self._send([path or os.getcwd() for path in sys.path])
 
     def _send(self, message: object) -> None:
@@ -48,12 +49,19 @@ class _Worker:
     def call(self, request: bytes) -> tuple[bool, Any]:
         assert self.process.stdout is not None
         self._send(request)
+        while not self._is_ready and (line := self.process.stdout.readline()):
+            self._is_ready = line.endswith(worker_script.READY)
         succeeded, value = pickle.loads(pickle.load(self.process.stdout))
         return succeeded, value
 
     def kill(self) -> None:
         with contextlib.suppress(OSError):
-            if sys.platform != "win32" and self.process.returncode is None:
+            if self.process.returncode is not None:
+                return
+            if sys.platform == "win32":
+                tree = ["taskkill", "/F", "/T", "/PID", str(self.process.pid)]
+                subprocess.run(tree, capture_output=True, check=False)
+            else:
                 os.killpg(self.process.pid, signal.SIGKILL)
             self.process.kill()
 
@@ -104,6 +112,10 @@ class Isolator:
             raise value
         return value if succeeded else Lost("error", value)
 
+    @property
+    def has_idle_worker(self) -> bool:
+        return bool(self._idle)
+
     def close(self) -> None:
         for worker in list(self._busy):
             worker.kill()
@@ -119,6 +131,10 @@ _SHARED = Isolator()
 atexit.register(_SHARED.close)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_SHARED.disown)
+
+
+def has_idle_worker() -> bool:
+    return _SHARED.has_idle_worker
 
 
 def call_isolated(function: Callable[[Any], Any], argument: Any, seconds: float | None) -> Any:

@@ -15,10 +15,11 @@ from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 from greenlot.processes.interrupts import undone_on_stop
-from greenlot.processes.isolation import Lost, call_isolated
+from greenlot.processes.isolation import Lost, call_isolated, has_idle_worker
 from greenlot.processes.streams import redirected
 
-_GRACE_SECONDS = 1.5  # past its limit, before the child is killed
+_GRACE_SECONDS = 0.6  # past its limit, before the child is killed
+_START_SECONDS = 2.0  # for a new child's imports, which are no part of a solver's time
 _LOG_BYTES = 100_000
 Answer = TypeVar("Answer")
 
@@ -44,8 +45,9 @@ def run_in_child(
         log.touch()
         folder = scratch if in_empty_folder else os.getcwd()
         call = functools.partial(_in_child, function, dict(os.environ), folder, log)
+        grace = _GRACE_SECONDS + (0.0 if has_idle_worker() else _START_SECONDS)
         with _relayed(log) if verbose else contextlib.nullcontext():
-            answer = call_isolated(call, time.time() + seconds, seconds + _GRACE_SECONDS)
+            answer = call_isolated(call, time.time() + 0.95 * seconds, seconds + grace)
         with open(log, errors="replace") as file:
             return ChildRun(answer, file.read(_LOG_BYTES))
 
@@ -64,13 +66,20 @@ def _in_child(
     seconds = max(deadline - time.time(), 0.01)
     # A solver that holds the GIL cannot notice that its parent has gone, but this ends it.
     alarm = getattr(signal, "alarm", int)
-    alarm(math.ceil(min(seconds, 1e6) + _GRACE_SECONDS) + 2)
+    alarm(math.ceil(min(seconds, 1e6) + _GRACE_SECONDS + _START_SECONDS) + 1)
     os.chdir(folder)
+    tempfile.tempdir = str(log.parent)  # so that a solver's files go when the scratch folder does
     try:
-        with open(log, "ab") as file, redirected(1, file.fileno()), redirected(2, file.fileno()):
+        with (
+            undone_on_stop(lambda: shutil.rmtree(log.parent)),
+            open(log, "ab") as file,
+            redirected(1, file.fileno()),
+            redirected(2, file.fileno()),
+        ):
             return function(seconds)
     finally:
         alarm(0)
+        tempfile.tempdir = None
         os.chdir(tempfile.gettempdir())
 
 

@@ -3,9 +3,21 @@
 import os
 import pickle
 import queue
+import signal
 import sys
 import threading
 from typing import Any
+
+READY = b"greenlot's worker is ready\n"  # what came before this was printed as Python started
+
+
+def _end() -> None:
+    """Leave no scratch folder, and no solver's executable."""
+    if interrupts := sys.modules.get("greenlot.processes.interrupts"):
+        interrupts.clean_up()
+    if sys.platform != "win32":
+        os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(0)
 
 
 def _serve() -> None:
@@ -21,8 +33,9 @@ def _serve() -> None:
             while True:
                 inbox.put(pickle.load(requests))
         finally:  # the parent is gone, so stop even in the middle of a call
-            os._exit(0)
+            _end()
 
+    replies.write(READY)
     threading.Thread(target=listen, daemon=True).start()
     sys.path[:] = inbox.get()
     while True:

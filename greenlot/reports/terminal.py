@@ -1,7 +1,6 @@
 """Terminal output. Nothing is read as markup, so users' text appears as typed."""
 
 import contextlib
-import os
 import sys
 import textwrap
 import time
@@ -10,11 +9,11 @@ from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
-from greenlot.processes.interrupts import undone_on_stop
+from greenlot.activity import doing
+from greenlot.reports import status_line
 from greenlot.text import counted, printable
 
 if TYPE_CHECKING:
@@ -25,13 +24,15 @@ _FAULTS_SHOWN = 10
 
 def say(*lines: str, style: str = "") -> None:
     console = Console(soft_wrap=True)
-    for line in lines or [""]:
-        console.print(Text(printable(line), style=style))
+    with status_line.hidden():
+        for line in lines or [""]:
+            console.print(Text(printable(line), style=style))
 
 
 def warn(*lines: str) -> None:
-    for line in lines:
-        print(printable(line), file=sys.stderr)
+    with status_line.hidden():
+        for line in lines:
+            print(printable(line), file=sys.stderr)
 
 
 def faults(source: str, messages: Sequence[str], fate: str) -> None:
@@ -58,7 +59,8 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequen
     for row in rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
     say()
-    Console(width=10_000).print(grid)
+    with status_line.hidden():
+        Console(width=10_000).print(grid)
     say()
 
 
@@ -71,30 +73,16 @@ def frame(data: "pd.DataFrame") -> None:
 
 @contextlib.contextmanager
 def progress(description: str, after: float = 0.0) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal. In a log, a line for each tenth once `after` seconds have passed."""
-    if sys.stderr.isatty():
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        console = Console(file=sys.stderr)
-        with (
-            undone_on_stop(lambda: os.write(2, b"\x1b[?25h\n")),
-            Progress(  # shows the cursor again
-                *columns,
-                console=console,
-                transient=True,
-                refresh_per_second=4,
-                redirect_stdout=False,
-                redirect_stderr=False,
-            ) as bar,
-        ):
-            task = bar.add_task(description, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
-        return
+    """For the status line. In a log, a line for each tenth once `after` seconds have passed."""
     tenths, quiet_until = 0, time.perf_counter() + after
 
-    def log(done: int, total: int) -> None:
+    def update(done: int, total: int) -> None:
         nonlocal tenths
-        if total and 10 * done // total > tenths and time.perf_counter() >= quiet_until:
+        step.update(done, total)
+        is_due = total and 10 * done // total > tenths and time.perf_counter() >= quiet_until
+        if is_due and not sys.stderr.isatty():
             tenths = 10 * done // total
             warn(f"{description}: {done:,} of {total:,}")
 
-    yield log
+    with doing(description) as step:
+        yield update

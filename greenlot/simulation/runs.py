@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from greenlot.errors import InputError
-from greenlot.models.arithmetic import Array, decay_curve, emission_factor, waiting_curve
+from greenlot.models.arrays import Array
 from greenlot.models.curves import decay, elementary, waiting
-from greenlot.models.item import Item, item_values, rule_lists
+from greenlot.models.item import Item, numbers_of, rule_lists
+from greenlot.models.item_numbers import decay_curve, emission_factor, waiting_curve
 from greenlot.processes.compiling import Compilable
 from greenlot.simulation import shop
 from greenlot.simulation.setting import MAX_UNITS, Conditions, Policy, demand_rate
 from greenlot.simulation.shop import Lot, Order, Records, Rules, Shop, Streams, Tally, Tier
 
-LOOP = Compilable(shop.run_cycles, [elementary, decay, waiting, shop], elementary.ON_FLOATS)
 GROUPED_ABOVE = 2000  # units in a cycle
 BLOCK, BATCHES = 8, 32  # cycles that are summed together; batches of such blocks for an interval
 MAX_LOTS = 1000
@@ -26,6 +26,19 @@ def _records(kind: type, count: int) -> Records:
     return np.zeros(count, np.dtype(list(kind.__annotations__.items())))
 
 
+def _no_work() -> tuple[object, ...]:
+    curves = decay.Decay(0.0, 0.0, 1.0), waiting.Waiting(0, 0.0, 0.0)
+    rules = Rules(0.0, 0.0, 0.0, 0.0, 0, 0.0, 0, 0, 0, False, False, *curves)
+    state = _records(Tier, 0), _records(Shop, 1), _records(Lot, 0), _records(Order, 0)
+    streams = Streams(*np.random.default_rng(0).spawn(3))
+    return rules, streams, np.ones(1), *state, _records(Tally, 0), np.empty((0, 2))
+
+
+LOOP = Compilable(
+    shop.run_cycles, [elementary, decay, waiting, shop], elementary.ON_FLOATS, _no_work
+)
+
+
 def needs_groups(item: Item, policy: Policy) -> bool:
     least = max(item.limits.min_order or 0, item.limits.order_multiple or 0)
     cycle_demand = demand_rate(item, policy) * policy.cycle_time
@@ -34,11 +47,11 @@ def needs_groups(item: Item, policy: Policy) -> bool:
 
 def _tiers(item: Item, pack: int, extra: float) -> Records:
     """Each supplier's price, with the whole numbers of packs that the order limits leave it."""
-    v, discounts = item_values(item), rule_lists(item).quantity_discounts
-    most = math.floor(min(v["max_order"], 10 * MAX_UNITS) / pack + 1e-9)
+    numbers, discounts = numbers_of(item), rule_lists(item).quantity_discounts
+    most = math.floor(min(numbers.max_order, 10 * MAX_UNITS) / pack + 1e-9)
     if most < 1:
         raise InputError("max_order is below one unit or pack, so nothing could be ordered.")
-    least = min(max(math.ceil(v["min_order"] / pack - 1e-9), 1), most)
+    least = min(max(math.ceil(numbers.min_order / pack - 1e-9), 1), most)
     starts = [0, *(math.ceil(min(q, 20 * MAX_UNITS) / pack - 1e-9) for q, _ in discounts), most + 1]
     costs = [item.unit_cost, *(cost for _, cost in discounts)]
     rows = [
@@ -59,7 +72,7 @@ class Run:
         seed: tuple[int, int],
         grouped: bool,
     ) -> None:
-        self.item, self.policy, v = item, policy, item_values(item)
+        self.item, self.policy, v = item, policy, numbers_of(item)
         self.rules, self.pattern = (
             _rules(item, conditions, policy, grouped),
             np.array(conditions.pattern),
@@ -168,7 +181,7 @@ class Run:
 
 
 def _rules(item: Item, conditions: Conditions, policy: Policy, grouped: bool) -> Rules:
-    v, length = item_values(item), policy.cycle_time
+    numbers, length = numbers_of(item), policy.cycle_time
     lead_cycles = math.floor(conditions.lead_time / length + 1e-9)
     early = conditions.lead_time - lead_cycles * length
     expiry_cycles, expiry_time = 2**62, math.inf
@@ -178,7 +191,7 @@ def _rules(item: Item, conditions: Conditions, policy: Policy, grouped: bool) ->
     review_time = length - early if early > 1e-9 * length else length
     for instant in (length, review_time):  # rounding must not decide which comes first
         expiry_time = instant if abs(expiry_time - instant) < 2e-9 * length else expiry_time
-    patience = waiting_curve(v)
+    patience = waiting_curve(numbers)
     share = 0.0 if item.backorder_cost is None else patience.share
     return Rules(
         demand_rate(item, policy),
@@ -192,6 +205,6 @@ def _rules(item: Item, conditions: Conditions, policy: Policy, grouped: bool) ->
         round(item.limits.order_multiple or 1),
         conditions.issue == "freshest",
         grouped,
-        decay_curve(v),
+        decay_curve(numbers),
         patience._replace(kind=int(patience.kind), share=share),
     )

@@ -8,9 +8,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from greenlot.errors import InputError
-from greenlot.models.arithmetic import demand_at
+from greenlot.models.closed_forms import demand_at
 from greenlot.models.fields import finite_number
-from greenlot.models.item import Item, item_values
+from greenlot.models.item import Item, numbers_of
 from greenlot.text import plain, quoted
 
 MAX_DISPERSION = 10_000
@@ -74,7 +74,7 @@ def parse_pattern(given: str | Iterable[float] | None) -> tuple[float, ...]:
 
 
 def demand_rate(item: Item, policy: Policy) -> float:
-    return max(float(demand_at(item_values(item), policy.price, policy.green_level)), 0.0)
+    return max(float(demand_at(numbers_of(item), policy.price, policy.green_level)), 0.0)
 
 
 def covered_demand(item: Item, conditions: Conditions, policy: Policy) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 
 from greenlot.errors import InputError
 from greenlot.models.buying_rules import multiple_above, multiple_below
-from greenlot.models.fields import LIMITS
-from greenlot.models.item import Item, item_values, rule_lists
+from greenlot.models.fields import LIMITS, FieldName
+from greenlot.models.item import Item, numbers_of, rule_lists
 from greenlot.processes.pool import Progress
 from greenlot.simulation.runs import BATCHES, BLOCK, Run
 from greenlot.simulation.setting import Conditions, Policy, covered_demand, demand_rate, size_fault
@@ -22,13 +22,13 @@ _REACH = 16  # the cycle stays within this factor of the plan's
 _SAFE_ERRORS = 3  # a limit must hold by this many standard errors, so that it holds on new numbers
 
 
-def limit_misses(item: Item, figures: Mapping[str, float]) -> dict[str, float]:
+def limit_misses(item: Item, figures: Mapping[str, float]) -> dict[FieldName, float]:
     """By how much the mean figures pass each limit that can hold in the mean."""
-    v = item_values(item)
+    numbers = numbers_of(item)
     return {
-        "min_fill_rate": min(v["min_fill_rate"], NEARLY_ALL) - figures["fill_rate"],
-        "max_waste_share": figures["waste_share"] - (v["max_waste_share"] or 1 - NEARLY_ALL),
-        "max_emissions": figures["emissions_rate"] / (v["max_emissions"] or 1e-300) - 1,
+        "min_fill_rate": min(numbers.min_fill_rate, NEARLY_ALL) - figures["fill_rate"],
+        "max_waste_share": figures["waste_share"] - (numbers.max_waste_share or 1 - NEARLY_ALL),
+        "max_emissions": figures["emissions_rate"] / (numbers.max_emissions or 1e-300) - 1,
     }
 
 
@@ -47,7 +47,7 @@ class Tuner:
         self, item: Item, conditions: Conditions, start: Policy, seed: int, grouped: bool
     ) -> None:
         self.item, self.conditions, self.start = item, conditions, start
-        self.seed, self.grouped, self.v = seed, grouped, item_values(item)
+        self.seed, self.grouped, self.numbers = seed, grouped, numbers_of(item)
         self.events = 0.0
         self.scores: dict[Policy, _Score] = {}
 
@@ -83,7 +83,7 @@ class Tuner:
         # Profit is far more sensitive to the margin than to the cycle.
         margin = max(at.price - self.item.unit_cost, 0.02 * at.price)
         prices = [self._next_price(at.price, sign * step * margin / 2.5) for sign in (1, -1)]
-        whole = self.v["cycle_multiple"]
+        whole = self.numbers.cycle_multiple
         lengths = [
             max(at.cycle_time * (1 + step), at.cycle_time + whole),
             min(at.cycle_time / (1 + step), at.cycle_time - whole),
@@ -105,19 +105,19 @@ class Tuner:
 
     def _allowed(self, at: Policy, price: float, length: float) -> Policy:
         """The nearest policy within the limits, with its level moved in step with demand."""
-        v, lists, whole = self.v, rule_lists(self.item), self.v["cycle_multiple"]
+        numbers, lists, whole = self.numbers, rule_lists(self.item), self.numbers.cycle_multiple
         if lists.allowed_prices or lists.price_endings:
-            low = v["min_price"]
+            low = numbers.min_price
             if not lists.allowed_prices:  # endings repeat, so the nearest is within 1
-                low = max(low, min(price, v["max_price"]) - 1)
-            choices = lists.prices_within(low, v["max_price"], 1000)
+                low = max(low, min(price, numbers.max_price) - 1)
+            choices = lists.prices_within(low, numbers.max_price, 1000)
             price = min(choices, key=lambda choice: abs(choice - price), default=at.price)
         else:
-            price = min(max(price, v["min_price"]), v["max_price"])
+            price = min(max(price, numbers.min_price), numbers.max_price)
         length = min(max(length, self.start.cycle_time / _REACH), self.start.cycle_time * _REACH)
         length = multiple_below(length + whole / 2, whole)
-        shortest = multiple_above(max(v["min_cycle"], whole), whole)
-        length = min(max(length, shortest), multiple_below(v["max_cycle"], whole))
+        shortest = multiple_above(max(numbers.min_cycle, whole), whole)
+        length = min(max(length, shortest), multiple_below(numbers.max_cycle, whole))
         moved = at._replace(price=price, cycle_time=length)
         share = self._covered(moved) / (self._covered(at) or 1.0)
         return self._at_level(moved, round(min(at.order_up_to * share, 1e18)))
@@ -127,14 +127,14 @@ class Tuner:
 
     def _at_level(self, policy: Policy, level: int) -> Policy:
         """A delivery must fit the shelf if demand during the lead time is as expected."""
-        room = self.v["max_stock"] + demand_rate(self.item, policy) * self.conditions.lead_time
+        room = self.numbers.max_stock + demand_rate(self.item, policy) * self.conditions.lead_time
         return policy._replace(order_up_to=int(max(min(level, room + 1e-6), 0)))
 
     def _with_best_level(self, policy: Policy) -> Policy:
         spread = math.sqrt(self._covered(policy) * self.conditions.dispersion)
         finest = max(round(0.05 * spread), round(2e-4 * policy.order_up_to), 1)
         # With packs, profit can be flat in the level for as much as a pack.
-        step = max(4 * finest if spread > 10 else 1, round(self.v["order_multiple"] / 2))
+        step = max(4 * finest if spread > 10 else 1, round(self.numbers.order_multiple / 2))
         has_turned = False
         for _ in range(_MOST_MOVES):
             others = (self._at_level(policy, policy.order_up_to + s) for s in (step, -step))
@@ -164,7 +164,7 @@ class Tuner:
         slack = -sum(
             max(miss + _SAFE_ERRORS * float(np.std(misses[name])) / math.sqrt(BATCHES), 0.0)
             for name, miss in limit_misses(self.item, means).items()
-            if self.v[name] != LIMITS[name].absent
+            if self.numbers.get(name) != LIMITS[name].absent
         )
         # Take out the luck of the draw in total demand, whose mean is known.
         blocks = run.rates(run.blocks, BLOCK)

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from greenlot.models.algebraic.editing.restated_limits import Restated
     from greenlot.models.algebraic.editing.snapshot import Snapshot
 
+OVERTIME = 0.3
+
 
 @dataclass(frozen=True, kw_only=True)
 class Job(Task):
@@ -22,6 +24,10 @@ class Job(Task):
         given = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
         given |= {"time_limit": seconds, **changes}
         return Job(**given)
+
+    def overtime(self) -> float:
+        """The seconds left for the checks, which share a moment past the time limit."""
+        return self.time_left() + OVERTIME
 
     @classmethod
     def of(cls, task: Task) -> "Job":

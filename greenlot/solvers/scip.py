@@ -8,6 +8,7 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from greenlot.errors import UnsupportedError
+from greenlot.models.algebraic.aliases import Block
 from greenlot.processes.isolation import Lost
 from greenlot.processes.native import run_in_child
 from greenlot.solvers.driving.runs import Outcome, Run, bad_option, lost_outcome
@@ -74,7 +75,7 @@ def run_scip(
     return lost_outcome(answer) if isinstance(answer, Lost) else answer
 
 
-def _call(model: Any, options: dict[str, Any], gap: float, seconds: float) -> Outcome:
+def _call(model: Block, options: dict[str, Any], gap: float, seconds: float) -> Outcome:
     deadline = time.perf_counter() + seconds
 
     import pyscipopt

@@ -15,6 +15,7 @@ from greenlot.text import money, plain
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE, Checked, recompute
 
 REFUTING_SECONDS = 5.0
+_LEAST_SECONDS = 0.1  # enough for an ordinary item's bound
 
 
 class Bound(NamedTuple):
@@ -86,7 +87,7 @@ def valid_bounds(job: Job, solver: Solver, checked: Sequence[Checked], refute: b
 def _local_plans(job: Job) -> list[Checked]:
     """A global solver's rounding can cut off the optimum, so a local one tries to refute it."""
     integers = buying_rules(job.item) or (job.extended and job.snapshot.integer_names)
-    seconds = min(REFUTING_SECONDS, max(job.time_left(), 0.3))
+    seconds = min(REFUTING_SECONDS, job.overtime())
     local = Job(item=job.item, time_limit=seconds, edited=job.edited)
     try:
         claims = (Bonmin() if integers else Ipopt()).solve(local)
@@ -97,7 +98,7 @@ def _local_plans(job: Job) -> list[Checked]:
 
 def reference_plans(job: Job) -> list[Checked]:
     """The triangle bound's own plans, checked against all of the job's constraints."""
-    claims = reference_claims(job, max(job.time_left(), 1.5))
+    claims = reference_claims(job, max(job.overtime(), _LEAST_SECONDS))
     if job.extended and job.snapshot.user_variables:  # their values there are unknown
         return [Checked(claim) for claim in claims]
     return [recompute(job, claim) for claim in claims]

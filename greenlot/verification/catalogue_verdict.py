@@ -5,34 +5,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Mask, Values
+from greenlot.models.arithmetic import PlanFields
+from greenlot.models.arrays import Array, Mask
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.curves.elementary import TINY
-from greenlot.models.fields import limits_set
-from greenlot.models.item_at_level import ItemAtLevel
+from greenlot.models.item_at_level import at_level
+from greenlot.models.item_numbers import ItemNumbers
 from greenlot.models.plan import limit_excess, multiple_excess
 from greenlot.solvers.exact.search import Optima
 
 _TOLERANCE = 1e-9
 _STRETCHES = (1.0, 0.1, 10.0, 0.01, 0.3, 3.0, 1e-4, 1e3)
+_FILLS = (1.0, 0.5, 0.0)
+_PLANS_AT_ONCE = 200
 
 
 class Settled(NamedTuple):
     """Rows that are neither optimal nor unprofitable need the full verdict, one at a time."""
 
-    fields: dict[str, Array]
+    fields: PlanFields
     optimal: Mask
     unprofitable: Mask
 
 
-def keeps_limits(values: Values, fields: Values, tolerance: float = _TOLERANCE) -> Mask:
-    kept = np.isfinite(fields["profit_rate"])
-    for excess in limit_excess(values, fields, limits_set(values)).values():
+def keeps_limits(values: ItemNumbers, fields: PlanFields, tolerance: float = _TOLERANCE) -> Mask:
+    kept = np.isfinite(fields.profit_rate)
+    for excess in limit_excess(values, fields, values.limits_set()).values():
         kept &= excess <= tolerance
     for excess in multiple_excess(values, fields).values():
         kept &= excess <= tolerance
-    return np.asarray(kept & (fields["surplus"] >= 0))
+    return np.asarray(kept & (fields.surplus >= 0))
 
 
 def on_price_lists(catalogue: Catalogue, prices: Array) -> Mask:
@@ -51,8 +54,8 @@ def on_price_lists(catalogue: Catalogue, prices: Array) -> Mask:
 
 def settle(catalogue: Catalogue, optima: Optima, gap: float = 1e-6) -> Settled:
     fields = catalogue.fields(optima[:5])
-    profit = fields["profit_rate"]
-    optimal = keeps_limits(catalogue.compact_values, fields) & on_price_lists(
+    profit = fields.profit_rate
+    optimal = keeps_limits(catalogue.compact_numbers, fields) & on_price_lists(
         catalogue, optima.price
     )
     optimal &= (profit > 0) & (optima.upper_bound <= profit * (1 + gap))
@@ -63,38 +66,42 @@ def settle(catalogue: Catalogue, optima: Optima, gap: float = 1e-6) -> Settled:
 
 def may_conflict(catalogue: Catalogue) -> Mask:
     """False where some plan is seen to keep the limits, so that no profit means unprofitable."""
-    rows = np.arange(len(catalogue))
-    for stretch, fill in product(_STRETCHES, (1.0, 0.5, 0.0)):
-        if not rows.size:
-            break
-        rows = rows[~_keeps_all(catalogue.take(rows), stretch, fill)]
+    rows, shapes = np.arange(len(catalogue)), np.array(list(product(_STRETCHES, _FILLS))).T
+    while rows.size and shapes.size:
+        count = max(_PLANS_AT_ONCE // len(rows), 1)
+        tried, shapes = shapes[:, :count], shapes[:, count:]
+        many = catalogue.take(np.tile(rows, tried.shape[1]))
+        kept = _keeps_all(many, *np.repeat(tried, len(rows), axis=1))
+        rows = rows[~kept.reshape(-1, len(rows)).any(axis=0)]
     return np.isin(np.arange(len(catalogue)), rows)
 
 
-def _keeps_all(catalogue: Catalogue, stretch: float, fill: float) -> Mask:
+def _keeps_all(catalogue: Catalogue, stretch: Array, fill: Array) -> Mask:
     """Whether a plan of this shape does, at the least demand that the limits allow."""
-    v, level = catalogue.values, catalogue.highest_levels
+    numbers, level = catalogue.numbers, catalogue.highest_levels
 
     def up_to_multiple(values: Array, step: Array) -> Array:
         return np.where(step > 0, np.maximum(np.ceil(values / step), 1) * step, values)
 
     with np.errstate(all="ignore"):
-        e = ItemAtLevel.of(v, level)
-        shortest = np.maximum(v["min_cycle"], v["min_stockout_time"])
+        e = at_level(numbers, level)
+        shortest = np.maximum(numbers.min_cycle, numbers.min_stockout_time)
         length = np.clip(
-            stretch / (v["deterioration_rate"] + v["holding_cost"] / v["unit_cost"]),
+            stretch / (numbers.deterioration_rate + numbers.holding_cost / numbers.unit_cost),
             shortest,
-            v["max_cycle"],
+            numbers.max_cycle,
         )
-        length = up_to_multiple(length, v["cycle_multiple"])
+        length = up_to_multiple(length, numbers.cycle_multiple)
         t1 = np.clip(
-            length * np.maximum(fill, v["min_fill_rate"]),
-            v["min_stockout_time"],
-            v["max_stockout_time"],
+            length * np.maximum(fill, numbers.min_fill_rate),
+            numbers.min_stockout_time,
+            numbers.max_stockout_time,
         )
-        needed = np.maximum(v["min_order"], v["order_multiple"]) / e.cycle(t1, length - t1).ordered
+        needed = (
+            np.maximum(numbers.min_order, numbers.order_multiple) / e.cycle(t1, length - t1).ordered
+        )
         price = e.price_for(np.maximum(needed * (1 + 1e-12), 1e-9 * e.demand_scale()))
-        price = np.clip(price, v["min_price"], v["max_price"])
+        price = np.clip(price, numbers.min_price, numbers.max_price)
         if catalogue.list_codes is not None:
             pairs = zip(
                 catalogue.list_codes.tolist(), np.nan_to_num(price, posinf=0).tolist(), strict=True
@@ -105,10 +112,10 @@ def _keeps_all(catalogue: Catalogue, stretch: float, fill: float) -> Mask:
                     for code, at in pairs
                 ]
             )
-            price = np.where(e.demand(price) > TINY, price, catalogue.extent.lowest_price)
-        need = e.demand(price) * e.cycle(t1, length - t1).ordered
+            price = np.where(e.rate_at(price) > TINY, price, catalogue.extent.lowest_price)
+        need = e.rate_at(price) * e.cycle(t1, length - t1).ordered
         fields = catalogue.fields(
-            [level, price, t1, length, up_to_multiple(need, v["order_multiple"])]
+            [level, price, t1, length, up_to_multiple(need, numbers.order_multiple)]
         )
-    is_plan = (fields["demand_rate"] > 0) & (t1 <= length) & on_price_lists(catalogue, price)
-    return np.asarray(is_plan & keeps_limits(v, fields))
+    is_plan = (fields.demand_rate > 0) & (t1 <= length) & on_price_lists(catalogue, price)
+    return np.asarray(is_plan & keeps_limits(numbers, fields))

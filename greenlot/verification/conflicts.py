@@ -6,9 +6,11 @@ from functools import partial
 from itertools import combinations
 
 from greenlot.errors import UnsupportedError
+from greenlot.models.catalogue import Catalogue
 from greenlot.solvers.driving.runs import attempt
 from greenlot.solvers.job import Job
 from greenlot.solvers.scip import Scip, run_scip
+from greenlot.verification.catalogue_verdict import may_conflict
 from greenlot.verification.exclusion import rules_out
 
 _SEARCH_SECONDS = 10.0
@@ -18,9 +20,11 @@ _SCIP_SECONDS = 2.5  # the first run starts a process too
 def find_conflict(job: Job) -> tuple[str, ...] | None:
     """The names in conflict, or None when no conflict is proven."""
     limits = list(job.item.limits.to_dict())
-    deadline = time.perf_counter() + min(_SEARCH_SECONDS, job.time_left())
+    deadline = time.perf_counter() + min(_SEARCH_SECONDS, job.overtime())
     if not job.extended:
-        return _smallest(limits, partial(rules_out, job.item), deadline) if limits else None
+        if not limits or not may_conflict(Catalogue.of([job.item]))[0]:
+            return None
+        return _smallest(limits, partial(rules_out, job.item), deadline)
 
     from greenlot.models.algebraic.editing.relaxation import contradict
 

@@ -104,7 +104,7 @@ class Result:
     @property
     def gain(self) -> float | None:
         """How much more the plan earns than the current one."""
-        if self.current_objective is None:
+        if self.current_objective is None or self.status == Status.NO_PLAN:
             return None
         return (self.objective or 0.0) - self.current_objective
 

@@ -15,12 +15,13 @@ from scipy.optimize import nnls
 
 from greenlot.errors import UnsupportedError
 from greenlot.models.algebraic.building.item_block import ItemBlock, Region
+from greenlot.models.algebraic.building.keys import Name, SizeKey, is_discrete
 from greenlot.models.algebraic.editing.row_sizes import folded
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.programs.program import Program, Variable, built_sizes, program_for
 from greenlot.models.algebraic.rows import Row
-from greenlot.models.arithmetic import Array
-from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
+from greenlot.models.arrays import Array
+from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, PlanField
 from greenlot.models.item import range_limits
 from greenlot.models.starting_points import Start
 from greenlot.models.variable_bounds import VariableBounds
@@ -28,9 +29,9 @@ from greenlot.solvers.driving.casadi_bridge import Nlp, translate
 
 STATIONARITY_TOLERANCE = 1e-5
 _ACTIVE_SLACK = 1e-4
-_DECISIONS = ("price", "stockout_time", "cycle_time")
-_SCHEDULE = (*_DECISIONS, "fresh_time", "decay_time", "shortage_time")
-_CONTINUOUS = (
+_DECISIONS: tuple[Name, ...] = ("price", "stockout_time", "cycle_time")
+_SCHEDULE: tuple[Name, ...] = (*_DECISIONS, "fresh_time", "decay_time", "shortage_time")
+_CONTINUOUS: tuple[Name, ...] = (
     *_SCHEDULE,
     "demand_rate",
     "decay_area",
@@ -197,9 +198,7 @@ def _local_program(
             part.sizes(case.start, coarse=True),
             part.point(case.start, bool(case.stocked)),
         )
-        constants |= {
-            id(v): values[key] for key, v in part.variables.items() if part.is_discrete(key)
-        }
+        constants |= {id(v): values[key] for key, v in part.variables.items() if is_discrete(key)}
         held = "fresh_time" if case.decays else "decay_time"
         for key in _CONTINUOUS:
             if key in part.variables and key != held:
@@ -218,22 +217,22 @@ def _is_switch(row: Row) -> bool:
     return row.name.endswith(("core.fresh_before_decay", "core.decay_only_if_chosen"))
 
 
-def _limit_rows(part: ItemBlock, sizes: Mapping[str, float], stocked: bool) -> list[Row]:
+def _limit_rows(part: ItemBlock, sizes: Mapping[SizeKey, float], stocked: bool) -> list[Row]:
     """Each limit on its own plan field, and the natural ends. A row with no name has no price."""
-    v, block, length = part.values, part.block, sizes["cycle_time"]
+    numbers, block, length = part.numbers, part.block, sizes["cycle_time"]
     prefix = "" if block.parent_block() is None else f"{block.name}."
     rows = [Row("", block.price, 0, math.inf, sizes["price"])]
-    if not v["min_stockout_time"]:
+    if not numbers.min_stockout_time:
         rows.append(Row("", block.stockout_time, 0, math.inf, length))
-    if v["min_fill_rate"] < 1:
+    if numbers.min_fill_rate < 1:
         rows.append(Row("", part.variables["shortage_time"], 0, math.inf, length))
     if part.rules.has_surplus:
         rows.append(Row("", block.surplus, 0, math.inf, sizes["surplus"]))
     # A value that a rule holds cannot follow its limit, so that limit has no price.
-    held = {
+    held: dict[PlanField, bool] = {
         "price": bool(part.rules.prices or part.rules.endings),
-        "cycle_time": v["cycle_multiple"] > 0,
-        "order_quantity": v["order_multiple"] > 0,
+        "cycle_time": numbers.cycle_multiple > 0,
+        "order_quantity": numbers.order_multiple > 0,
     }
     for name, limit in range_limits(part.item).items():
         if held.get(LIMITED_PLAN_FIELD[name]):
@@ -249,6 +248,6 @@ def _limit_rows(part: ItemBlock, sizes: Mapping[str, float], stocked: bool) -> l
         if name == "min_fill_rate" and limit == 1:  # the shortage cannot be negative either
             ends = 1.0, 1.0
         unpriced = name == "min_fill_rate" and part.item.backorder_cost is None
-        body = block.component(LIMITED_PLAN_FIELD[name])
+        body = part.fields.get(LIMITED_PLAN_FIELD[name])
         rows.append(Row("" if unpriced else prefix + name, body, *ends, limit or 1.0))
     return rows

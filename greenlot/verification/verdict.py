@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from greenlot.models.item import buying_rules, item_values, range_limits
+from greenlot.models.item import buying_rules, numbers_of, range_limits
 from greenlot.models.item_at_level import choke_price
 from greenlot.models.plan import Plan, limit_excess
 from greenlot.solvers.job import Job
@@ -134,7 +134,7 @@ def _with_plan(
 
 def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float], list[str]]:
     limits = range_limits(job.item)
-    excess = limit_excess(item_values(job.item), vars(plan), limits)
+    excess = limit_excess(numbers_of(job.item), plan, limits)
     if not job.extended and not any(amount > -1e-3 for amount in excess.values()):
         return {}, []
     conditions = best.conditions(job)
@@ -163,7 +163,7 @@ def _without_plan(job: Job, result: Result) -> Result:
     if result.upper_bound is not None and result.upper_bound <= 0:
         return dataclasses.replace(result, status=Status.UNPROFITABLE)
     notes = []
-    if job.item.limits.max_price is None and choke_price(item_values(job.item), 0.0) == math.inf:
+    if job.item.limits.max_price is None and choke_price(numbers_of(job.item), 0.0) == math.inf:
         notes.append("Demand never ends at any price, so the proof may need a max_price.")
     if any(
         claim.termination == "infeasible" and claim.price is not None for claim in result.claims
@@ -216,7 +216,7 @@ def _level_rows(
         best, bound = best_of(tried), bounds.by_level[level].value
         if best:
             # With thousands of levels, the conditions at each would outlast the time limit.
-            in_time = job.time_left() > -1 or bound <= best.objective * (1 + job.gap)
+            in_time = job.overtime() > 0 or bound <= best.objective * (1 + job.gap)
             status = _plan_status(job, best, bound, tried) if in_time else Status.FEASIBLE
             bound = max(bound, best.objective)
         elif overall in (Status.INFEASIBLE, Status.UNPROFITABLE):

@@ -6,8 +6,8 @@ import greenlot as gl
 from benchmarks.till import CURVES, till_lines
 from greenlot.estimation.demand_fit import evidence_of
 from greenlot.files.sales.lines import Roles, read_sales
-from greenlot.models.arithmetic import demand_at
-from greenlot.models.item import item_values
+from greenlot.models.closed_forms import demand_at
+from greenlot.models.item import numbers_of
 
 DAILY = {"quantity": "qty", "price": "price", "date": "date", "per": "day"}
 FLAGS = [text for name, column in DAILY.items() for text in (f"--{name}", column)]
@@ -106,7 +106,7 @@ def test_auto_forecasts_demand_at_the_advised_price(form):
         item = gl.fit(till_lines(rng, form), **DAILY, form="auto").apply(COSTS)
         plan = gl.solve(item, "exact").plan
         misses.append(
-            abs(demand_at(item_values(item), plan.price, 0) / CURVES[form](plan.price) - 1)
+            abs(demand_at(numbers_of(item), plan.price, 0) / CURVES[form](plan.price) - 1)
         )
     assert np.median(misses) < 0.05
 

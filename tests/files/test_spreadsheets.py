@@ -235,7 +235,9 @@ def test_random_combinations_of_forms_give_the_clean_items(tmp_path, seed):
     products = read_products(path)
     assert ["totals row" in message for message in products.errors.values()] == [True] * summaries
     assert list(products.names[products.valid]) == names
-    read = [products.catalogue.values[n][products.valid] for n in [*FIELDS, "deterioration_rate"]]
+    read = [
+        products.catalogue.numbers.get(n)[products.valid] for n in [*FIELDS, "deterioration_rate"]
+    ]
     np.testing.assert_allclose(np.transpose(read), numbers, rtol=1e-12)
 
 

@@ -86,7 +86,7 @@ def test_ipopt_reaches_the_proven_optimum_on_random_curves():
 
 def test_a_change_of_units_changes_no_plan():
     catalogue = random_catalogue(60, 3, levels=2, families=["curves"])
-    other = catalogue.with_values(in_other_units(catalogue.values, 100, 0.5, 7))
+    other = catalogue.with_values(in_other_units(catalogue.numbers, 100, 0.5, 7).by_name())
     old, new = find_optima(catalogue), find_optima(other)
     np.testing.assert_allclose(new.profit, old.profit * 100 / 7, rtol=1e-8)
     np.testing.assert_allclose(new.price, old.price * 200, rtol=1e-6)

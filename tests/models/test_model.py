@@ -4,9 +4,9 @@ import pytest
 
 import greenlot as gl
 from greenlot.models.algebraic.editing.snapshot import Snapshot
-from greenlot.models.arithmetic import numeric_fields
+from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.formulations import FORMULATIONS
-from greenlot.models.item import item_values
+from greenlot.models.item import numbers_of
 from greenlot.models.variable_bounds import profitable_bounds
 from greenlot.verification.recompute import point_of
 from tests.support import UNLIMITED
@@ -33,9 +33,9 @@ def test_the_box_holds_every_profitable_plan():
             continue
         price = best.price * rng.uniform(0, 2.5, 20_000)
         t1, x = best.cycle_time * np.exp(rng.uniform(-8, 8, (2, 20_000)))
-        fields = numeric_fields(item_values(item), 0.0, price, t1, t1 + x)
-        good = (fields["profit_rate"] > 0) & (fields["demand_rate"] > 0)
-        box = profitable_bounds(item_values(item), 0.0)
+        fields = numeric_fields(numbers_of(item), 0.0, price, t1, t1 + x)
+        good = (fields.profit_rate > 0) & (fields.demand_rate > 0)
+        box = profitable_bounds(numbers_of(item), 0.0)
         assert box.valid
         for values, (low, high) in zip((price, t1, x, t1 + x), box.ranges, strict=True):
             assert ((low <= values) & (values <= high))[good].all(), item.name

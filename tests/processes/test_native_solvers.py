@@ -118,3 +118,27 @@ def test_four_threads_give_the_serial_results_and_lose_no_output(berries, capfd)
             time.sleep(0.005)
     assert [future.result() for future in futures] == serial
     assert capfd.readouterr() == ("python\n" * lines, "descriptor\n" * lines)
+
+
+def test_what_python_prints_as_it_starts_does_not_break_the_channel(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("print('hello', end='', flush=True)")
+    code = "from greenlot.processes.native import *; print(run_in_child(lambda _: 7, 60).answer)"
+    paths = os.pathsep.join([str(tmp_path), *sys.path])
+    environment = os.environ | {"PYTHONPATH": paths}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"hello7\n"
+
+
+def test_killing_the_parent_ends_a_solvers_executable_and_removes_its_files(tmp_path):
+    code = (
+        "import subprocess, tempfile; from greenlot.processes.native import run_in_child\n"
+        "run_in_child(lambda _: (tempfile.mkstemp(), subprocess.run(['sleep', '600'])), 600)"
+    )
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen([sys.executable, "-c", code], env=environment) as process:
+        while len(children := psutil.Process(process.pid).children(recursive=True)) < 2:
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.kill()
+    for child in psutil.wait_procs(children, timeout=3)[1]:
+        assert child.status() == psutil.STATUS_ZOMBIE
+    assert list(tmp_path.iterdir()) == []

@@ -26,13 +26,13 @@ def test_every_gap_closes_without_limits():
     settled = settle(catalogue, optima, gap=1e-9)
     assert 0.5 < settled.optimal.mean() < 1
     assert (settled.optimal | settled.unprofitable).all()
-    assert (optima.upper_bound >= settled.fields["profit_rate"])[settled.optimal].all()
+    assert (optima.upper_bound >= settled.fields.profit_rate)[settled.optimal].all()
 
 
 def test_no_sampled_plan_beats_a_bound_under_any_limits_curves_and_rules():
-    proven, beaten, sampled = soak(soak_catalogue(3000, 1), 1, samples=60)
-    assert not beaten.any()
-    assert proven.mean() >= 0.99 and sampled.mean() > 0.6
+    proven, beaten, sampled, lost = soak(soak_catalogue(3000, 1), 1, samples=60)
+    assert not beaten.any() and not lost.any()
+    assert proven.mean() >= 0.999 and sampled.mean() > 0.6
 
 
 def test_the_soak_would_notice_a_bound_that_is_too_low(monkeypatch):
@@ -79,7 +79,7 @@ def test_a_target_below_the_optimum_is_never_proven(monkeypatch):
     # With the node solver blinded, only the bound is left. It must not pass over the optimum.
     catalogue = soak_catalogue(40, 9)
     optima = find_optima(catalogue)
-    monkeypatch.setattr(kernel, "_offered", lambda *given: given[-1])
+    monkeypatch.setattr(kernel, "offered", lambda *given: given[-1])
     blind = find_optima(catalogue, compiled=False, budget=40)
     assert np.isnan(blind.profit).all()
     assert (blind.upper_bound >= np.nan_to_num(optima.profit)).all()

@@ -3,7 +3,7 @@ import pytest
 
 import greenlot as gl
 from greenlot.models.fields import PARAMETERS
-from greenlot.models.item import item_values
+from greenlot.models.item import numbers_of
 from greenlot.models.units import in_other_units
 from tests.support import CASES, LEVEL_2_PROFIT, UNLIMITED, case_item, needs
 
@@ -114,8 +114,8 @@ def test_yang_et_al_2020_table_5(order_cost, rate, demand, holding_cost, expecte
 def test_other_units_give_the_same_plan(berries, units, solver):
     money, quantity, time = units
     item = berries.replace(carbon_price=0.1, green_levels=[1, 2, 3])
-    converted = in_other_units(item_values(item), *units)
-    given = {name: converted[name] for name in PARAMETERS}
+    converted = in_other_units(numbers_of(item), *units)
+    given = {name: converted.get(name) for name in PARAMETERS}
     plan = gl.solve(item, "exact").plan
     other = gl.solve(item.replace(**given), solver).plan
     assert other.green_level == plan.green_level

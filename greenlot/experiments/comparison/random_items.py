@@ -6,20 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from greenlot.errors import InputError
-from greenlot.models.arithmetic import Array, Mask, Num, by_kind
+from greenlot.models.arrays import Array, Mask
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
+from greenlot.models.closed_forms import by_kind
 from greenlot.models.curves import demand, waiting
-from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, MULTIPLES, NUMERIC_FIELDS
+from greenlot.models.curves.elementary import Num
+from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, MULTIPLES, NUMERIC_FIELDS, FieldName
 from greenlot.models.item import Item
-from greenlot.models.item_at_level import ItemAtLevel
+from greenlot.models.item_at_level import at_level
+from greenlot.models.item_numbers import (
+    ItemNumbers,
+)
 from greenlot.models.units import in_other_units
 from greenlot.solvers.exact.search import find_optima
 
 FAMILIES = ("decaying", "fresh", "zeros", "scaled", "thin", "limited")
 MORE_FAMILIES = ("buying", "curves")  # on request, so that a seed keeps its items
 MAX_RANDOM_ITEMS = 1_000_000
-_MAY_BE_ZERO = (
+_MAY_BE_ZERO: tuple[FieldName, ...] = (
     "deterioration_rate",
     "impatience",
     "price_curvature",
@@ -92,11 +97,13 @@ def random_catalogue(
         v[name] = np.where((family == "zeros") & (rng.random(count) < 0.5), 0.0, v[name])
     units = [np.where(family == "scaled", spread(1e-3, 1e6), 1.0) for _ in range(3)]
     offered = np.tile(np.arange(levels, dtype=float), count)
-    catalogue = Catalogue(in_other_units(v, *units), offered, np.full(count, levels))
+    catalogue = Catalogue(
+        in_other_units(ItemNumbers.of(v), *units), offered, np.full(count, levels)
+    )
     limited = np.flatnonzero(family == "limited")
     chosen = rng.integers(len(LIMITS), size=len(limited))
     for index, (name, values) in enumerate(binding_limits(catalogue.take(limited), rng).items()):
-        catalogue.values[name][limited[chosen == index]] = values[chosen == index]
+        catalogue.numbers.get(name)[limited[chosen == index]] = values[chosen == index]
     if "curves" in families:
         catalogue = with_other_curves(catalogue, rng, family == "curves")
     return (
@@ -106,35 +113,38 @@ def random_catalogue(
 
 def with_other_curves(catalogue: Catalogue, rng: np.random.Generator, chosen: Mask) -> Catalogue:
     """Each new demand curve meets the old one, with the same slope, at the best margin's price."""
-    v, count = catalogue.values, len(catalogue)
+    numbers, count = catalogue.numbers, len(catalogue)
 
     def sometimes(values: Num, usual: float) -> Array:
         return np.where(chosen & (rng.random(count) < 0.5), values, usual)
 
     with np.errstate(all="ignore"):
-        e = ItemAtLevel.of(v, 0.0)
+        e = at_level(numbers, 0.0)
         price = e.best_price(e.unit_cost)
-        kinds = np.where(chosen, rng.integers(len(demand.NAMES), size=count), v["demand_curve"])
-        changed = kinds != v["demand_curve"]
+        kinds = np.where(chosen, rng.integers(len(demand.NAMES), size=count), numbers.demand_curve)
+        changed = kinds != numbers.demand_curve
         slope = by_kind(
             demand.slope_for_elasticity,
-            e.curve._replace(kind=kinds),
+            e.demand._replace(kind=kinds),
             price,
             price / (price - e.unit_cost),
         )
-        scale = e.demand(price) / by_kind(
-            demand.rate, demand.Demand(kinds, v["market_potential"], slope, 0.0), price
+        scale = e.rate_at(price) / by_kind(
+            demand.rate, demand.Demand(kinds, numbers.market_potential, slope, 0.0), price
         )
-    changed &= (v["market_potential"] * scale < 1e25) & (scale > 1e-25) & (slope > 0)
-    new = {name: v[name] * scale for name in ("market_potential", "green_sensitivity")}
+    changed &= (numbers.market_potential * scale < 1e25) & (scale > 1e-25) & (slope > 0)
+    new: dict[FieldName, Num] = {
+        "market_potential": numbers.market_potential * scale,
+        "green_sensitivity": numbers.green_sensitivity * scale,
+    }
     new |= {"demand_curve": kinds, "price_slope": slope, "price_curvature": 0.0}
     return catalogue.with_values(
-        {name: np.where(changed, values, v[name]) for name, values in new.items()}
+        {name: np.where(changed, values, numbers.get(name)) for name, values in new.items()}
         | {
             "deterioration_shape": sometimes(rng.uniform(1, 4, count), 1.0),
             "backlog_curve": sometimes(rng.integers(len(waiting.NAMES), size=count) * 1.0, 0.0),
             "backlog_share": sometimes(rng.choice([0, 0.3, 0.8, 0.97], count), 1.0),
-            "disposal_cost": sometimes(v["unit_cost"] * rng.random(count), 0.0),
+            "disposal_cost": sometimes(numbers.unit_cost * rng.random(count), 0.0),
         }
     )
 
@@ -152,14 +162,14 @@ def with_buying_rules(catalogue: Catalogue, rng: np.random.Generator, chosen: Ma
             return np.asarray(np.round(values / unit) * unit)
 
     multiples = {
-        name: np.where(has[index], rounded(plan[field] / rng.uniform(0.7, 8, count)), 0.0)
-        for index, (name, field) in enumerate(
-            zip(MULTIPLES, ("order_quantity", "cycle_time"), strict=True)
+        name: np.where(has[index], rounded(best_value / rng.uniform(0.7, 8, count)), 0.0)
+        for index, (name, best_value) in enumerate(
+            zip(MULTIPLES, (plan.order_quantity, plan.cycle_time), strict=True)
         )
     }
     lists, codes = [RuleLists()], np.zeros(count, dtype=np.intp)
     for row in np.flatnonzero(has[2] | has[3]).tolist():
-        rules, price = RuleLists(), plan["price"][row]
+        rules, price = RuleLists(), plan.price[row]
         if has[2, row] and 2 < price < 1e3 and rng.random() < 0.5:
             rules = RuleLists(price_endings=(0.49, 0.99))
         elif has[2, row]:
@@ -168,9 +178,9 @@ def with_buying_rules(catalogue: Catalogue, rng: np.random.Generator, chosen: Ma
             )
         if has[3, row]:
             breaks = rounded(
-                plan["order_quantity"][row] * np.cumprod(rng.uniform([0.6, 1.3], [1.8, 2.5]))
+                plan.order_quantity[row] * np.cumprod(rng.uniform([0.6, 1.3], [1.8, 2.5]))
             )
-            costs = catalogue.values["unit_cost"][row] * np.cumprod(rng.uniform(0.92, 0.99, 2))
+            costs = catalogue.numbers.unit_cost[row] * np.cumprod(rng.uniform(0.92, 0.99, 2))
             rules = rules._replace(
                 quantity_discounts=tuple(zip(breaks.tolist(), costs.tolist(), strict=True))
             )
@@ -179,19 +189,19 @@ def with_buying_rules(catalogue: Catalogue, rng: np.random.Generator, chosen: Ma
     return replace(catalogue.with_values(multiples), lists=lists, list_codes=codes)
 
 
-def binding_limits(catalogue: Catalogue, rng: np.random.Generator) -> dict[str, Array]:
+def binding_limits(catalogue: Catalogue, rng: np.random.Generator) -> dict[FieldName, Array]:
     """For each limit, a value per item that cuts off the item's unlimited optimum."""
     best = find_optima(catalogue)
     plan = catalogue.fields(best.decisions)
-    choke = ItemAtLevel.of(catalogue.values, best.green_level).max_price
+    choke = at_level(catalogue.numbers, best.green_level).highest_price
     choke = np.where(np.isinf(choke), 2 * best.price, choke)
     limits = {}
     for name, field in LIMITED_PLAN_FIELD.items():
-        value, cut = plan[field], rng.uniform(0.1, 0.5, len(catalogue))
+        value, cut = plan.get(field), rng.uniform(0.1, 0.5, len(catalogue))
         if name == "min_price":
             limit = value + cut * (choke - value)
         elif name == "max_price":
-            limit = value - cut * (value - catalogue.values["unit_cost"])
+            limit = value - cut * (value - catalogue.numbers.unit_cost)
         elif name == "min_fill_rate":
             limit = np.minimum(value + 2.5 * cut * (1 - value), 1.0)
         else:

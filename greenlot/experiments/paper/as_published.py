@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize, root
 
 from greenlot.errors import GreenlotError
-from greenlot.models.arithmetic import Array
+from greenlot.models.arrays import Array
 from greenlot.models.item import Item
 from greenlot.models.plan import Plan
 

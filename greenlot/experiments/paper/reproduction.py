@@ -12,8 +12,9 @@ from greenlot.errors import GreenlotError
 from greenlot.experiments.paper.as_published import published_optimum
 from greenlot.experiments.paper.stated_directions import check_claims
 from greenlot.files.items import example
-from greenlot.models.arithmetic import Array, numeric_fields
-from greenlot.models.item import Item, item_values
+from greenlot.models.arrays import Array
+from greenlot.models.closed_forms import numeric_fields
+from greenlot.models.item import Item, numbers_of
 from greenlot.models.plan import Plan, evaluate
 from greenlot.planning.solve import solve
 from greenlot.verification.result import Result, Status
@@ -116,7 +117,7 @@ def _surface(item: Item, best: Plan) -> pd.DataFrame:
         a.ravel() for a in np.meshgrid(np.linspace(0.3, 1.6, 131), np.linspace(0.5, 1.8, 131))
     )
     fields = numeric_fields(
-        item_values(item), best.green_level, best.price, np.minimum(t1, length), length
+        numbers_of(item), best.green_level, best.price, np.minimum(t1, length), length
     )
-    profit = np.where(t1 <= length + 1e-9, fields["profit_rate"], np.nan)
+    profit = np.where(t1 <= length + 1e-9, fields.profit_rate, np.nan)
     return pd.DataFrame({"stockout_time": t1, "cycle_time": length, "profit_rate": profit})

@@ -10,7 +10,7 @@ import pandas as pd
 
 from greenlot.errors import InputError
 from greenlot.files.tables.table import Table, as_text
-from greenlot.models.arithmetic import Array, Mask
+from greenlot.models.arrays import Array, Mask
 from greenlot.text import quoted
 
 ORDERS = ("dmy", "mdy", "ymd")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from greenlot.files.tables.table import as_text
-from greenlot.models.arithmetic import Indices, Mask
+from greenlot.models.arrays import Indices, Mask
 
 
 class CellLabels(NamedTuple):

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from greenlot.errors import InputError
 from greenlot.files.tables.table import Shown, Table, as_text
-from greenlot.models.arithmetic import Array, Mask
+from greenlot.models.arrays import Array, Mask
 from greenlot.text import listed, quoted
 
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"

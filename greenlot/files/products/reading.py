@@ -23,7 +23,7 @@ from greenlot.files.tables.reading import TableSource, read_table
 from greenlot.files.tables.summary_rows import summary_rows
 from greenlot.files.tables.table import Table, TableOptions, as_stored, as_text
 from greenlot.models import validity
-from greenlot.models.arithmetic import Array, Indices, Mask
+from greenlot.models.arrays import Array, Indices, Mask
 from greenlot.models.buying_rules import RuleLists, parse_list
 from greenlot.models.catalogue import Catalogue, ragged_positions
 from greenlot.models.fields import (
@@ -33,10 +33,14 @@ from greenlot.models.fields import (
     MULTIPLES,
     NUMERIC_FIELDS,
     REQUIRED,
+    FieldName,
     curve_name,
     find_field,
 )
 from greenlot.models.item import Item, require_finite_optimum
+from greenlot.models.item_numbers import (
+    ItemNumbers,
+)
 from greenlot.models.levels import parse_levels
 from greenlot.text import listed, quoted
 
@@ -105,12 +109,12 @@ def read_products(source: ProductSource, options: TableOptions | None = None) ->
     values = read_values(table, layout, options, errors, notes)
     values |= {name: _read_curve(table, layout, name, errors) for name in CURVES}
     levels, lists = _read_levels(table, layout, errors), _read_lists(table, layout, errors)
-    catalogue = Catalogue(values, *levels, *lists)
+    catalogue = Catalogue(ItemNumbers.of(values), *levels, *lists)
     for rule in _rules(catalogue):
         broken = np.broadcast_to(rule.broken, len(table)) if np.any(rule.broken) else ()
         for position in np.flatnonzero(broken).tolist():
             if position not in errors:
-                message = rule.explain({name: column[position] for name, column in values.items()})
+                message = rule.explain(ItemNumbers.of({n: c[position] for n, c in values.items()}))
                 errors[position] = (
                     f"{table.place(position, layout.fields.get(rule.field))}: {message}"
                 )
@@ -125,8 +129,8 @@ def read_products(source: ProductSource, options: TableOptions | None = None) ->
 
 def _rules(catalogue: Catalogue) -> Iterator[validity.Rule]:
     lowest, highest = catalogue.levels[catalogue.level_starts], catalogue.highest_levels
-    yield from validity.item_rules(catalogue.compact_values, catalogue.extent)
-    yield from validity.optimum_rules(catalogue.compact_values, catalogue.extent, lowest, highest)
+    yield from validity.item_rules(catalogue.compact_numbers, catalogue.extent)
+    yield from validity.optimum_rules(catalogue.compact_numbers, catalogue.extent, lowest, highest)
 
 
 def read_values(
@@ -136,11 +140,12 @@ def read_values(
     errors: dict[int, str],
     notes: list[str],
     required: Sequence[str] = REQUIRED,
-) -> dict[str, Array]:
+) -> dict[FieldName, Array]:
     given = {
         name: index
-        for name, index in layout.fields.items()
-        if name in NUMERIC_FIELDS and name not in CURVES
+        for header, index in layout.fields.items()
+        for name in NUMERIC_FIELDS
+        if name == header and name not in CURVES
     }
     columns = read_numbers(table, list(given.values()), options.decimal)
     notes += currency_notes(columns)
@@ -207,7 +212,7 @@ def spelled(cell: Any) -> Any:
     return f"[{' '.join(texts)}]"
 
 
-def _read_curve(table: Table, layout: Layout, name: str, errors: dict[int, str]) -> Array:
+def _read_curve(table: Table, layout: Layout, name: FieldName, errors: dict[int, str]) -> Array:
     if name not in layout.fields:
         return np.broadcast_to(0.0, len(table))
 

@@ -8,7 +8,7 @@ import pandas as pd
 from greenlot.errors import InputError
 from greenlot.files.cells.dates import read_dates
 from greenlot.files.tables.table import Table
-from greenlot.models.arithmetic import Array, Indices
+from greenlot.models.arrays import Array, Indices
 from greenlot.text import quoted
 
 _CODE_NAME = (

@@ -23,7 +23,7 @@ from greenlot.files.sales.hints import codes_note, transactions_note
 from greenlot.files.tables.reading import TableSource, read_table
 from greenlot.files.tables.summary_rows import names_a_summary, summary_rows
 from greenlot.files.tables.table import Table, TableOptions
-from greenlot.models.arithmetic import Array, Indices, Mask
+from greenlot.models.arrays import Array, Indices, Mask
 from greenlot.models.fields import LARGEST_VALUE
 from greenlot.text import counted, quoted, suggestion
 

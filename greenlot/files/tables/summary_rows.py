@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.files.tables.table import Table
-from greenlot.models.arithmetic import Array
+from greenlot.models.arrays import Array
 
 _WORD = (
     r"(?:grand |sub-?|zwischen|gesamt|sous-)?(?:tota(?:ls?|le|al|ux)|summ[ae]|sum|suma|somme)"

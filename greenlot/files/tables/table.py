@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
-from greenlot.models.arithmetic import Indices
+from greenlot.models.arrays import Indices
 from greenlot.text import quoted
 
 MAX_MEGABYTES = 1000

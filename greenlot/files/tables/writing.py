@@ -47,6 +47,10 @@ def check_table_path(path: PathLike, rows: int = 0) -> str:
 def write_pieces(pieces: Pieces, path: PathLike) -> None:
     """The pieces may be computed as they are asked for. `path` changes only after the last."""
     write = _WRITERS[check_table_path(path)]
+    if str(path) == "-" and not hasattr(sys.stdout, "buffer"):  # as in Jupyter
+        write(pieces, text := io.BytesIO())
+        sys.stdout.write(text.getvalue().decode())
+        return
     if str(path) == "-":
         sys.stdout.flush()
         write(pieces, sys.stdout.buffer)

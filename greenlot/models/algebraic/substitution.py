@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
 
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_types, value
+
+from greenlot.models.algebraic.aliases import Expression
 
 _ARITHMETIC = (
     nodes.SumExpression,
@@ -23,7 +24,7 @@ def is_number(term: object) -> bool:
     return isinstance(term, int | float)
 
 
-def same_node(node: Any, arguments: list[Any]) -> Any:
+def same_node(node: Expression, arguments: list[Expression]) -> Expression:
     return node.create_node_with_local_data(tuple(arguments))
 
 
@@ -36,16 +37,18 @@ class Substitution:
 
     def __init__(
         self,
-        leaves: Mapping[int, Any],
-        other: Callable[[Any, list[Any]], Any] = same_node,
+        leaves: Mapping[int, Expression],
+        other: Callable[[Expression, list[Expression]], Expression] = same_node,
         *,
-        power: Callable[[Any, Any], Any] = pow,
+        power: Callable[[Expression, Expression], Expression] = pow,
         strict: bool = False,
     ) -> None:
         self._leaves, self._other, self._power, self._strict = leaves, other, power, strict
-        self._done: dict[int, tuple[Any, Any]] = {}  # holds each node, so that no id is reused
+        self._done: dict[
+            int, tuple[Expression, Expression]
+        ] = {}  # holds each node, so that no id is reused
 
-    def _constant(self, node: Any, compute: Callable[[], Any]) -> float:
+    def _constant(self, node: Expression, compute: Callable[[], Expression]) -> float:
         try:
             number = float(compute())
         except (ArithmeticError, TypeError, ValueError):
@@ -54,7 +57,7 @@ class Substitution:
             raise Undefined(node)
         return number
 
-    def __call__(self, node: Any) -> Any:
+    def __call__(self, node: Expression) -> Expression:
         if type(node) in native_types:
             return node if isinstance(node, str) else self._constant(node, lambda: node)
         if id(node) in self._leaves:
@@ -63,7 +66,7 @@ class Substitution:
             self._done[id(node)] = node, self._build(node)
         return self._done[id(node)][1]
 
-    def _build(self, node: Any) -> Any:
+    def _build(self, node: Expression) -> Expression:
         if not node.is_expression_type() or not node.is_potentially_variable():
             return self._constant(node, lambda: value(node, exception=False))
         if node.is_named_expression_type():

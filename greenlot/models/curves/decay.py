@@ -114,8 +114,14 @@ def slopes(curve: Decay, stockout_time: float) -> tuple[float, float, float]:
     return grown, curve.fresh_period * (1.0 + grown) + kept, curve.shape * exposed / (aged + TINY)
 
 
+def is_concave(curve: Decay, spoiling: float, holding: float) -> bool:
+    """Whether -spoiling·spoiled - holding·H is known to be, though spoilage may be rewarded."""
+    growth = holding + curve.rate * (spoiling + holding * curve.fresh_period)
+    return bool(spoiling >= 0.0 or (curve.shape == 1.0 and growth > 0.0))
+
+
 def best_stockout_time(curve: Decay, gain: float, spoiling: float, holding: float) -> float:
-    """The t1 that maximises gain·t1 - spoiling·spoiled - holding·H. Neither cost is negative."""
+    """The t1 that maximises gain·t1 - spoiling·spoiled - holding·H, which must be concave."""
     if gain <= 0.0:
         return 0.0
     left = gain - holding * curve.fresh_period

@@ -4,7 +4,7 @@ The proof asks two things of a curve. Revenue must bend one way as a function of
 (p - c)|D'|/D must rise with the price p for any cost c >= 0.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from greenlot.models.curves.elementary import FAR, TINY, Num, at_least, exp, log1p, power, sqrt
 
@@ -14,7 +14,7 @@ WITH_CURVATURE = (QUADRATIC,)
 
 
 class Demand(NamedTuple):
-    kind: Any  # its position in NAMES, or for `by_kind` an array of them
+    kind: Num  # its position in NAMES, or for `by_kind` an array of them
     potential: Num  # α + ηw
     slope: Num
     curvature: Num
@@ -39,6 +39,12 @@ def rate_and_slopes(curve: Demand, price: float) -> tuple[float, float, float]:
         return demand, -curve.slope * demand, curve.slope * curve.slope * demand
     slope = -curve.slope * demand / (price + TINY)
     return demand, slope, -(curve.slope + 1.0) * slope / (price + TINY)
+
+
+def least_elasticity(curve: Demand, price: float) -> float:
+    """From this price on. No curve's elasticity falls as the price rises."""
+    demand, slope, _ = rate_and_slopes(curve, price)
+    return -slope * price / (demand + TINY)
 
 
 def best_price(curve: Demand, cost: Num) -> Num:

@@ -1,6 +1,7 @@
 """Elementary functions for floats, arrays and Pyomo expressions. On floats they never raise."""
 
 import math
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -74,7 +75,8 @@ def sqrt(y: Num) -> Num:
 
 
 def at_least(y: Num, floor: float) -> Num:
-    return _float_at_least(y, floor) if type(y) is float else np.maximum(y, floor)
+    """NaN counts as below the floor."""
+    return _float_at_least(y, floor) if type(y) is float else np.fmax(y, floor)
 
 
 def polynomial(c: tuple[float, ...], y: Num, terms: int) -> Num:
@@ -95,7 +97,7 @@ def series_terms(largest: float) -> int:
     return SERIES_TERMS if largest > 1e-4 else 4 if largest > 1e-17 else 1
 
 
-ON_FLOATS: dict[Any, Any] = {
+ON_FLOATS: dict[object, Callable[..., float]] = {
     exp: _float_exp,
     expm1: _float_expm1,
     log1p: _float_log1p,

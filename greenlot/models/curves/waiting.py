@@ -42,7 +42,7 @@ _EXPONENTIAL_LOSS = (
 
 
 class Waiting(NamedTuple):
-    kind: int
+    kind: Num
     impatience: Num
     share: Num
 
@@ -116,3 +116,17 @@ def best_shortage(curve: Waiting, gain: float, owing: float, charge: float) -> t
         if not abs(step) > 1e-8 * x:
             break
     return min(x, FAR), charge < 0.0
+
+
+def most_backlog(
+    curve: Waiting, price: float, owing: float, missed: float, longest: float
+) -> tuple[float, float]:
+    """A shortage that gains most at a price p has L <= first + second·ln(p/price), for p above."""
+    if longest < FAR or curve.impatience == 0.0 or curve.share == 0.0:
+        return curve.share * longest, 0.0
+    if curve.kind == EXPONENTIAL:
+        return 1.0 / curve.impatience, 0.0
+    peak = (price + missed) / (curve.share * owing + curve.impatience * missed + TINY)
+    if not peak < FAR:
+        return FAR, 0.0
+    return log1p(curve.impatience * peak) / curve.impatience, 1.0 / curve.impatience

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from greenlot.models.arithmetic import Array, Indices, Mask
+from greenlot.models.arrays import Array, Indices, Mask
 from greenlot.models.catalogue import Catalogue
 from greenlot.planning.portfolio.price_response import FREE, respond, with_spare_used
 from greenlot.planning.portfolio.selection import Selection
@@ -151,7 +151,7 @@ def _sample(catalogue: Catalogue, caps: Array, prices: Array) -> _Menus:
     codes = np.zeros(len(many), dtype=int) if many.list_codes is None else many.list_codes
     has_list = np.array([any(lists[:2]) for lists in many.lists])[codes]
     order = np.where(
-        many.values["order_multiple"] > 0,
+        many.numbers.order_multiple > 0,
         order,
         [
             len([1 for least, _ in many.lists[c].quantity_discounts if q >= least])
@@ -159,7 +159,7 @@ def _sample(catalogue: Catalogue, caps: Array, prices: Array) -> _Menus:
         ],
     )
     keys = np.array(
-        [owners, level, price * has_list, length * (many.values["cycle_multiple"] > 0), order]
+        [owners, level, price * has_list, length * (many.numbers.cycle_multiple > 0), order]
     )
     with np.errstate(all="ignore"):
         stocked = np.flatnonzero(plans.stocked)

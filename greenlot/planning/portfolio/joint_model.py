@@ -14,7 +14,7 @@ from greenlot.models.algebraic.editing.row_sizes import user_violations
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.programs.program import Program, built_sizes, program_for
 from greenlot.models.algebraic.rows import evaluated
-from greenlot.models.arithmetic import Array
+from greenlot.models.arrays import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
 from greenlot.models.starting_points import Start, grid_start

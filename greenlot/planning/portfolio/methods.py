@@ -9,7 +9,7 @@ import numpy as np
 
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.algebraic.editing.extension import Extension
-from greenlot.models.arithmetic import Array
+from greenlot.models.arrays import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Num
+from greenlot.models.arrays import Array
 from greenlot.models.catalogue import Catalogue
+from greenlot.models.curves.elementary import Num
 from greenlot.models.resources import with_own_caps, with_resource_prices
 from greenlot.planning.portfolio.selection import Selection
 from greenlot.solvers.exact.search import find_optima
@@ -16,9 +17,9 @@ def respond(catalogue: Catalogue, prices: Num, caps: Num | None = None) -> tuple
 
     Prices and caps have a row for each resource, of one number or of one for each item.
     """
-    changes = with_resource_prices(catalogue.values, *prices)
+    changes = with_resource_prices(catalogue.numbers, *prices)
     if caps is not None:
-        changes |= with_own_caps(catalogue.values, *caps)
+        changes |= with_own_caps(catalogue.numbers, *caps)
     optima = find_optima(catalogue.with_values(changes))
     return Selection.of(catalogue, optima.decisions), optima.upper_bound
 

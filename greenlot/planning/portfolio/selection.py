@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Indices, Mask
+from greenlot.models.arrays import Array, Indices, Mask
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.resources import usage
 from greenlot.verification.catalogue_verdict import keeps_limits, on_price_lists
@@ -26,13 +26,11 @@ class Selection(NamedTuple):
     @classmethod
     def of(cls, catalogue: Catalogue, decisions: Array) -> "Selection":
         """A plan that breaks its item's own limits is dropped."""
-        v, fields = catalogue.compact_values, catalogue.fields(decisions)
-        kept = keeps_limits(v, fields, _ITEM_TOLERANCE) & (fields["demand_rate"] > 0)
+        v, fields = catalogue.compact_numbers, catalogue.fields(decisions)
+        kept = keeps_limits(v, fields, _ITEM_TOLERANCE) & (fields.demand_rate > 0)
         kept &= on_price_lists(catalogue, decisions[1])
         used = np.where(kept, usage(v, fields), 0.0)
-        return cls(
-            np.where(kept, decisions, np.nan), np.where(kept, fields["profit_rate"], 0.0), used
-        )
+        return cls(np.where(kept, decisions, np.nan), np.where(kept, fields.profit_rate, 0.0), used)
 
     @classmethod
     def nothing(cls, count: int) -> "Selection":

@@ -12,7 +12,7 @@ from greenlot.errors import InputError
 from greenlot.files.products.reading import Products, ProductSource, read_products
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension
-from greenlot.models.arithmetic import Indices
+from greenlot.models.arrays import Indices
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.plan import DECISIONS, PLAN_FIELDS
 from greenlot.models.resources import RESOURCES, USAGE_NAMES
@@ -130,12 +130,12 @@ def _plans(
 ) -> pd.DataFrame:
     count = len(products.catalogue)
     status, message, stocked = texts(count, INVALID), texts(count), np.zeros(count, dtype=bool)
-    numbers = {name: np.full(count, np.nan) for name in PLAN_FIELDS}
+    numbers = {str(name): np.full(count, np.nan) for name in PLAN_FIELDS}
     message[list(products.errors)] = list(products.errors.values())
     status[rows] = solved.status.value
     if selection := solved.selection:
         stocked[rows] = selection.stocked
-        for name, values in catalogue.fields(selection.decisions).items():
+        for name, values in catalogue.fields(selection.decisions)._asdict().items():
             idle_value = np.nan if name in _UNDEFINED_WHEN_IDLE else 0.0
             numbers[name][rows] = np.where(selection.stocked, values, idle_value)
         idle = np.flatnonzero(~selection.stocked)

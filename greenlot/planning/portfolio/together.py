@@ -6,10 +6,9 @@ import warnings
 import numpy as np
 from scipy.optimize import minimize, nnls
 
-from greenlot.models.arithmetic import Array
+from greenlot.models.arrays import Array
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.fields import limits_set
-from greenlot.models.item_at_level import ItemAtLevel
+from greenlot.models.item_at_level import at_level
 from greenlot.models.plan import limit_excess
 from greenlot.models.resources import usage
 from greenlot.planning.portfolio.price_response import FREE, respond
@@ -27,18 +26,18 @@ class _Program:
         self.caps, self.total = caps[self.capped], np.abs(start.profit).sum()
         self.items, count = catalogue.take(self.rows), len(self.rows)
         self.level, price, t1, length, self.order = start.decisions[:, self.rows]
-        v, self.unit = self.items.values, np.array([price, length, np.ones(count)])
+        v, self.unit = self.items.numbers, np.array([price, length, np.ones(count)])
         low = np.array(
             [
-                np.maximum(v["min_price"], price / 10),
-                np.maximum(v["min_cycle"], length / 100),
-                v["min_fill_rate"],
+                np.maximum(v.min_price, price / 10),
+                np.maximum(v.min_cycle, length / 100),
+                v.min_fill_rate,
             ]
         )
         high = np.array(
             [
-                np.minimum(v["max_price"], price * 10),
-                np.minimum(v["max_cycle"], length * 100),
+                np.minimum(v.max_price, price * 10),
+                np.minimum(v.max_cycle, length * 100),
                 np.ones(count),
             ]
         )
@@ -46,8 +45,8 @@ class _Program:
             np.zeros(count, dtype=int) if self.items.list_codes is None else self.items.list_codes
         )
         has_list = np.array([any(lists[:2]) for lists in self.items.lists])[codes]
-        high[0] = np.minimum(high[0], ItemAtLevel.of(v, self.level).max_price)
-        held = np.array([has_list, v["cycle_multiple"] > 0, np.zeros(count, dtype=bool)])
+        high[0] = np.minimum(high[0], at_level(v, self.level).highest_price)
+        held = np.array([has_list, v.cycle_multiple > 0, np.zeros(count, dtype=bool)])
         at = np.array([price, length, t1 / length])
         self.low, self.high = (np.ravel(np.where(held, at, end) / self.unit) for end in (low, high))
         self.start = np.clip(np.ravel(at / self.unit), self.low, self.high)
@@ -64,16 +63,16 @@ class _Program:
         price, length, fill = cloud.reshape(3, -1)
         level, order = np.tile(self.level, 7), np.tile(self.order, 7)
         v, fields = (
-            self.shifted.values,
+            self.shifted.numbers,
             self.shifted.fields([level, price, fill * length, length, order]),
         )
         shared = [
-            fields["profit_rate"] / self.total,
+            fields.profit_rate / self.total,
             *(-np.array(usage(v, fields))[self.capped].T / self.caps).T,
         ]
-        names = [name for name in limits_set(v) if name not in _IN_RANGES]
+        names = [name for name in v.limits_set() if name not in _IN_RANGES]
         own = [-excess for excess in limit_excess(v, fields, names).values()]
-        need = fields["max_stock"] + fields["max_backlog"]
+        need = fields.max_stock + fields.max_backlog
         own.append(np.where(np.isnan(order), 1.0, 1 - need / order))
         table = np.nan_to_num(
             np.array([*shared, *own]).reshape(-1, 7, count), nan=-1e3, posinf=1e3, neginf=-1e3

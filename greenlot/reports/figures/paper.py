@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator, PercentFormatter
 
 from greenlot.experiments.paper.reproduction import Reproduction
-from greenlot.models.fields import PARAMETERS
+from greenlot.models.fields import SYMBOLS
 from greenlot.reports.figures import plan
 from greenlot.reports.figures.style import (
     BLUE,
@@ -55,7 +55,7 @@ def paper_figures(reproduction: Reproduction) -> list[Figure]:
             for index, name in enumerate(parameters):
                 rows = reproduction.rows[reproduction.rows["parameter"] == name]
                 change = rows["value"] / getattr(example.item, name) - 1
-                legend = f"{label(name)} {PARAMETERS[name].symbols[-1]}"
+                legend = f"{label(name)} {SYMBOLS[name][-1]}"
                 axes.plot(
                     change,
                     rows[f"correct_{response}"],

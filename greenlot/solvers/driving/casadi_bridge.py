@@ -9,10 +9,11 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from greenlot.errors import UnsupportedError
+from greenlot.models.algebraic.aliases import Expression
 from greenlot.models.algebraic.programs.program import Program
 from greenlot.models.algebraic.rows import Row
 from greenlot.models.algebraic.substitution import Substitution, is_number
-from greenlot.models.arithmetic import Array
+from greenlot.models.arrays import Array
 
 _SMOOTH = "exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 _FUNCTIONS = {name: getattr(ca, name) for name in _SMOOTH.split()} | {"abs": ca.fabs}
@@ -52,7 +53,7 @@ class _Untranslatable(Exception):
 def translate(program: Program) -> Nlp:
     x, roots = ca.SX.sym("x", len(program.variables)), []
 
-    def power(base: Any, exponent: Any) -> Any:
+    def power(base: Expression, exponent: Expression) -> Any:
         if not (is_number(exponent) and 0 < exponent < 2 and exponent != 1):
             roots.extend([base] if is_number(exponent) and exponent % 1 else [])
             return base**exponent
@@ -60,7 +61,7 @@ def translate(program: Program) -> Nlp:
         roots.append(base)
         return base * (base + _ROOT_OFFSET) ** (exponent - 1)
 
-    def function(node: Any, arguments: list[Any]) -> Any:
+    def function(node: Expression, arguments: list[Any]) -> Any:
         name = "Expr_if" if node.is_logical_type() else node.getname()
         if isinstance(node, UnaryFunctionExpression) and name in ("sqrt", *_FUNCTIONS):
             return power(arguments[0], 0.5) if name == "sqrt" else _FUNCTIONS[name](*arguments)

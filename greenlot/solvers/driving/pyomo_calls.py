@@ -9,6 +9,8 @@ import time
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from greenlot.models.algebraic.aliases import Block
+
 DECOMPOSERS = ("mindtpy", "gdpopt")  # they take keywords, not options
 _NEW_WORDS = {
     "convergenceCriteriaSatisfied": "optimal",
@@ -69,7 +71,7 @@ class Plugin(NamedTuple):
         return ".".join(map(str, version)) if isinstance(version, tuple) else str(version or "?")
 
     def solve(
-        self, model: Any, options: dict[str, Any], time_option: str | None, seconds: float
+        self, model: Block, options: dict[str, Any], time_option: str | None, seconds: float
     ) -> Reply:
         deadline = time.perf_counter() + seconds
 
@@ -104,7 +106,7 @@ def _inner_solver() -> str | None:
     return next((name for name in names if Plugin(name).version(0)), None)
 
 
-def _call_classic(solver: Any, model: Any, options: dict[str, Any], limit: float | None) -> _Word:
+def _call_classic(solver: Any, model: Block, options: dict[str, Any], limit: float | None) -> _Word:
     results = solver.solve(model, options=options, timelimit=limit, tee=True, load_solutions=False)
     if has_point := len(results.solution) > 0:
         if results.solver.status in ("error", "unknown"):  # the verdict judges the point
@@ -113,7 +115,9 @@ def _call_classic(solver: Any, model: Any, options: dict[str, Any], limit: float
     return _Word(str(results.solver.termination_condition), results.problem.upper_bound, has_point)
 
 
-def _call_new_style(solver: Any, model: Any, options: dict[str, Any], limit: float | None) -> _Word:
+def _call_new_style(
+    solver: Any, model: Block, options: dict[str, Any], limit: float | None
+) -> _Word:
     """Pyomo's classic wrapper around these drops the point when the status is unknown."""
     results = solver.solve(
         model,
@@ -130,20 +134,20 @@ def _call_new_style(solver: Any, model: Any, options: dict[str, Any], limit: flo
     return _Word(said, results.objective_bound, has_point)
 
 
-def _call_multistart(solver: Any, model: Any, options: dict[str, Any], _limit: Any) -> _Word:
+def _call_multistart(solver: Any, model: Block, options: dict[str, Any], _limit: Any) -> _Word:
     results = solver.solve(model, **{"solver": _inner_solver()} | options)
     said = str(results.solver.termination_condition)
     return _Word(said, None, said in ("optimal", "feasible"))
 
 
-def _call_decomposer(solver: Any, model: Any, options: dict[str, Any], limit: Any) -> _Word:
+def _call_decomposer(solver: Any, model: Block, options: dict[str, Any], limit: Any) -> _Word:
     limited = {"time_limit": math.ceil(limit)} if limit else {}
     results = solver.solve(model, **options | {"tee": True} | limited)
     said = str(results.solver.termination_condition)
     return _Word(said, results.problem.upper_bound, said in ("optimal", "feasible"))
 
 
-def _call_maingo(_solver: Any, model: Any, options: dict[str, Any], limit: float | None) -> _Word:
+def _call_maingo(_solver: Any, model: Block, options: dict[str, Any], limit: float | None) -> _Word:
     """Pyomo's wrapper reports a time-out with a point as optimal, so ask MAiNGO itself."""
     from pyomo.contrib.appsi.solvers import MAiNGO
 

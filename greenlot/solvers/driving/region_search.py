@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from greenlot.activity import doing
 from greenlot.errors import InputError
 from greenlot.models.algebraic.building.item_block import ItemBlock, Region
+from greenlot.models.algebraic.building.keys import Name
+from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.programs.program import Program, program_for
 from greenlot.models.algebraic.programs.sampling import sampled_starts
 from greenlot.models.buying_rules import tidy
@@ -31,10 +34,8 @@ _RESTARTS_AFTER_FAILURE = 3
 
 def decisions(part: ItemBlock, values: dict[int, float]) -> Start:
     """The decisions in a solution, with the rounding noise that can put t1 past T removed."""
-    level, price, t1, length, shortage = (
-        values[id(part.variables[key])]
-        for key in ("green_level", "price", "stockout_time", "cycle_time", "shortage_time")
-    )
+    keys: tuple[Name, ...] = "green_level", "price", "stockout_time", "cycle_time", "shortage_time"
+    level, price, t1, length, shortage = (values[id(part.variables[key])] for key in keys)
     nearest = min(part.item.green_levels, key=lambda offered: abs(offered - level))
     if abs(nearest - level) <= 1e-6 * (part.item.green_levels[-1] or 1):
         level = nearest
@@ -46,12 +47,26 @@ def decisions(part: ItemBlock, values: dict[int, float]) -> Start:
     if all(math.isclose(a, b, rel_tol=1e-6) for a, b in zip(at[:4], ruled, strict=False)):
         at = ruled
     if part.rules.has_surplus:
-        order, step = values[id(part.variables["order_quantity"])], part.values["order_multiple"]
+        order, step = values[id(part.variables["order_quantity"])], part.numbers.order_multiple
         allowed = [least for least, _ in part.rules.tiers]
         if step:
             allowed = [tidy(step * values[id(part.variables["packs"])])]
         order = next((q for q in allowed if math.isclose(q, order, rel_tol=1e-6)), order)
     return at._replace(order_quantity=order)
+
+
+def claim_at(snapshot: Snapshot, values: dict[int, float], claim: Claim) -> Claim:
+    """The claim with the decisions of a solution."""
+    level, price, t1, length, order, _ = decisions(snapshot.parts[0], values)
+    return dataclasses.replace(
+        claim,
+        green_level=level,
+        price=price,
+        stockout_time=t1,
+        cycle_time=length,
+        order_quantity=None if math.isnan(order) else order,
+        variables={v.name: values[id(v)] for v in snapshot.user_variables},
+    )
 
 
 class RegionSearch:
@@ -76,10 +91,12 @@ class RegionSearch:
         )
 
     def solve(self, run: Run) -> list[Claim]:
-        v = self.part.loose
+        numbers = self.part.loose
         box_at = wide_bounds if self.snapshot.may_raise_profit else profitable_bounds
         boxes = {
-            w: self.part.trusted(box) for w in self.task.item.green_levels if (box := box_at(v, w))
+            w: self.part.trusted(box)
+            for w in self.task.item.green_levels
+            if (box := box_at(numbers, w))
         }
         claims = [
             Claim(
@@ -107,9 +124,11 @@ class RegionSearch:
             else:
                 claims.append(Claim(termination="stopped", green_level=level, message=OUT_OF_TIME))
         levels.sort(key=lambda level: -level[0][0].start.score)
-        for done, (cases, box) in enumerate(levels):
-            share = 2 / (len(levels) - done + 1)
-            claims += self._with_bound(self._solve_level(run, cases, share), box)
+        with doing("Levels") as step:
+            for done, (cases, box) in enumerate(levels):
+                step.update(done, len(levels))
+                share = 2 / (len(levels) - done + 1)
+                claims += self._with_bound(self._solve_level(run, cases, share), box)
         return claims
 
     def _start(self, level: float, box: VariableBounds, stretch: float | None = None) -> Start:
@@ -241,17 +260,7 @@ class RegionSearch:
         )
         if outcome.point is None:
             return claim
-        values = program.solution(outcome.point)
-        level, price, t1, length, order, _ = decisions(self.part, values)
-        return dataclasses.replace(
-            claim,
-            green_level=level,
-            price=price,
-            stockout_time=t1,
-            cycle_time=length,
-            order_quantity=None if math.isnan(order) else order,
-            variables={v.name: values[id(v)] for v in self.snapshot.user_variables},
-        )
+        return claim_at(self.snapshot, program.solution(outcome.point), claim)
 
     def _with_bound(self, claims: list[Claim], box: VariableBounds) -> list[Claim]:
         """Give each claim the bound of all its regimes. A guessed box proves nothing outside."""
@@ -277,7 +286,7 @@ class RegionSearch:
         t1, length = claim.stockout_time, claim.cycle_time
         ends = [(t1, box.stockout_time[1]), (length - t1, box.shortage_time[1])]
         ends.append((length, box.cycle_time[0]))
-        limits = (0, v["max_stockout_time"], v["max_cycle"], v["min_cycle"], v["fresh_period"])
+        limits = (0, v.max_stockout_time, v.max_cycle, v.min_cycle, v.fresh_period)
         if any(end not in limits and math.isclose(at, end, rel_tol=1e-4) for at, end in ends):
             notes.append(
                 "The plan rests on the edge of a guessed range of cycles, so the objective may "

@@ -1,144 +1,144 @@
-"""What the kernel is given: an item, that item at one level, and a node of the search."""
+"""What the kernel works on: an item's lists, a node of the search, and a plan within one."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from greenlot.models.buying_rules import tidy
 from greenlot.models.curves import demand
-from greenlot.models.curves.decay import Decay
-from greenlot.models.curves.demand import Demand
-from greenlot.models.curves.elementary import FAR, power
-from greenlot.models.curves.waiting import Waiting
+from greenlot.models.curves.elementary import FAR, TINY
+from greenlot.models.item_at_level import ItemAtLevel
+from greenlot.models.item_numbers import ItemNumbers
 
-Numbers = Sequence[float]  # a list when interpreted, and an array when compiled
-
-
-class Record(NamedTuple):
-    """An item's numbers. Compiled code gets a NumPy record with the same names.
-
-    The last six say where its levels, prices and discounts are in the shared arrays.
-    """
-
-    market_potential: float
-    price_slope: float
-    price_curvature: float
-    green_sensitivity: float
-    order_cost: float
-    unit_cost: float
-    holding_cost: float
-    backorder_cost: float
-    lost_sale_cost: float
-    impatience: float
-    fresh_period: float
-    deterioration_rate: float
-    greening_cost: float
-    greening_cost_per_period: float
-    emissions_per_order: float
-    emissions_per_unit: float
-    emissions_per_unit_held: float
-    abatement: float
-    carbon_price: float
-    unit_volume: float
-    deterioration_shape: float
-    backlog_share: float
-    disposal_cost: float
-    demand_curve: float
-    backlog_curve: float
-    min_price: float
-    max_price: float
-    min_order: float
-    max_order: float
-    max_stock: float
-    min_cycle: float
-    max_cycle: float
-    min_stockout_time: float
-    max_stockout_time: float
-    min_fill_rate: float
-    max_waste_share: float
-    max_emissions: float
-    order_multiple: float
-    cycle_multiple: float
-    max_spend: float  # these four are a portfolio's
-    max_average_stock: float
-    spend_price: float
-    first_level: float
-    level_count: float
-    first_price: float
-    price_count: float  # negative for a list of endings
-    first_discount: float
-    discount_count: float
+NO_PRICE = -1.0
+_LARGEST_ENDED = 1e12  # floats hold no cents beyond this price
 
 
-class Level(NamedTuple):
-    """Carbon is folded into the costs. A unit costs its supplier's price, and `unit_carbon`."""
+class Lists(NamedTuple):
+    """An item's price points and discounts, as places in `numbers`, which all items share."""
 
-    demand: Demand
-    decay: Decay
-    waiting: Waiting
-    cycle_cost: float
-    unit_carbon: float
-    holding_cost: float
-    backorder_cost: float
-    lost_sale_cost: float
-    overhead: float
-    emission_factor: float
+    numbers: Sequence[float]
+    first_price: int
+    price_count: int
+    are_endings: bool
+    first_discount: int  # pairs of least order and unit cost
+    discount_count: int
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
 
 
 class Node(NamedTuple):
     """The item with narrower limits, at one supplier's price.
 
-    The order is the need, between its two ends, unless the node is `padded`. It is then
-    `most_order`, and the need may be anything up to that.
+    The order is the need plus a surplus. Only the least order can be worth a surplus.
     """
 
-    low_price: float
-    high_price: float
-    first_stockout: float
-    last_stockout: float
-    least_shortage: float
-    most_shortage: float
-    least_cycle: float
-    most_cycle: float
-    least_order: float
-    most_order: float
+    price: Range
+    stockout_time: Range
+    shortage_time: Range
+    cycle: Range
+    order: Range
+    most_surplus: float
     supplier_price: float
-    padded: bool
 
 
 class Point(NamedTuple):
     price: float
     stockout_time: float
     shortage_time: float
+    surplus: float
 
 
-def level_of(item: Record, w: float) -> Level:
-    counted = item.carbon_price > 0.0 or item.max_emissions < FAR
-    factor = power(1.0 - item.abatement, w) if counted else 1.0
-    tax = item.carbon_price * factor
-    potential = item.market_potential + item.green_sensitivity * w
-    return Level(
-        Demand(int(item.demand_curve), potential, item.price_slope, item.price_curvature),
-        Decay(item.fresh_period, item.deterioration_rate, item.deterioration_shape),
-        Waiting(int(item.backlog_curve), item.impatience, item.backlog_share),
-        item.order_cost + item.greening_cost * w * w + tax * item.emissions_per_order,
-        tax * item.emissions_per_unit,
-        item.holding_cost + tax * item.emissions_per_unit_held,
-        item.backorder_cost if item.backorder_cost > 0.0 else 0.0,
-        item.lost_sale_cost,
-        item.greening_cost_per_period * w * w,
-        factor,
-    )
+# Places in a node. The first three are those of a point too.
+PRICE, STOCKOUT, SHORTAGE, CYCLE, ORDER = range(5)
+SURPLUS = 3  # in a point
 
 
-def unit_cost(item: Record, level: Level, supplier_price: float) -> float:
-    return supplier_price * (1.0 + item.spend_price) + level.unit_carbon
+def no_point() -> Point:
+    return Point(0.0, 0.0, 0.0, 0.0)
+
+
+def length_of(at: Point) -> float:
+    return at.stockout_time + at.shortage_time
 
 
 def clipped(value: float, low: float, high: float) -> float:
     return high if value > high else value if value > low else low
 
 
-def best_margin(level: Level, cost: float, low: float, high: float) -> tuple[float, float]:
+def within(value: float, ends: Range) -> float:
+    return clipped(value, ends.low, ends.high)
+
+
+def moved_into(node: Node, at: Point) -> Point:
+    return Point(
+        within(at.price, node.price),
+        within(at.stockout_time, node.stockout_time),
+        within(at.shortage_time, node.shortage_time),
+        min(at.surplus, node.most_surplus),
+    )
+
+
+def with_range(node: Node, axis: int, low: float, high: float) -> Node:
+    ends = Range(low, high)
+    return Node(
+        ends if axis == PRICE else node.price,
+        ends if axis == STOCKOUT else node.stockout_time,
+        ends if axis == SHORTAGE else node.shortage_time,
+        ends if axis == CYCLE else node.cycle,
+        ends if axis == ORDER else node.order,
+        node.most_surplus,
+        node.supplier_price,
+    )
+
+
+def orders_freely(item: ItemNumbers, lists: Lists) -> bool:
+    return bool(item.order_multiple > 0.0 or lists.discount_count > 0)
+
+
+def unit_cost(item: ItemNumbers, level: ItemAtLevel, supplier_price: float) -> float:
+    return float(supplier_price * (1.0 + item.spend_price) + level.unit_carbon)
+
+
+def best_margin(level: ItemAtLevel, cost: float, low: float, high: float) -> tuple[float, float]:
     """The profit rate if ordering and stock were free, which no positive profit exceeds."""
     price = clipped(demand.best_price(level.demand, cost), low, high)
     rate = demand.rate(level.demand, price)
     return (rate * (price - cost) - level.overhead if rate > 0.0 else 0.0), price
+
+
+def price_above(lists: Lists, price: float) -> float:
+    """The least allowed price that is not below this one; FAR if there is none."""
+    if lists.price_count == 0 or (price > _LARGEST_ENDED and lists.are_endings):
+        return price
+    whole = float(math.floor(price)) if lists.are_endings else 0.0
+    at = _count_below(lists, price - whole - 1e-13 * price)
+    if at < lists.price_count:
+        return tidy(whole + lists.numbers[lists.first_price + at])
+    return tidy(whole + 1.0 + lists.numbers[lists.first_price]) if lists.are_endings else FAR
+
+
+def price_below(lists: Lists, price: float) -> float:
+    """The greatest allowed price that is not above this one, or NO_PRICE."""
+    if lists.price_count == 0 or (price > _LARGEST_ENDED and lists.are_endings):
+        return price
+    whole = float(math.floor(price)) if lists.are_endings else 0.0
+    at = _count_below(lists, price - whole + 1e-13 * price + TINY)
+    if at > 0:
+        return tidy(whole + lists.numbers[lists.first_price + at - 1])
+    last = lists.numbers[lists.first_price + lists.price_count - 1]
+    return tidy(whole - 1.0 + last) if whole > 0.0 else NO_PRICE
+
+
+def _count_below(lists: Lists, value: float) -> int:
+    low, high = 0, lists.price_count
+    while low < high:
+        middle = (low + high) // 2
+        if lists.numbers[lists.first_price + middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from greenlot.models.arithmetic import Array, Mask
+from greenlot.models.arrays import Array, Mask
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.item import Item, loose_values
+from greenlot.models.fields import RANGES
+from greenlot.models.item import Item, loose_numbers
 from greenlot.models.variable_bounds import VariableBounds
 from greenlot.solvers.exact.search import find_optima
 
 _BISECTIONS = 9
-_KINDS = ("price", "stockout_time", "cycle")
+_ENDS = RANGES["price"], RANGES["stockout_time"], RANGES["cycle_time"]
 
 
 def shrunk(item: Item, level: float, box: VariableBounds, target: float) -> VariableBounds:
@@ -19,17 +20,15 @@ def shrunk(item: Item, level: float, box: VariableBounds, target: float) -> Vari
 
     def ruled_out(cuts: Array) -> Mask:
         """Rows 0 to 2 are the plans below a cut, and rows 3 to 5 those above one."""
-        values = {name: column.copy() for name, column in base.values.items()}
-        for row, kind in enumerate(_KINDS):
-            values[f"max_{kind}"][row] = min(values[f"max_{kind}"][row], cuts[row])
-            values[f"min_{kind}"][row + 3] = max(values[f"min_{kind}"][row + 3], cuts[row + 3])
+        values = {name: base.numbers.get(name).copy() for pair in _ENDS for name in pair}
+        for row, (least, most) in enumerate(_ENDS):
+            values[most][row] = min(values[most][row], cuts[row])
+            values[least][row + 3] = max(values[least][row + 3], cuts[row + 3])
         return np.asarray(find_optima(base.with_values(values), budget=200).upper_bound < target)
 
     outer, inner = np.concatenate([low, high]), np.concatenate([high, low])
     # A guessed range becomes valid once each end is a limit, or has nothing good beyond it.
-    limits = np.array(
-        [loose_values(item)[f"{end}_{kind}"] for end in ("min", "max") for kind in _KINDS]
-    )
+    limits = np.array([loose_numbers(item).get(pair[side]) for side in (0, 1) for pair in _ENDS])
     is_limit = np.concatenate([outer[:3] <= limits[:3], outer[3:] >= limits[3:]])
     confirmed = box.valid or bool((ruled_out(outer) | is_limit).all())
     for _ in range(_BISECTIONS):

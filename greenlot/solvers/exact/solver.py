@@ -8,21 +8,19 @@ import numpy as np
 
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.catalogue import Catalogue
-from greenlot.solvers.exact.kernel import NODE_BUDGET
 from greenlot.solvers.exact.search import Optima, find_optima
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Abilities, Claim, Task
 from greenlot.text import listed
-
-_LEVELS_BETWEEN_CLOCK_CHECKS = 500
-_NODES_PER_SECOND = 500  # interpreted, on a slow machine
 
 
 @runtime_checkable
 class SolvesCatalogues(Protocol):
     """A solver that takes many items at once, and whose claims are the reference bound itself."""
 
-    def solve_catalogue(self, catalogue: Catalogue) -> Optima: ...
+    name: str
+
+    def solve_catalogue(self, catalogue: Catalogue, row_seconds: float) -> Optima: ...
 
 
 class Exact:
@@ -33,8 +31,8 @@ class Exact:
     def version(self) -> str | None:
         return f"NumPy {np.__version__}"
 
-    def solve_catalogue(self, catalogue: Catalogue) -> Optima:
-        return find_optima(catalogue)
+    def solve_catalogue(self, catalogue: Catalogue, row_seconds: float) -> Optima:
+        return find_optima(catalogue, row_seconds=row_seconds)
 
     def solve(self, task: Task) -> Sequence[Claim]:
         job = Job.of(task)
@@ -49,30 +47,22 @@ class Exact:
 
 def reference_claims(job: Job, seconds: float) -> list[Claim]:
     """Each level's optimum and bound. Of an extension, only restated limits count."""
-    job, offered = job.within(seconds), job.item.green_levels
+    offered = job.item.green_levels
     catalogue, allowed = Catalogue.of([job.item]).level_by_level(), set(offered)
     if job.restated:
         catalogue, allowed = catalogue.with_values(job.restated.limits), set(job.restated.levels)
-    claims = []
-    for first in range(0, len(offered), _LEVELS_BETWEEN_CLOCK_CHECKS):
-        levels = offered[first : first + _LEVELS_BETWEEN_CLOCK_CHECKS]
-        if job.time_left() <= 0:
-            message = "the time limit was reached"
-            claims += [Claim(termination="stopped", green_level=w, message=message) for w in levels]
-            continue
-        some = catalogue.take(first + np.arange(len(levels))) if levels != offered else catalogue
-        budget = int(min(NODE_BUDGET, max(_NODES_PER_SECOND * job.time_left() / len(levels), 400)))
-        found = np.array(find_optima(some, budget=budget)).T.tolist()
-        for level, row in zip(levels, found, strict=True):
-            claims.append(_claim(level, *row[1:]) if level in allowed else _no_plan(level, 0.0))
-    return claims
+    found = np.array(find_optima(catalogue, seconds=seconds)).T.tolist()
+    return [
+        _claim(level, *row[1:]) if level in allowed else _no_plan(level, 0.0)
+        for level, row in zip(offered, found, strict=True)
+    ]
 
 
 def _no_plan(level: float, bound: float) -> Claim:
     return Claim(
-        termination="failed" if bound else "converged",
+        termination="stopped" if bound else "converged",
         green_level=level,
-        upper_bound=bound,
+        upper_bound=bound if bound < math.inf else None,
         message="no plan found" if bound else "no plan makes a profit",
     )
 

@@ -1,14 +1,18 @@
-"""The triangle bound: show that no price in a node's range lets a priced cycle earn anything."""
+"""Show that no price in a node's range lets a priced cycle earn anything. Step 3 of the proof."""
 
+import math
 from typing import NamedTuple
 
 from greenlot.models.curves import demand
 from greenlot.models.curves.elementary import TINY, sqrt
-from greenlot.solvers.exact.pricing import Weights, best_cycle
-from greenlot.solvers.exact.problem import Level, Node, clipped
+from greenlot.models.item_at_level import ItemAtLevel
+from greenlot.solvers.exact.best_cycle import best_cycle
+from greenlot.solvers.exact.problem import NO_PRICE, Node, clipped
+from greenlot.solvers.exact.weights import Weights, charged
 
-NONE_FAILS = -1.0
 _MOST_TRIANGLES = 400  # on one side; only rounding noise needs more
+_NARROWEST = 1e-13  # of a triangle, relative to its price
+_RAISES = 10
 
 
 class Tangent(NamedTuple):
@@ -17,7 +21,7 @@ class Tangent(NamedTuple):
     slope: float
 
 
-def tangent_at(level: Level, price: float) -> Tangent:
+def tangent_at(level: ItemAtLevel, price: float) -> Tangent:
     rate, slope, _ = demand.rate_and_slopes(level.demand, price)
     return Tangent(price, rate, slope)
 
@@ -35,14 +39,14 @@ def apex(low: Tangent, high: Tangent) -> tuple[float, float]:
     return low.price * rate + reach * low.rate, rate
 
 
-def _holds_on_curve(level: Level, node: Node, w: Weights, at: Tangent) -> bool:
+def _holds_on_curve(level: ItemAtLevel, node: Node, w: Weights, at: Tangent) -> bool:
     return best_cycle(level, node, w, at.price * at.rate, at.rate)[0] <= 0.0
 
 
-def holds_at_once(level: Level, node: Node, w: Weights, centre: float) -> bool:
+def holds_at_once(level: ItemAtLevel, node: Node, w: Weights, centre: float) -> bool:
     """Whether one triangle on each side of `centre` is enough, as it is for most poor nodes."""
-    low, middle = tangent_at(level, node.low_price), tangent_at(level, centre)
-    high = tangent_at(level, node.high_price)
+    low, middle = tangent_at(level, node.price.low), tangent_at(level, centre)
+    high = tangent_at(level, node.price.high)
     for corner in range(4):
         end = low if corner % 2 else high
         if corner >= 2:
@@ -54,26 +58,48 @@ def holds_at_once(level: Level, node: Node, w: Weights, centre: float) -> bool:
     return True
 
 
-def failing_price(level: Level, node: Node, w: Weights, centre: float) -> float:
-    """A price at which φ > 0, or NONE_FAILS. `centre` only guides the triangles' sizes."""
+def failing_price(level: ItemAtLevel, node: Node, w: Weights, centre: float) -> float:
+    """A price at which φ > 0, or NO_PRICE. `centre` only guides the triangles' sizes."""
     middle = tangent_at(level, centre)
     value, t1, x = best_cycle(level, node, w, centre * middle.rate, middle.rate)
     if not value <= 0.0:
         return centre
     # An apex lies about |D'|·width²/4 above the curve, so this width uses up the slack.
     width = 1.9 * sqrt(-value / (-middle.slope * (t1 + x) + TINY))
-    for end in (node.high_price, node.low_price):
-        price = NONE_FAILS if end == centre else _march(level, node, w, middle, end, width)
-        if price != NONE_FAILS:
+    for end in (node.price.high, node.price.low):
+        price = NO_PRICE if end == centre else _march(level, node, w, middle, end, width)
+        if price != NO_PRICE:
             return price
-    return NONE_FAILS
+    return NO_PRICE
 
 
-def _march(level: Level, node: Node, w: Weights, near: Tangent, end: float, width: float) -> float:
+def proven_excess(
+    level: ItemAtLevel, node: Node, w: Weights, failing: float, least: float, most: float
+) -> float:
+    """How far the target must rise for no price to fail. It is inf if `most` is not enough.
+
+    These are Dinkelbach's steps, each overshooting by more than the last.
+    """
+    excess, overshoot, price = 0.0, 1e-3, failing
+    for _ in range(_RAISES):
+        at = tangent_at(level, price)
+        value, t1, x = best_cycle(level, node, charged(w, excess), price * at.rate, at.rate)
+        excess = (excess + max(value / (t1 + x + TINY), least)) * (1.0 + overshoot)
+        if not excess < most:
+            break
+        price, overshoot = failing_price(level, node, charged(w, excess), price), 4.0 * overshoot
+        if price == NO_PRICE:
+            return excess
+    return math.inf
+
+
+def _march(
+    level: ItemAtLevel, node: Node, w: Weights, near: Tangent, end: float, width: float
+) -> float:
     """Cover the prices from `near` to `end`. Each inner corner lies between two apexes."""
     upwards, growth = end > near.price, 12.0
     for _ in range(_MOST_TRIANGLES):
-        width = clipped(width, 1e-13 * near.price, abs(end - near.price))
+        width = clipped(width, _NARROWEST * near.price, abs(end - near.price))
         is_last = width >= abs(end - near.price)
         far = tangent_at(level, end if is_last else near.price + (width if upwards else -width))
         revenue, rate = apex(near, far) if upwards else apex(far, near)
@@ -81,10 +107,10 @@ def _march(level: Level, node: Node, w: Weights, near: Tangent, end: float, widt
         if (is_last or not holds) and not _holds_on_curve(level, node, w, far):
             return far.price
         if holds and is_last:
-            return NONE_FAILS
+            return NO_PRICE
         if holds:
             near, width = far, width * growth
-        elif width <= 1e-13 * near.price:
+        elif width <= _NARROWEST * near.price:
             break
         else:
             width, growth = (

@@ -1,38 +1,50 @@
 """The Pyomo model of an item, in the user's units, in three formulations."""
 
 import math
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import ProductExpression
 
 from greenlot.errors import InputError
-from greenlot.models import arithmetic
+from greenlot.models.algebraic.aliases import Block, Domain, Expression, Var
 from greenlot.models.algebraic.building.item_block import ItemBlock, Region
-from greenlot.models.arithmetic import Cycle
+from greenlot.models.algebraic.building.keys import Key, Name, SizeKey, is_discrete
+from greenlot.models.arithmetic import (
+    CycleQuantities,
+    Greenness,
+    Order,
+    PlanFields,
+    cycle_emissions,
+    plan_fields,
+)
+from greenlot.models.closed_forms import Cycle, demand_at, stock_time
 from greenlot.models.curves import decay, waiting
 from greenlot.models.curves.elementary import series_terms
-from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
+from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, FieldName
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import (
     Item,
-    item_values,
-    loose_values,
+    loose_numbers,
     range_limits,
     require_finite_optimum,
 )
-from greenlot.models.plan import PLAN_FIELDS
+from greenlot.models.item_numbers import (
+    decay_curve,
+    emission_factor,
+    waiting_curve,
+)
 from greenlot.models.starting_points import grid_start
 from greenlot.models.variable_bounds import VariableBounds, hull, outer_bounds, profitable_bounds
+
+Ratio = tuple[Expression, Expression]
 
 WEIBULL_ERROR = 1e-10
 _SURE_EXPOSURE, _LARGEST_EXPOSURE = 3.0, 30.0  # the range of Λ that a Weibull series is built for
 # A user's own component may have had one of these names before the plan did.
 _YIELDING_FIELDS = ("surplus", "disposal_cost_rate")
-IN_BOX = "in box"  # the size key of a limit that every case's variable bounds already enforce
 
 
-def build_model(item: Item, *, formulation: str = "ratio") -> Any:
+def build_model(item: Item, *, formulation: str = "ratio") -> Block:
     """A ``ConcreteModel`` to extend and pass to `solve_model`.
 
     Every plan field is a component of the same name, in the item's own units. Add variables
@@ -45,14 +57,14 @@ def build_model(item: Item, *, formulation: str = "ratio") -> Any:
     return model
 
 
-def finish_model(model: Any, parts: list[ItemBlock], goal: Any) -> None:
+def finish_model(model: Block, parts: list[ItemBlock], goal: Expression) -> None:
     # Unnamed, because `+=` on a named expression would rewrite that expression in place.
     wrapped = ProductExpression((1.0, goal))
     model.objective = pyo.Objective(expr=wrapped, sense=pyo.maximize)
     model._greenlot = parts, wrapped
 
 
-def built_parts(model: Any) -> tuple[list[ItemBlock], Any]:
+def built_parts(model: Block) -> tuple[list[ItemBlock], Expression]:
     """A model's items, and the profit as it was built."""
     if not hasattr(model, "_greenlot"):
         raise InputError("the model must come from greenlot.build_model.")
@@ -61,15 +73,17 @@ def built_parts(model: Any) -> tuple[list[ItemBlock], Any]:
 
 
 def add_item(
-    block: Any, item: Item, formulation: str, *, optional: bool = False
-) -> tuple[ItemBlock, Any]:
+    block: Block, item: Item, formulation: str, *, optional: bool = False
+) -> tuple[ItemBlock, Expression]:
     """Fill a block, and return its part and its profit. An `optional` item may go unstocked."""
-    v, levels = loose_values(item), item.green_levels
-    widest = hull([outer_bounds(v, level) for level in levels])
-    boxes = {w: box for w in levels if (box := profitable_bounds(v, w))}
+    numbers, levels = loose_numbers(item), item.green_levels
+    widest = hull([outer_bounds(numbers, level) for level in levels])
+    boxes = {w: box for w in levels if (box := profitable_bounds(numbers, w))}
     sample = list(boxes)[:: len(boxes) // 8 + 1] or levels[-1:]
-    start = max((grid_start(v, w, boxes.get(w, widest)) for w in sample), key=lambda s: s.score)
-    part = ItemBlock(item, item_values(item), block, formulation, start)
+    start = max(
+        (grid_start(numbers, w, boxes.get(w, widest)) for w in sample), key=lambda s: s.score
+    )
+    part = ItemBlock(item, block, formulation, start)
     part.start = start = part.within_rules(start)
     block.core = pyo.Block()
     box = hull(list(boxes.values())) if boxes else widest
@@ -80,9 +94,7 @@ def add_item(
     for key, variable in part.variables.items():
         # One digit further out, so that no bound that a user types is mistaken for a built one.
         outwards = zip(ranges[key], (-math.inf, math.inf), strict=True)
-        ends = [
-            math.nextafter(e, to) if e and not part.is_discrete(key) else e for e, to in outwards
-        ]
+        ends = [math.nextafter(e, to) if e and not is_discrete(key) else e for e, to in outwards]
         variable.bounds = [end if abs(end) < 1e300 else None for end in ends]
         part.built_bounds[key] = variable.bounds
     part.place(start)
@@ -101,77 +113,66 @@ class _Builder:
         self, part: ItemBlock, widest: VariableBounds, likely: VariableBounds, optional: bool
     ) -> None:
         self.likely = likely
-        self.part, self.widest, self.v = part, widest, part.values
+        self.part, self.widest, self.v = part, widest, part.numbers
         self.block, self.core = part.block, part.block.core
         self.lifted = part.formulation != "ratio"
         self.stocked = self._variable(self.block, "stocked", pyo.Binary) if optional else 1
 
-    def _variable(self, owner: Any, name: str, domain: Any = pyo.Reals, key: Any = None) -> Any:
-        owner.add_component(name, variable := pyo.Var(domain=domain))
-        self.part.variables[key or name] = variable
+    def _variable(self, owner: Block, key: Key, domain: Domain = pyo.Reals, name: str = "") -> Var:
+        owner.add_component(name or key, variable := pyo.Var(domain=domain))
+        self.part.variables[key] = variable
         return variable
 
-    def _row(self, name: str, relation: Any, size: str = "", owner: Any = None) -> None:
+    def _row(self, name: str, relation: Expression, size: SizeKey, owner: Block = None) -> None:
         constraint = pyo.Constraint(expr=relation)
         (self.core if owner is None else owner).add_component(name, constraint)
         self.part.rows.append((constraint, size))
 
-    def _defined(self, owner: Any, name: str, formula: Any) -> Any:
+    def _defined(self, owner: Block, name: Name, formula: Expression) -> Var:
         variable = self._variable(owner, name)
         self._row(f"define_{name}", variable == formula, name)
         return variable
 
-    def build(self) -> Any:
+    def build(self) -> Expression:
         price = self._variable(self.block, "price")
-        level, square, factor = self._add_levels()
-        cycle = self._add_schedule()
-        demand = self.stocked * arithmetic.demand_at(self.v, price, level)
+        green = self._add_levels()
+        each = self._add_schedule()
+        demand = self.stocked * demand_at(self.v, price, green.level)
         if self.lifted:
             demand = self._defined(self.block, "demand_rate", demand)
         else:
             self._row("demand_not_negative", demand >= 0, "demand_rate")
-        order, surplus = None, 0.0
+        cycle, order = each.at(demand, price), None
         if self.part.rules.has_surplus:
-            order = self._variable(self.block, "order_quantity")
-            surplus = self._defined(self.block, "surplus", order - demand * cycle.ordered)
+            quantity = self._variable(self.block, "order_quantity")
+            order = Order(quantity, self._defined(self.block, "surplus", quantity - cycle.need))
         paid = self.part.rules.add(
-            lambda key, name, domain: self._variable(self.core, name, domain, key),
+            lambda key, name, domain: self._variable(self.core, key, domain, name),
             self._row,
             price,
             cycle.length,
-            order,
+            order and order.quantity,
         )
-        self.v = self.v | {"unit_cost": paid}
-        fields = arithmetic.plan_fields(
-            self.v,
-            cycle,
-            price=price,
-            demand=demand,
-            level=level,
-            level_squared=square,
-            emission_factor=factor,
-            stocked=self.stocked,
-            order=order,
-            surplus=surplus,
-        )
-        for name, formula in fields.items():
+        self.v = self.v._replace(unit_cost=paid)
+        fields = plan_fields(self.v, cycle, price, green, order, self.stocked)
+        for name, formula in fields._asdict().items():
             if self.block.component(name) is None:
                 self.block.add_component(name, pyo.Expression(expr=formula))
-        self.part.fields = {name: self.block.component(name) for name in PLAN_FIELDS}
-        self._add_limits(cycle, demand, factor, surplus)
+        self.part.fields = PlanFields(*map(self.block.component, PlanFields._fields))
+        self._add_limits(cycle, green, (each.spoiled, each.ordered))
         if self.part.formulation == "loss":
-            return self._margin_less_loss(cycle, price, demand, square, factor, surplus)
-        return self.block.profit_rate
+            return self._margin_less_loss(each, demand, green)
+        return self.part.fields.profit_rate
 
-    def _add_levels(self) -> tuple[Any, Any, Any]:
+    def _add_levels(self) -> Greenness:
         levels = self.part.item.green_levels
         labels = [int(w) if w == int(w) else w for w in levels]
         self.block.level_chosen = pyo.Var(labels, domain=pyo.Binary)
         chosen = dict(zip(levels, self.block.level_chosen.values(), strict=True))
-        self.part.variables |= chosen
-        self._row("one_level", sum(chosen.values()) == self.stocked)
-        factors = sum(arithmetic.emission_factor(self.v, w) * y for w, y in chosen.items())
-        return (
+        self.part.variables.update(chosen.items())
+        self._row("one_level", sum(chosen.values()) == self.stocked, "one")
+        factors = sum(emission_factor(self.v, w) * y for w, y in chosen.items())
+        return Greenness(
             self._defined(self.block, "green_level", sum(w * y for w, y in chosen.items())),
             self._defined(self.core, "level_squared", sum(w * w * y for w, y in chosen.items())),
             self._defined(self.core, "emission_factor", factors),
@@ -179,7 +180,8 @@ class _Builder:
 
     def _add_schedule(self) -> Cycle:
         onset = self.part.onset
-        f, u, x = (self._variable(self.core, f"{n}_time") for n in ("fresh", "decay", "shortage"))
+        f, u = self._variable(self.core, "fresh_time"), self._variable(self.core, "decay_time")
+        x = self._variable(self.core, "shortage_time")
         t1 = self._defined(self.block, "stockout_time", f + u)
         length = self._defined(self.block, "cycle_time", t1 + x)
         longest_decay = max(self.widest.stockout_time[1] - onset, 0.0)
@@ -191,14 +193,14 @@ class _Builder:
         spoiled, area, exact_decay = self._add_decay(u, longest_decay)
         shortage, exact_shortage = self._add_shortage(x, self.widest.shortage_time[1])
         self.part.exact_up_to = exact_decay, exact_shortage
-        return Cycle(t1, length, spoiled, arithmetic.stock_time(t1, f, spoiled, area), *shortage)
+        return Cycle(t1, length, spoiled, stock_time(t1, f, spoiled, area), *shortage)
 
-    def _lifted(self, name: str, formula: Any) -> Any:
+    def _lifted(self, name: Name, formula: Expression) -> Expression:
         return self._defined(self.core, name, formula) if self.lifted else formula
 
-    def _add_decay(self, u: Any, longest: float) -> tuple[Any, Any, float]:
+    def _add_decay(self, u: Expression, longest: float) -> tuple[Expression, Expression, float]:
         """The units spoiled, their stock-time, and how long a decay these are exact for."""
-        curve = arithmetic.decay_curve(self.v)
+        curve = decay_curve(self.v)
         if curve.shape == 1 or curve.rate * longest == 0:
             terms = series_terms(curve.rate * longest)
             area = self._lifted("decay_area", decay.exponential_totals(curve, u, terms)[1])
@@ -210,8 +212,10 @@ class _Builder:
         reach = longest if top == decay.exposure(curve, longest) else decay.age_at(curve, top)
         return self._lifted("spoiled", spoiled), self._lifted("decay_area", area), reach
 
-    def _add_shortage(self, x: Any, longest: float) -> tuple[tuple[Any, Any, Any], float]:
-        curve = arithmetic.waiting_curve(self.v)
+    def _add_shortage(
+        self, x: Expression, longest: float
+    ) -> tuple[tuple[Expression, Expression, Expression], float]:
+        curve = waiting_curve(self.v)
         terms = series_terms(curve.impatience * longest)
         backlog, waited, lost = waiting.shortage_totals(curve, x, terms)
         if self.lifted:
@@ -221,60 +225,51 @@ class _Builder:
             backlog = x - lost
         return (backlog, waited, lost), longest if terms and curve.impatience else math.inf
 
-    def _add_limits(self, cycle: Cycle, demand: Any, factor: Any, surplus: Any) -> None:
-        v, has_surplus = self.v, self.part.rules.has_surplus
+    def _add_limits(self, cycle: CycleQuantities, green: Greenness, spoiled_share: Ratio) -> None:
+        numbers, has_surplus, plan = self.v, self.part.rules.has_surplus, self.part.fields
         self.block.limits = pyo.Block()
-        per_demand = arithmetic.emissions_per_demand(v, cycle)
+        waste = cycle.spoiled + plan.surplus, plan.order_quantity
+        emitted = cycle_emissions(numbers, green, cycle.need + plan.surplus, cycle.held)
         # Ratios are multiplied out, which global solvers relax far more tightly.
-        fractions = {
+        fractions: dict[FieldName, Ratio] = {
             "min_fill_rate": (cycle.stockout_time, cycle.length),
-            "max_waste_share": (demand * cycle.spoiled + surplus, self.block.order_quantity)
-            if has_surplus
-            else (cycle.spoiled, cycle.ordered),
-            "max_emissions": (
-                factor
-                * (
-                    v["emissions_per_order"]
-                    + demand * per_demand
-                    + v["emissions_per_unit"] * surplus
-                ),
-                cycle.length,
-            ),
-            "min_order": (self.block.order_quantity, self.stocked),
-            "max_order": (self.block.order_quantity, self.stocked),
-            "max_stock": (self.block.max_stock, 1),
+            "max_waste_share": waste if has_surplus else spoiled_share,
+            "max_emissions": (emitted, cycle.length),
+            "min_order": (plan.order_quantity, self.stocked),
+            "max_order": (plan.order_quantity, self.stocked),
+            "max_stock": (plan.max_stock, 1),
         }
-        in_box = {"min_fill_rate": 1.0, "max_stock": 0.0} | (
-            {} if has_surplus else {"max_waste_share": 0.0}
-        )
-        fixed_order = v["min_order"] == v["max_order"]
+        in_box: dict[FieldName, float] = {"min_fill_rate": 1.0, "max_stock": 0.0}
+        if not has_surplus:
+            in_box["max_waste_share"] = 0.0
+        fixed_order = numbers.min_order == numbers.max_order
         for name, limit in range_limits(self.part.item).items():
             if limit == LIMITS[name].absent or (fixed_order and name == "min_order"):
                 continue
-            top, bottom = fractions.get(name, (self.block.component(LIMITED_PLAN_FIELD[name]), 1))
+            top, bottom = fractions.get(name, (plan.get(LIMITED_PLAN_FIELD[name]), 1))
             if fixed_order and name == "max_order":
                 relation = top == limit * bottom
             else:
                 relation = (
                     top >= limit * bottom if name.startswith("min") else top <= limit * bottom
                 )
-            size = name if name in fractions and in_box.get(name) != limit else IN_BOX
+            size: SizeKey = name if name in fractions and in_box.get(name) != limit else "in box"
             self._row(name, relation, size, self.block.limits)
 
-    def _margin_less_loss(
-        self, cycle: Cycle, price: Any, demand: Any, square: Any, factor: Any, surplus: Any
-    ) -> Any:
-        v = self.v
-        tax = v["carbon_price"] * factor
-        unit_cost = v["unit_cost"] + tax * v["emissions_per_unit"]
+    def _margin_less_loss(self, cycle: Cycle, demand: Var, green: Greenness) -> Expression:
+        numbers, price, surplus = self.v, self.part.fields.price, self.part.fields.surplus
+        tax = numbers.carbon_price * green.emission_factor
+        unit_cost = numbers.unit_cost + tax * numbers.emissions_per_unit
         per_demand = (
-            (unit_cost + v["disposal_cost"]) * cycle.spoiled
-            + (v["holding_cost"] + tax * v["emissions_per_unit_held"]) * cycle.stock_time
+            (unit_cost + numbers.disposal_cost) * cycle.spoiled
+            + (numbers.holding_cost + tax * numbers.emissions_per_unit_held) * cycle.stock_time
             + (self.part.item.backorder_cost or 0.0) * cycle.wait_time
-            + (price - unit_cost + v["lost_sale_cost"]) * cycle.lost
+            + (price - unit_cost + numbers.lost_sale_cost) * cycle.lost
         )
-        fixed = v["order_cost"] * self.stocked + v["greening_cost"] * square
-        fixed += tax * v["emissions_per_order"] + (unit_cost + v["disposal_cost"]) * surplus
+        fixed = numbers.order_cost * self.stocked + numbers.greening_cost * green.squared
+        fixed += tax * numbers.emissions_per_order + (unit_cost + numbers.disposal_cost) * surplus
         loss = self._variable(self.core, "loss_rate")
         self._row("cover_loss", loss * cycle.length >= fixed + demand * per_demand, "cycle_loss")
-        return (price - unit_cost) * demand - v["greening_cost_per_period"] * square - loss
+        return (
+            (price - unit_cost) * demand - numbers.greening_cost_per_period * green.squared - loss
+        )

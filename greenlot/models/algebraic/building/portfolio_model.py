@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import pyomo.environ as pyo
 
+from greenlot.models.algebraic.aliases import Block
 from greenlot.models.algebraic.building.item_model import add_item, finish_model
 from greenlot.models.item import Item
 from greenlot.models.resources import RESOURCES, USAGE_NAMES, usage
 
 
-def build_portfolio(items: Sequence[Item], caps: Sequence[float], formulation: str) -> Any:
+def build_portfolio(items: Sequence[Item], caps: Sequence[float], formulation: str) -> Block:
     """`products` is indexed by the items' names if all are distinct, and else by 0, 1, ..."""
-    names: list[Any] = [item.name for item in items]
+    names: list[str] | list[int] = [item.name for item in items]
     if "" in names or len(set(names)) < len(names):
         names = list(range(len(items)))
     model = pyo.ConcreteModel(name="greenlot")
@@ -24,7 +24,7 @@ def build_portfolio(items: Sequence[Item], caps: Sequence[float], formulation: s
         part, goal = add_item(block, item, formulation, optional=True)
         parts.append(part)
         goals.append(goal)
-        used.append(usage(part.values, part.fields))
+        used.append(usage(part.numbers, part.fields))
     model.profit_rate = pyo.Expression(expr=sum(part.block.profit_rate for part in parts))
     for total, limit, cap, terms in zip(
         USAGE_NAMES, RESOURCES, caps, zip(*used, strict=True), strict=True

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
 from greenlot.errors import InputError, UnsupportedError
+from greenlot.models.algebraic.aliases import Block, Component, Constraint, Var
 from greenlot.models.algebraic.building.item_block import ItemBlock
+from greenlot.models.algebraic.building.keys import is_discrete
 from greenlot.models.algebraic.rows import Row, ends
 from greenlot.models.algebraic.substitution import Substitution, Undefined
 from greenlot.text import plain
@@ -20,7 +21,7 @@ _UNDERSTOOD = (
 )  # fmt: skip
 
 
-def check_components(model: Any, parts: Sequence[ItemBlock]) -> None:
+def check_components(model: Block, parts: Sequence[ItemBlock]) -> None:
     for part in parts:
         for name, component, built in part.built_expressions:
             if component.model() is not model:
@@ -52,11 +53,11 @@ def _is_relation(held: object) -> bool:
     return type(held).__module__.startswith("pyomo.core.expr") and held.is_logical_type()  # type: ignore[attr-defined]
 
 
-def _is_active(component: Any) -> bool:
+def _is_active(component: Component) -> bool:
     return component is None or (component.active and _is_active(component.parent_block()))
 
 
-def unused_suffixes(model: Any) -> list[str]:
+def unused_suffixes(model: Block) -> list[str]:
     return [
         f"The suffix {suffix.name!r} is not used: greenlot scales the model and finds the shadow "
         "prices itself."
@@ -64,7 +65,7 @@ def unused_suffixes(model: Any) -> list[str]:
     ]
 
 
-def variable_ends(variable: Any) -> tuple[float, float]:
+def variable_ends(variable: Var) -> tuple[float, float]:
     try:
         lower, upper = ends(*variable.bounds)
     except (ArithmeticError, TypeError, ValueError) as error:
@@ -72,7 +73,7 @@ def variable_ends(variable: Any) -> tuple[float, float]:
     return lower, upper
 
 
-def check_user_variable(variable: Any) -> None:
+def check_user_variable(variable: Var) -> None:
     (lower, upper), name, value = variable_ends(variable), variable.name, variable.value
     if variable.is_integer() and math.isfinite(lower) and math.ceil(lower) > upper:
         raise InputError(f"the bounds of {name!r} hold no whole number. Widen them.")
@@ -88,11 +89,11 @@ def check_user_variable(variable: Any) -> None:
         )
 
 
-def _may_take(variable: Any, value: float, lower: float, upper: float) -> bool:
+def _may_take(variable: Var, value: float, lower: float, upper: float) -> bool:
     return lower <= value <= upper and value in variable.domain
 
 
-def listed_values(variable: Any, *, built_in: bool) -> list[float] | None:
+def listed_values(variable: Var, *, built_in: bool) -> list[float] | None:
     """The values of a domain that solvers cannot take as it is; None for any other."""
     domain = variable.domain
     if variable.is_continuous() or (variable.is_integer() and not built_in):
@@ -112,7 +113,7 @@ def listed_values(variable: Any, *, built_in: bool) -> list[float] | None:
 def edited_bounds(part: ItemBlock) -> Iterator[Row]:
     """Each built-in variable that the user fixed or bounded, as a row."""
     for key, variable in part.variables.items():
-        if part.is_discrete(key) and not variable.is_integer():
+        if is_discrete(key) and not variable.is_integer():
             raise InputError(
                 f"the domain of {variable.name!r} was changed, but it must stay whole. "
                 "Fix it or bound it instead."
@@ -133,7 +134,7 @@ def edited_bounds(part: ItemBlock) -> Iterator[Row]:
             yield Row(variable.name, variable, lower, upper)
 
 
-def user_row(constraint: Any) -> Row:
+def user_row(constraint: Constraint) -> Row:
     try:
         return Row.of(constraint)
     except (ArithmeticError, TypeError, ValueError) as error:
@@ -144,7 +145,7 @@ def user_row(constraint: Any) -> Row:
         ) from None
 
 
-def free_variables(row: Row, model: Any, ours: set[int]) -> list[Any]:
+def free_variables(row: Row, model: Block, ours: set[int]) -> list[Var]:
     """The user's variables in a row, once it is sure that the rest of the row has a value."""
     variables = list(identify_variables(row.body, include_fixed=True))
     for variable in variables:

@@ -2,19 +2,19 @@
 
 import traceback
 from collections.abc import Callable
-from typing import Any
 
 from greenlot.errors import InputError
+from greenlot.models.algebraic.aliases import Block
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 
-Extension = Callable[[Any], object]
+Extension = Callable[[Block], object]
 
 
 class ExtensionError(InputError):
     """The user's code raised an error."""
 
 
-def apply_extension(extend: Extension, model: Any) -> None:
+def apply_extension(extend: Extension, model: Block) -> None:
     if not callable(extend):
         raise InputError("extend must be a function that takes the model: def extend(m): ...")
     filename = getattr(getattr(extend, "__code__", None), "co_filename", None)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pyomo.core.expr import numeric_expr as nodes
 
 from greenlot.errors import InputError
+from greenlot.models.algebraic.aliases import Expression
 from greenlot.models.algebraic.editing.relaxation import upper_end
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.rows import terms_of
@@ -26,7 +27,7 @@ class Optimist(NamedTuple):
     bonus: float
 
 
-def _factors(node: Any) -> Iterator[tuple[Any, int]]:
+def _factors(node: Expression) -> Iterator[tuple[Expression, int]]:
     if isinstance(node, nodes.ProductExpression):
         for argument in node.args:
             yield from _factors(argument)
@@ -50,7 +51,7 @@ def optimist(snapshot: Snapshot) -> Optimist | None:
     levers = {(id(part.block.component(f)), 1): (n, costs[n]) for f, n in _COST_BEHIND.items()}
     levers[id(part.block.cycle_time), -1] = "order_cost", 1.0
 
-    def top(expression: Any) -> float:
+    def top(expression: Expression) -> float:
         return upper_end(snapshot.parts, snapshot.user_variables, expression)
 
     for term in (term for added in snapshot.added_terms for term in terms_of(added)):

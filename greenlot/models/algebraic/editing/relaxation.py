@@ -5,17 +5,17 @@ It assumes nothing about profit and uses no guessed bound, so what it shows hold
 
 import math
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 
+from greenlot.models.algebraic.aliases import Domain, Expression, Var
 from greenlot.models.algebraic.building.item_block import ItemBlock
 from greenlot.models.algebraic.rows import Row
 from greenlot.models.algebraic.substitution import Substitution, is_number
-from greenlot.models.arithmetic import demand_at
-from greenlot.models.fields import LIMITED_PLAN_FIELD
+from greenlot.models.closed_forms import demand_at
+from greenlot.models.fields import LIMITED_PLAN_FIELD, PlanField
 from greenlot.models.item_at_level import choke_price
 from greenlot.models.plan import COST_FIELDS, PLAN_FIELDS
 
@@ -24,17 +24,17 @@ _SLACK = 1e-6  # each bound is widened by this, so that rounding proves nothing
 
 
 def _plan_space(
-    parts: Sequence[ItemBlock], user_variables: Sequence[Any]
-) -> tuple[Any, list[dict[str, Any]], Substitution]:
+    parts: Sequence[ItemBlock], user_variables: Sequence[Var]
+) -> tuple[Expression, list[dict[PlanField, Var]], Substitution]:
     model = pyo.ConcreteModel()
     model.x, model.rows = pyo.VarList(), pyo.ConstraintList()
 
-    def fresh(lower: float | None, upper: float | None, domain: Any = pyo.Reals) -> Any:
+    def fresh(lower: float | None, upper: float | None, domain: Domain = pyo.Reals) -> Expression:
         variable = model.x.add()
         variable.domain, variable.bounds = domain, (lower, upper)
         return variable
 
-    leaves: dict[int, Any] = {}
+    leaves: dict[int, Expression] = {}
     plans = []
     for part in parts:
         leaves |= {id(v): fresh(None, None, v.domain) for v in part.variables.values()}
@@ -46,13 +46,15 @@ def _plan_space(
         )
         plan["surplus"].setub(None if part.rules.has_surplus else 0)
         plan["green_level"].setub(part.item.green_levels[-1])
-        leaves |= {id(part.fields[name]): variable for name, variable in plan.items()}
+        leaves |= {id(part.fields.get(name)): variable for name, variable in plan.items()}
         plans.append(plan)
     leaves |= {id(v): fresh(v.lb, v.ub, v.domain) for v in user_variables}
     return model, plans, Substitution(leaves)
 
 
-def upper_end(parts: Sequence[ItemBlock], user_variables: Sequence[Any], expression: Any) -> float:
+def upper_end(
+    parts: Sequence[ItemBlock], user_variables: Sequence[Var], expression: Expression
+) -> float:
     """A value that the expression cannot exceed."""
     model, _, rebuild = _plan_space(parts, user_variables)
     relaxed = rebuild(expression)
@@ -66,7 +68,7 @@ def upper_end(parts: Sequence[ItemBlock], user_variables: Sequence[Any], express
     return 0.0 if _interval_top(relaxed) <= 0 else math.inf
 
 
-def _interval_top(relaxed: Any) -> float:
+def _interval_top(relaxed: Expression) -> float:
     try:
         upper = compute_bounds_on_expr(relaxed)[1]
     except Exception:  # an operator that Pyomo's intervals do not cover
@@ -76,17 +78,17 @@ def _interval_top(relaxed: Any) -> float:
 
 def contradict(
     parts: Sequence[ItemBlock],
-    user_variables: Sequence[Any],
+    user_variables: Sequence[Var],
     limits: Collection[str],
     rows: Sequence[Row],
 ) -> bool:
     """Whether bound propagation proves that these limits and rows leave one item no plan."""
     model, (plan,), rebuild = _plan_space(parts, user_variables)
-    v, levels = parts[0].values, parts[0].item.green_levels
+    numbers, levels = parts[0].numbers, parts[0].item.green_levels
     plan["green_level"].setlb(levels[0])
-    plan["price"].setub(choke_price(v, levels[-1]))
+    plan["price"].setub(choke_price(numbers, levels[-1]))
     for identity in (
-        plan["demand_rate"] == demand_at(v, plan["price"], plan["green_level"]),
+        plan["demand_rate"] == demand_at(numbers, plan["price"], plan["green_level"]),
         plan["stockout_time"] <= plan["cycle_time"],
         plan["stockout_time"] == plan["fill_rate"] * plan["cycle_time"],
         plan["order_quantity"] == plan["max_stock"] + plan["max_backlog"] + plan["surplus"],
@@ -98,7 +100,11 @@ def contradict(
     ranges = [(row.lower, rebuild(row.body), row.upper) for row in rows]
     for name in LIMITED_PLAN_FIELD.keys() & set(limits):
         field, minimum = plan[LIMITED_PLAN_FIELD[name]], name.startswith("min")
-        ranges.append((v[name], field, math.inf) if minimum else (-math.inf, field, v[name]))
+        ranges.append(
+            (numbers.get(name), field, math.inf)
+            if minimum
+            else (-math.inf, field, numbers.get(name))
+        )
     try:
         for lower, body, upper in ranges:
             if is_number(body):

@@ -7,7 +7,8 @@ from pyomo.core.expr.visitor import identify_variables
 
 from greenlot.models.algebraic.editing.row_sizes import weighted_terms
 from greenlot.models.algebraic.editing.snapshot import Snapshot
-from greenlot.models.fields import LIMITED_PLAN_FIELD
+from greenlot.models.fields import LIMITED_PLAN_FIELD, FieldName
+from greenlot.models.plan import PLAN_FIELDS
 
 _LIMIT_ON = {(field, name.startswith("max")): name for name, field in LIMITED_PLAN_FIELD.items()}
 
@@ -15,17 +16,17 @@ _LIMIT_ON = {(field, name.startswith("max")): name for name, field in LIMITED_PL
 class Restated(NamedTuple):
     """The item's limits as the rows tighten them, and the levels that the rows leave."""
 
-    limits: dict[str, float]
+    limits: dict[FieldName, float]
     levels: list[float]
     is_everything: bool  # whether the extension holds nothing else
 
 
 def restated_limits(snapshot: Snapshot) -> Restated:
     (part,) = snapshot.parts
-    limits = {name: part.values[name] for name in LIMITED_PLAN_FIELD}
+    limits = {name: part.numbers.get(name) for name in LIMITED_PLAN_FIELD}
     levels = list(part.item.green_levels)
     is_everything = snapshot.added_terms == [] and not snapshot.user_variables
-    field_of = {id(component): name for name, component in part.fields.items()}
+    field_of = dict(zip(map(id, part.fields), PLAN_FIELDS, strict=True))
     level_of = {id(part.variables[level]): level for level in levels}
     ours = {id(variable) for variable in part.variables.values()}
     for row in snapshot.user_rows:
@@ -45,7 +46,7 @@ def restated_limits(snapshot: Snapshot) -> Restated:
             ]
             continue
         for is_maximum, end in ((False, low), (True, high)):
-            if name := _LIMIT_ON.get((field or "", is_maximum)):
+            if field and (name := _LIMIT_ON.get((field, is_maximum))):
                 limits[name] = min(limits[name], end) if is_maximum else max(limits[name], end)
             elif math.isfinite(end):
                 is_everything = False

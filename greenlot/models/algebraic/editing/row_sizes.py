@@ -3,13 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Container, Iterator, Mapping
-from typing import Any
 
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_ad
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_variables
 
+from greenlot.models.algebraic.aliases import Expression
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.rows import Row, ends, evaluated
 from greenlot.models.plan import PLAN_FIELDS
@@ -18,7 +18,7 @@ _BIG_M = 1e3  # a constant that is this many times the row's terms does not set 
 WHOLE_WITHIN = 1e-5
 
 
-def _moves(node: Any, moving: Container[int]) -> bool:
+def _moves(node: Expression, moving: Container[int]) -> bool:
     if type(node) in native_types or not node.is_potentially_variable():
         return False
     if not node.is_expression_type():
@@ -27,8 +27,8 @@ def _moves(node: Any, moving: Container[int]) -> bool:
 
 
 def weighted_terms(
-    node: Any, moving: Container[int], weight: float = 1.0
-) -> Iterator[tuple[float, Any]]:
+    node: Expression, moving: Container[int], weight: float = 1.0
+) -> Iterator[tuple[float, Expression]]:
     """The summands, with all but the `moving` variables at their values. None stands for 1."""
     if weight == 0:
         return
@@ -53,7 +53,7 @@ def weighted_terms(
         yield weight, node
 
 
-def _slopes(body: Any) -> list[tuple[Any, float]]:
+def _slopes(body: Expression) -> list[tuple[Expression, float]]:
     """The absolute derivative in each continuous variable, where Pyomo can take it."""
     try:
         variables = [variable for variable in identify_variables(body) if not variable.is_integer()]

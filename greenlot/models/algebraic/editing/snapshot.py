@@ -5,12 +5,13 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import pyomo.environ as pyo
 
 from greenlot.errors import InputError
+from greenlot.models.algebraic.aliases import Block, Expression, Var
 from greenlot.models.algebraic.building.item_model import build_model, built_parts
+from greenlot.models.algebraic.building.keys import is_discrete
 from greenlot.models.algebraic.editing import edits
 from greenlot.models.algebraic.editing.relaxation import upper_end
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
@@ -22,7 +23,7 @@ from greenlot.models.starting_points import Start
 class Snapshot:
     """`listed` maps the id of each variable whose domain is a set of numbers to those numbers."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Block) -> None:
         self.model = model
         self.parts, goal = built_parts(model)
         self.listed: dict[int, list[float]] = {}
@@ -84,7 +85,7 @@ class Snapshot:
         (new,) = fresh.parts
         leaves = {id(v): v for v in self.user_variables}
         leaves |= {id(v): new.variables[k] for k, v in old.variables.items() if k in new.variables}
-        leaves |= {id(component): new.fields[name] for name, component in old.fields.items()}
+        leaves |= dict(zip(map(id, old.fields), new.fields, strict=True))
         carry, moved = Substitution(leaves), copy.copy(self)
         moved.model, moved.parts, moved.built_rows = fresh.model, fresh.parts, fresh.built_rows
         moved.user_rows = [dataclasses.replace(r, body=carry(r.body)) for r in self.user_rows]
@@ -96,7 +97,7 @@ class Snapshot:
             moved.objective = fresh.objective + sum(moved.added_terms)
         return moved
 
-    def _read_objective(self, built: Any) -> tuple[Any, list[Any] | None]:
+    def _read_objective(self, built: Expression) -> tuple[Expression, list[Expression] | None]:
         """The objective, and the terms added to the profit; None if it was replaced."""
         active = list(self.model.component_data_objects(pyo.Objective, active=True))
         if len(active) != 1 or active[0].sense != pyo.maximize or active[0].expr is None:
@@ -108,7 +109,7 @@ class Snapshot:
         added = [term for term in terms if term is not built]
         return active[0].expr, added if len(added) == len(terms) - 1 else None
 
-    def _find_user_variables(self, rows: Sequence[Row]) -> list[Any]:
+    def _find_user_variables(self, rows: Sequence[Row]) -> list[Var]:
         ours = {id(variable) for part in self.parts for variable in part.variables.values()}
         for variable in self.model.component_data_objects(pyo.Var, active=True):
             if id(variable) not in ours:
@@ -127,7 +128,7 @@ class Snapshot:
             (variable, True)
             for part in self.parts
             for key, variable in part.variables.items()
-            if not variable.fixed and not (part.is_discrete(key) and variable.is_integer())
+            if not variable.fixed and not (is_discrete(key) and variable.is_integer())
         ]
         rows = []
         for variable, built_in in candidates:
@@ -145,7 +146,7 @@ class Snapshot:
         return rows
 
 
-def _initial(variable: Any) -> float:
+def _initial(variable: Var) -> float:
     lower, upper = ends(*variable.bounds)
     given = variable.value is not None and math.isfinite(variable.value)
     value = min(max(float(variable.value) if given else 1.0, lower), upper)

@@ -2,10 +2,10 @@
 
 import math
 import re
-from typing import Any
 
 import pyomo.environ as pyo
 
+from greenlot.models.algebraic.aliases import Block, Component, Expression, Var
 from greenlot.models.algebraic.programs.program import Program
 from greenlot.models.algebraic.substitution import Substitution, same_node
 
@@ -13,15 +13,15 @@ from greenlot.models.algebraic.substitution import Substitution, same_node
 class _Scaled:
     """A factor times an expression near 1. Factors cancel, so no unit reaches a coefficient."""
 
-    def __init__(self, factor: float, expression: Any) -> None:
+    def __init__(self, factor: float, expression: Expression) -> None:
         self.factor, self.expression = factor, expression
 
-    def __mul__(self, other: Any) -> "_Scaled":
+    def __mul__(self, other: Expression) -> "_Scaled":
         if isinstance(other, _Scaled):
             return _Scaled(self.factor * other.factor, self.expression * other.expression)
         return _Scaled(self.factor * other, self.expression)
 
-    def __add__(self, other: Any) -> "_Scaled":
+    def __add__(self, other: Expression) -> "_Scaled":
         other = other if isinstance(other, _Scaled) else _Scaled(other, 1)
         if other.factor == 0:
             return self
@@ -33,7 +33,7 @@ class _Scaled:
     def __neg__(self) -> "_Scaled":
         return self * -1
 
-    def __truediv__(self, other: Any) -> "_Scaled":
+    def __truediv__(self, other: Expression) -> "_Scaled":
         if isinstance(other, _Scaled):
             return _Scaled(self.factor / other.factor, self.expression / other.expression)
         return _Scaled(self.factor / other, self.expression)
@@ -41,15 +41,15 @@ class _Scaled:
     def __rtruediv__(self, other: float) -> "_Scaled":
         return _Scaled(other / self.factor, 1 / self.expression)
 
-    def over(self, size: float) -> Any:
+    def over(self, size: float) -> Expression:
         return self.factor / size * self.expression
 
 
-def _plain(term: Any) -> Any:
+def _plain(term: Expression) -> Expression:
     return term.over(1.0) if isinstance(term, _Scaled) else term
 
 
-def _power(base: Any, exponent: Any) -> _Scaled:
+def _power(base: Expression, exponent: Expression) -> _Scaled:
     if isinstance(base, _Scaled) and not isinstance(exponent, _Scaled):
         size = abs(base.factor)
         if size and abs(exponent * math.log(size)) < 600:
@@ -57,15 +57,15 @@ def _power(base: Any, exponent: Any) -> _Scaled:
     return _Scaled(1.0, _plain(base) ** _plain(exponent))
 
 
-def _function(node: Any, arguments: list[Any]) -> _Scaled:
+def _function(node: Expression, arguments: list[Expression]) -> _Scaled:
     return _Scaled(1.0, same_node(node, [_plain(argument) for argument in arguments]))
 
 
-def as_pyomo(program: Program, *, fold_factors: bool = True) -> Any:
+def as_pyomo(program: Program, *, fold_factors: bool = True) -> Block:
     """The model's variables are in the order of the program's."""
     model = pyo.ConcreteModel(name="greenlot")
 
-    def add(name: str, component: Any) -> Any:
+    def add(name: str, component: Component) -> Expression:
         label = re.sub(r"[^A-Za-z0-9]", "_", re.sub(r"\b(core|limits)\.", "", name)).strip("_")
         while not label[:1].isalpha() or hasattr(model, label):
             label = f"my_{label}"
@@ -95,5 +95,5 @@ def as_pyomo(program: Program, *, fold_factors: bool = True) -> Any:
     return model
 
 
-def variables_of(model: Any) -> list[Any]:
+def variables_of(model: Block) -> list[Var]:
     return list(model.component_objects(pyo.Var, descend_into=False))

@@ -4,16 +4,17 @@ import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from greenlot.models.algebraic.aliases import Expression, Var
 from greenlot.models.algebraic.building.item_block import Region
-from greenlot.models.algebraic.building.item_model import IN_BOX
+from greenlot.models.algebraic.building.keys import Name, SizeKey, is_discrete
 from greenlot.models.algebraic.editing import row_sizes
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.rows import Row, ends
 from greenlot.models.algebraic.substitution import is_number
 
-_SET_BY_LEVEL = ("green_level", "level_squared", "emission_factor")
+_SET_BY_LEVEL: tuple[Name, ...] = ("green_level", "level_squared", "emission_factor")
 
 
 class EmptyProgram(Exception):
@@ -23,7 +24,7 @@ class EmptyProgram(Exception):
 class Variable(NamedTuple):
     """Bounds and start are in the user's units; a solver sees them divided by `size`."""
 
-    source: Any
+    source: Var
     lower: float
     upper: float
     start: float
@@ -47,7 +48,7 @@ class Program:
     def start(self) -> list[float]:
         return [variable.start / variable.size for variable in self.variables]
 
-    def leaves(self, symbols: Sequence[Any]) -> dict[int, Any]:
+    def leaves(self, symbols: Sequence[Expression]) -> dict[int, Expression]:
         """What stands for each Pyomo variable, given a scaled symbol for each free one."""
         pairs = zip(self.variables, symbols, strict=True)
         return self.constants | {id(v.source): v.size * symbol for v, symbol in pairs}
@@ -125,7 +126,9 @@ class Program:
         row = dataclasses.replace(self.objective, name="objective_floor", lower=floor)
         return dataclasses.replace(self, rows=[*self.rows, row])
 
-    def translated_rows(self, translate: Callable[[Row], Any]) -> list[tuple[Row, Any]]:
+    def translated_rows(
+        self, translate: Callable[[Row], Expression]
+    ) -> list[tuple[Row, Expression]]:
         """Each row that still has a free variable, with its scaled body."""
         kept = []
         for row in self.rows:
@@ -138,13 +141,13 @@ class Program:
         return kept
 
 
-def built_sizes(snapshot: Snapshot, sizes: Sequence[Mapping[Any, float]]) -> dict[int, float]:
+def built_sizes(snapshot: Snapshot, sizes: Sequence[Mapping[SizeKey, float]]) -> dict[int, float]:
     """The size of each built-in variable that can move by a little."""
     return {
         id(variable): by_key.get(key, 1.0)
         for part, by_key in zip(snapshot.parts, sizes, strict=True)
         for key, variable in part.variables.items()
-        if not part.is_discrete(key) and key not in _SET_BY_LEVEL
+        if not is_discrete(key) and key not in _SET_BY_LEVEL
     }
 
 
@@ -169,9 +172,9 @@ def program_for(
             else:
                 upper = math.inf if math.isnan(upper) else upper
                 start = min(max(point[key], lower), upper)
-                kind = part.is_discrete(key), False, snapshot.listed.get(id(source), ())
+                kind = is_discrete(key), False, snapshot.listed.get(id(source), ())
                 variables.append(Variable(source, lower, upper, start, size.get(key, 1.0), *kind))
-        rows += [dataclasses.replace(r, size=size.get(k, 1.0)) for r, k in built if k != IN_BOX]
+        rows += [dataclasses.replace(r, size=size.get(k, 1.0)) for r, k in built if k != "in box"]
     if snapshot.is_extended:
         stocked = [case.stocked is not False for case in cases]
         snapshot.place([case.start for case in cases], user_start or {}, stocked)

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 
 from greenlot.errors import InputError
+from greenlot.models.algebraic.aliases import Expression
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.rows import Row, ends
 from greenlot.models.algebraic.substitution import Substitution
-from greenlot.models.arithmetic import Array, numeric_fields
-from greenlot.models.fields import limits_set
-from greenlot.models.item_at_level import ItemAtLevel
+from greenlot.models.arrays import Array
+from greenlot.models.closed_forms import numeric_fields
+from greenlot.models.item_at_level import at_level
 from greenlot.models.plan import limit_excess
 from greenlot.models.starting_points import Start
 from greenlot.models.variable_bounds import VariableBounds, outer_bounds, typical_cycle
@@ -24,7 +24,7 @@ _PRICE_SHIFTS = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.22, 0.3, 0.4, 0.55, 0.7
 _MOST_STARTS = 3
 
 
-def _numeric(node: Any, arguments: list[Any]) -> Any:
+def _numeric(node: Expression, arguments: list[Expression]) -> Expression:
     name = getattr(node, "getname", str)()
     if not isinstance(function := getattr(np, name, None), np.ufunc):
         raise LookupError(name)
@@ -34,20 +34,20 @@ def _numeric(node: Any, arguments: list[Any]) -> Any:
 class _Grid:
     def __init__(self, snapshot: Snapshot, level: float, box: VariableBounds) -> None:
         self.snapshot, part = snapshot, snapshot.parts[0]
-        v, e = part.loose, ItemAtLevel.of(part.loose, np.float64(level))
-        length = np.clip(typical_cycle(v, e) * _CYCLES, *box.cycle_time)[:, None, None]
+        numbers, e = part.loose, at_level(part.loose, np.float64(level))
+        length = np.clip(typical_cycle(numbers, e) * _CYCLES, *box.cycle_time)[:, None, None]
         t1 = np.clip(length * _FILL_RATES[None, :, None], *box.stockout_time)
         cycle = e.cycle(t1, np.clip(length - t1, *box.shortage_time))
         best = np.clip(e.best_price(e.variable_cost(cycle) / cycle.sold), *box.price)
         below, above = best - box.price[0], np.minimum(box.price[1] - best, 3 * best)
         prices = [best - below * _PRICE_SHIFTS[::-1], best, best + above * _PRICE_SHIFTS]
         at = np.broadcast_arrays(np.concatenate(prices, axis=2), t1, cycle.length)
-        self.fields = numeric_fields(v, level, *at)
+        self.fields = numeric_fields(numbers, level, *at)
         self.shape = at[0].shape
-        self.leaves = {id(part.fields[n]): value for n, value in self.fields.items()}
+        self.leaves = dict(zip(map(id, part.fields), self.fields, strict=True))
         self.leaves |= {id(part.variables[w]): float(w == level) for w in part.item.green_levels}
 
-    def values(self, body: Any, user: Mapping[int, Any]) -> Array | None:
+    def values(self, body: Expression, user: Mapping[int, Expression]) -> Array | None:
         """None where NumPy lacks one of the expression's functions."""
         try:
             values = Substitution(self.leaves | dict(user), _numeric)(body)
@@ -62,7 +62,7 @@ def sampled_starts(snapshot: Snapshot, level: float, box: VariableBounds) -> lis
 
     theirs = set(map(id, snapshot.user_variables))
 
-    def is_settled(body: Any) -> bool:
+    def is_settled(body: Expression) -> bool:
         return theirs.isdisjoint(map(id, identify_variables(body)))
 
     rows = [r for r in snapshot.user_rows if r.lower < r.upper and is_settled(r.body)]
@@ -71,9 +71,9 @@ def sampled_starts(snapshot: Snapshot, level: float, box: VariableBounds) -> lis
         return []
     with np.errstate(all="ignore"):
         grid, v = _Grid(snapshot, level, box), snapshot.parts[0].loose
-        profit = grid.fields["profit_rate"]
-        allowed = np.isfinite(profit) & (grid.fields["demand_rate"] > 0)
-        for excess in limit_excess(v, grid.fields, limits_set(v)).values():
+        profit = grid.fields.profit_rate
+        allowed = np.isfinite(profit) & (grid.fields.demand_rate > 0)
+        for excess in limit_excess(v, grid.fields, v.limits_set()).values():
             allowed &= excess <= 0.05
         plain_best = np.argmax(np.where(allowed, profit, -np.inf))
         for row in rows:
@@ -86,7 +86,7 @@ def sampled_starts(snapshot: Snapshot, level: float, box: VariableBounds) -> lis
     patches, count = ndimage.label(allowed, np.ones((3, 3, 3)))
     tops = [np.argmax(np.where(patches == n, profit, -np.inf)) for n in range(1, count + 1)[:50]]
     tops.sort(key=lambda top: -profit.flat[top])
-    decisions = [grid.fields[name] for name in ("price", "stockout_time", "cycle_time")]
+    decisions = grid.fields.price, grid.fields.stockout_time, grid.fields.cycle_time
     return [
         Start(level, *(float(column.flat[top]) for column in decisions))
         for top in tops[:_MOST_STARTS]

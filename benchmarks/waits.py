@@ -1,0 +1,116 @@
+"""Hard items: none is lost, none is slow, and neither a time limit nor a cold cache is a wait."""
+
+import argparse
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+
+import numpy as np
+
+import greenlot as gl
+from benchmarks.buying import ENDINGS, ruled_catalogue
+from benchmarks.peer import report
+from benchmarks.soak import soak_catalogue
+from greenlot.models.buying_rules import RuleLists
+from greenlot.solvers.exact.search import find_optima
+from greenlot.verification.catalogue_verdict import settle
+
+
+def discounted_catalogue(count, seed):
+    """Grocery items with packs, days, endings, and one or two discounts near their best order."""
+    rng, catalogue = np.random.default_rng(seed), ruled_catalogue(count, seed, levels=3)
+    orders = catalogue.fields(find_optima(catalogue).decisions).order_quantity
+    lists = []
+    for order, cost in zip(
+        np.nan_to_num(orders, nan=100), catalogue.numbers.unit_cost, strict=True
+    ):
+        breaks = np.ceil(order * np.cumprod(rng.uniform([0.5, 1.3], [2, 2.5]))).tolist()
+        costs = (cost * np.cumprod(rng.uniform(0.85, 0.99, 2))).tolist()
+        discounts = tuple(zip(breaks, costs, strict=True))[: rng.integers(1, 3)]
+        lists.append(RuleLists((), ENDINGS, discounts))
+    return replace(catalogue, lists=lists, list_codes=np.arange(count))
+
+
+def unsettled_groceries(count, seed):
+    catalogue = discounted_catalogue(count, seed)
+    settled = settle(catalogue, find_optima(catalogue))
+    return np.flatnonzero(~(settled.optimal | settled.unprofitable))
+
+
+def timed(item, solver="exact", **settings):
+    start = time.perf_counter()
+    result = gl.solve(item, solver, **settings)
+    return time.perf_counter() - start, result
+
+
+def whole_calls(count):
+    catalogue = soak_catalogue(count, 77, curves=0.7, rules=0.7, limits=0.15)
+    items = [catalogue.item(row) for row in range(count)]
+    find_optima(catalogue, compiled=True)
+    timed(gl.load("berries", max_order=300))
+    seconds, results = zip(*map(timed, items), strict=True)
+    seconds, planless = np.array(seconds), np.array([r.plan is None for r in results])
+    median, slowest = np.median(seconds), np.argsort(seconds)[-12:]
+    print(f"median {1000 * median:.1f} ms; {planless.sum()} rows without a plan;", end=" ")
+    print(f"the slowest of those {seconds[planless].max() / median:.0f} times the median")
+    yield report("the slowest over the median", seconds.max() / median, at_most=300)
+    yield report("rows without a plan, in the mean", seconds[planless].mean() / median, at_most=10)
+    overruns = []
+    for solver in ("exact", "bonmin", "scip", "interval"):
+        timed(gl.load("berries"), solver, time_limit=5)  # starts its process
+        overruns += [timed(items[row], solver, time_limit=0.5)[0] - 0.5 for row in slowest]
+    yield report("the longest overrun of 0.5 s, in seconds", max(overruns), at_most=1)
+    interpreted = "import pickle, sys; from benchmarks.waits import timed; " + (
+        "[print(timed(item, time_limit=0.5)[0]) for item in pickle.load(sys.stdin.buffer)]"
+    )
+    hardest = pickle.dumps([items[0], *(items[row] for row in slowest)])
+    printed = in_new_process(interpreted, input=hardest)
+    yield report(
+        "  the same on a cold cache", max(map(float, printed.split()[1:])) - 0.5, at_most=1
+    )
+
+
+def in_new_process(code, **more):
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, "-c", code]
+        return subprocess.run(
+            command, env=environment, capture_output=True, check=True, **more
+        ).stdout
+
+
+def cold_cache():
+    def seconds(catalogue, compiled):
+        code = (
+            "import pickle, sys, time; from greenlot.solvers.exact.search import find_optima;"
+            "catalogue = pickle.load(sys.stdin.buffer); start = time.perf_counter();"
+            f"find_optima(catalogue, compiled={compiled}); print(time.perf_counter() - start)"
+        )
+        return float(in_new_process(code, input=pickle.dumps(catalogue)))
+
+    many = discounted_catalogue(20_000, 5)
+    compiling = seconds(many.take(np.arange(100)), True)
+    for count in (300, 2000, 20_000):
+        some = many.take(np.arange(count))
+        sample = min(count, 2000)  # interpreting grows in proportion
+        interpreting = seconds(some.take(np.arange(sample)), False) * count / sample
+        label = f"{count:,} items on a cold cache, over {interpreting:.0f} s or {compiling:.0f} s"
+        yield report(label, seconds(some, None) / min(interpreting, compiling), at_most=2)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--groceries", type=int, default=200_000)
+    parser.add_argument("--items", type=int, default=5000)
+    arguments = parser.parse_args()
+    left = unsettled_groceries(arguments.groceries, 11)
+    met = [report(f"groceries left unsettled {left[:10]}", len(left), at_most=0)]
+    return not all([*met, *whole_calls(arguments.items), *cold_cache()])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

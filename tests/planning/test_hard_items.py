@@ -1,0 +1,93 @@
+"""No plan is lost, and nothing is claimed from a search that did not end."""
+
+import numpy as np
+import pytest
+
+import greenlot as gl
+from benchmarks.soak import soak_catalogue
+from benchmarks.waits import unsettled_groceries
+from greenlot.files.extensions import load_extension
+from greenlot.models.catalogue import Catalogue
+from greenlot.solvers.exact import kernel
+from greenlot.solvers.exact.search import find_optima
+from tests.support import FAULTS
+
+
+def sample(name, **changes):
+    return gl.load(FAULTS / "items" / name, **changes)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "profit", "plan"),
+    [
+        ("lost_plan.toml", {}, 1101.7462, (648, 3, 6.49)),
+        ("endless.json", {}, 1475.9037, (1700, 4.7879, 8.54893)),
+        ("slow_uncompiled.json", {}, 722.3458, (800, 3, 9.51766)),
+        ("capped.json", {"max_emissions": 144}, 455.3606, (600, 4, 5.49)),
+    ],
+)
+def test_the_samples_are_proven_in_few_nodes(name, changes, profit, plan):
+    item = sample(name, **changes)
+    result = gl.solve(item)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(profit, abs=1e-4))
+    found = result.plan.order_quantity, result.plan.cycle_time, result.plan.price
+    assert found == pytest.approx(plan, abs=1e-5)
+    assert not find_optima(Catalogue.of([item]), budget=100).open_rows().size
+
+
+def test_items_without_a_plan_are_shown_to_be_unprofitable(berries):
+    assert gl.solve(sample("slow_verdict.json")).status == "unprofitable"
+    assert gl.solve(berries.replace(cycle_multiple=365)).status == "unprofitable"
+
+
+def test_groceries_with_every_buying_rule_are_all_settled():
+    assert not unsettled_groceries(2000, 3).size
+
+
+def test_a_cap_never_lifts_the_bound():
+    free = gl.solve(sample("capped.json")).upper_bound
+    assert gl.solve(sample("capped.json", max_emissions=180)).upper_bound <= free
+
+
+def test_a_search_that_stays_open_is_bounded_by_the_item_with_fewer_limits(monkeypatch):
+    monkeypatch.setattr(kernel, "NODE_BUDGET", 1)
+    free = Catalogue.of([sample("capped.json")])
+    capped = find_optima(free.with_values({"max_emissions": 180.0}), budget=1)
+    assert capped.open_rows().size
+    assert capped.upper_bound <= find_optima(free, budget=100).upper_bound
+
+
+def test_more_nodes_never_give_a_higher_bound():
+    catalogue = soak_catalogue(300, 4, rules=1)
+    bounds = [find_optima(catalogue, budget=nodes).upper_bound for nodes in (1, 3, 10, 30)]
+    assert (np.diff(bounds, axis=0) <= 1e-6 * np.array(bounds[1:])).all()
+
+
+def test_the_first_node_is_rounded_to_a_plan():
+    assert find_optima(Catalogue.of([sample("lost_plan.toml")]), budget=0).profit > 0.98 * 1101.7462
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_with_no_time_left_the_bound_still_holds(compiled):
+    catalogue = soak_catalogue(50, 4, rules=1)
+    stopped = find_optima(catalogue, seconds=0, compiled=compiled)
+    assert np.isnan(stopped.profit).all()
+    assert (stopped.upper_bound >= np.nan_to_num(find_optima(catalogue).profit)).all()
+
+
+def test_nothing_is_claimed_from_a_search_that_was_stopped():
+    result = gl.solve(sample("lost_plan.toml"), time_limit=1e-9, current={"price": 5.99})
+    assert (result.status, result.rules_cost, result.gain) == ("no_plan", None, None)
+    assert result.upper_bound > 1101.7462
+
+
+def test_a_batch_gives_each_row_its_time_limit():
+    rows = gl.solve_batch([sample("lost_plan.toml")], time_limit=60)
+    assert rows["profit_rate"][0] == pytest.approx(1101.7462)
+
+
+@pytest.mark.parametrize("solver", [None, "ipopt", "scip"])
+def test_a_point_that_the_verdict_rejects_is_mended(berries, solver):
+    extend = load_extension(FAULTS / "extensions/tiny_slack.py")
+    result = gl.solve(berries, solver, extend=extend, time_limit=20)
+    assert result.objective == pytest.approx(437.93302, abs=1e-5)
