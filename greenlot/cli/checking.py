@@ -49,7 +49,7 @@ def validate(
     """Run one item through every installed solver and formulation."""
     from greenlot.experiments.comparison.validate import validate as validate_item
     from greenlot.reports import terminal
-    from greenlot.reports.validation_text import show_validation
+    from greenlot.reports.validation_text import announcer, show_validation
 
     item, extension = o.item_from(source, settings), o.extension_from(extend)
     with terminal.progress("Validating") as progress:
@@ -61,6 +61,7 @@ def validate(
             time_limit=time_limit,
             workers=workers,
             progress=progress,
+            on_proof=None if as_json else announcer(item),
         )
     if not as_json:
         show_validation(item, found)

@@ -49,7 +49,7 @@ Extend = Annotated[
     str | None, Option(metavar="FILE.py", help="Run this file's extend(m) on the Pyomo model.")
 ]
 Prove = Annotated[
-    bool, Option("--prove", help="Let SCIP close any gap that the built-in bound leaves.")
+    bool, Option("--prove", help="Work on any gap that is left: interval, and then SCIP.")
 ]
 Report = Annotated[str | None, Option(metavar="FILE.html", help="Write a page that works offline.")]
 StudyReport = Annotated[

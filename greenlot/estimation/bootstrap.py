@@ -5,11 +5,11 @@ import contextlib
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Array
 from greenlot.errors import GreenlotError, InputError
 from greenlot.estimation.demand_fit import DemandFit, evidence_of, fitted_coefficients
 from greenlot.estimation.forms import ESTIMATORS
 from greenlot.estimation.noise import resample
-from greenlot.models.arrays import Array
 from greenlot.models.buying_rules import cheapest_order
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.closed_forms import demand_at

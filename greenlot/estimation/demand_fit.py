@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from greenlot.arrays import Array
 from greenlot.errors import InputError
 from greenlot.estimation import fit_checks, noise
 from greenlot.estimation.estimator import COEFFICIENTS
 from greenlot.estimation.forms import Forms
 from greenlot.estimation.history import History
 from greenlot.estimation.periods import PERIODS
-from greenlot.models.arrays import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import FieldName, finite_number
 from greenlot.models.item import Item, flatten, require_finite_optimum

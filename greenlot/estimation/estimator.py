@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
+from greenlot.arrays import Array, Indices
 from greenlot.errors import NoDemandCurveError
-from greenlot.models.arrays import Array, Indices
 from greenlot.models.fields import FieldName
 from greenlot.text import number
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from greenlot.arrays import Array
 from greenlot.estimation.estimator import Curve
 from greenlot.estimation.history import History
 from greenlot.estimation.instruments import WEAK_F
-from greenlot.models.arrays import Array
 from greenlot.text import counted, number, plain
 
 _CLEAR_MISS, _CLEAR_ERRORS = 0.1, 2.5

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from greenlot.arrays import Array, Indices
 from greenlot.errors import InputError
 from greenlot.files.sales.lines import Roles, Variable
-from greenlot.models.arrays import Array, Indices
 from greenlot.text import quoted
 
 MAX_CATEGORIES = 100

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from greenlot.arrays import Array
 from greenlot.errors import InputError
 from greenlot.estimation import noise
 from greenlot.estimation.history import History, basis, centred
-from greenlot.models.arrays import Array
 
 WEAK_F = 10
 

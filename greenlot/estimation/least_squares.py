@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from greenlot.arrays import Array, Indices
 from greenlot.estimation import noise
 from greenlot.estimation.estimator import COEFFICIENTS, Curve, forced_note, not_falling
 from greenlot.estimation.history import History, basis
 from greenlot.estimation.instruments import FirstStage
-from greenlot.models.arrays import Array, Indices
 
 
 class _Estimate(NamedTuple):

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
+from greenlot.arrays import Array, Indices
 from greenlot.estimation.history import History
-from greenlot.models.arrays import Array, Indices
 
 FOLDS = 10
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Array, Indices, Mask
 from greenlot.estimation.history import History
 from greenlot.files.sales.lines import SalesLines, Variable
-from greenlot.models.arrays import Array, Indices, Mask
 from greenlot.text import counted
 
 PERIODS = ("day", "week")

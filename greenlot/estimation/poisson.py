@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenlot.arrays import Array, Indices, Mask
 from greenlot.errors import NoDemandCurveError
 from greenlot.estimation import noise
 from greenlot.estimation.estimator import COEFFICIENTS, Curve, forced_note, not_falling
 from greenlot.estimation.history import History
 from greenlot.estimation.instruments import FirstStage
-from greenlot.models.arrays import Array, Indices, Mask
 from greenlot.models.fields import LARGEST_VALUE
 
 _LARGEST_LIFT = 1e6  # of the highest level's demand over that of level 0

@@ -17,6 +17,7 @@ from greenlot.models.algebraic.programs.flat_model import as_pyomo, variables_of
 from greenlot.models.algebraic.programs.program import EmptyProgram, program_for
 from greenlot.models.item import Item
 from greenlot.models.variable_bounds import hull, profitable_bounds, wide_bounds
+from greenlot.solvers.interval.rewards import may_raise_profit
 
 _FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
 
@@ -42,7 +43,7 @@ def export(
         apply_extension(extend, model)
     snapshot = Snapshot(model)
     part = snapshot.parts[0]
-    finders = [wide_bounds] if snapshot.may_raise_profit else [profitable_bounds, wide_bounds]
+    finders = [wide_bounds] if may_raise_profit(snapshot) else [profitable_bounds, wide_bounds]
     found = ([box for w in item.green_levels if (box := at(part.loose, w))] for at in finders)
     try:
         boxes = next(filter(None, found))

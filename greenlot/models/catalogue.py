@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from greenlot.arrays import Array, Indices
 from greenlot.models.arithmetic import PlanFields
-from greenlot.models.arrays import Array, Indices
 from greenlot.models.buying_rules import Extent, RuleLists
 from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.curves.elementary import Num

@@ -10,7 +10,7 @@ from greenlot.models.curves import decay, demand, waiting
 from greenlot.models.curves.elementary import SERIES_BELOW, SERIES_TERMS, Num
 from greenlot.models.item_numbers import ItemNumbers, decay_curve, demand_curve, waiting_curve
 
-_LARGEST_EXPOSURE = 60.0  # beyond this Λ, a Weibull cycle's stock counts as overflowing
+LARGEST_EXPOSURE = 60.0  # beyond this Λ, a Weibull cycle's stock counts as overflowing
 Curve = TypeVar("Curve", demand.Demand, waiting.Waiting)
 
 
@@ -87,7 +87,7 @@ def decay_totals(curve: decay.Decay, aged: Num) -> tuple[Num, Num]:
     if not np.count_nonzero(bent := curve.shape != 1):
         return curve.rate * area, area
     exposed = np.where(bent, decay.exposure(curve, aged), 0.0)
-    too_large = exposed > _LARGEST_EXPOSURE
+    too_large = exposed > LARGEST_EXPOSURE
     exposed = np.where(too_large, 0.0, exposed)
     terms = decay.terms_for(float(np.fmax.reduce(exposed, axis=None, initial=0)), decay.ROUNDING)
     weibull = np.where(too_large, np.inf, decay.weibull_totals(curve, aged, exposed, terms)[:2])

@@ -7,9 +7,9 @@ from typing import get_args
 
 import numpy as np
 
+from greenlot.arrays import Array
 from greenlot.errors import InputError
 from greenlot.models.arithmetic import PlanFields
-from greenlot.models.arrays import Array
 from greenlot.models.buying_rules import RuleLists, cheapest_order
 from greenlot.models.closed_forms import item_cycle, numeric_fields
 from greenlot.models.curves import decay

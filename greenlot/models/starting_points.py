@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models.arrays import Array
+from greenlot.arrays import Array
 from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.curves.elementary import TINY
 from greenlot.models.item_at_level import ItemAtLevel, at_level

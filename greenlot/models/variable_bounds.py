@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models.arrays import Array
+from greenlot.arrays import Array
 from greenlot.models.curves import decay, demand, waiting
 from greenlot.models.curves.elementary import FAR, TINY
 from greenlot.models.item_at_level import ItemAtLevel, at_level

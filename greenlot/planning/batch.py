@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Indices, Mask
 from greenlot.errors import GreenlotError, UnsupportedError
 from greenlot.files.products.reading import Products, ProductSource, read_products
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension, ExtensionError
-from greenlot.models.arrays import Indices, Mask
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
 from greenlot.models.plan import PLAN_FIELDS

@@ -1,52 +1,107 @@
-"""Close the gap of a local plan: drop what cannot beat it, and let SCIP search the rest."""
+"""Close the gap of a local plan: by interval arithmetic, and then by SCIP in what that leaves."""
 
 import dataclasses
 import math
 
-from greenlot.models.algebraic.editing.optimism import optimist
+from greenlot.errors import UnsupportedError
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.variable_bounds import profitable_bounds, wide_bounds
+from greenlot.models.variable_bounds import VariableBounds, profitable_bounds, wide_bounds
 from greenlot.solvers.driving.region_search import RegionSearch
 from greenlot.solvers.exact.search import find_optima
 from greenlot.solvers.exact.shrinking import shrunk
+from greenlot.solvers.interval.claims import claim_of, searched
+from greenlot.solvers.interval.search import Reach
+from greenlot.solvers.interval.solver import Interval
 from greenlot.solvers.job import Job
-from greenlot.solvers.protocol import Claim
+from greenlot.solvers.protocol import Claim, Solver
 from greenlot.solvers.scip import Scip
+from greenlot.verification.result import SETTLED, Result
+from greenlot.verification.verdict import judge
 
+_SHORT_BOXES, _SHORT_SECONDS = 40_000, 5.0  # the try that is made without being asked for
 # SCIP must find the local plan again above this floor, so a search that cut it off shows up.
 _FLOOR_MARGIN = 1e-5
 
 
-def closing_claims(job: Job, to_beat: float) -> list[Claim]:
+def with_proof(job: Job, local: Result, *, in_full: bool) -> Result:
+    """The result with any better plan and lower bound. SCIP joins in only `in_full`."""
+    left = job.time_left()
+    share = job.within(left / 2 if in_full else min(left, _SHORT_SECONDS))
+    try:
+        proof = searched(share, local.objective or 0.0, math.inf if in_full else _SHORT_BOXES)
+    except UnsupportedError as error:
+        return _with_note(local, f"No proof was tried: {error}")
+    claim = claim_of(job, proof)
+    result = _joined(job, local, Interval(), [dataclasses.replace(claim, notes=())])
+    if in_full and result.status not in SETTLED and job.time_left() > 0:
+        closing = _scip_claims(job, result.objective or 0.0, proof.open_part)
+        result = _joined(job, result, Scip(), closing)
+    return result if result.status in SETTLED else _with_note(result, *claim.notes)
+
+
+def _with_note(result: Result, *notes: str) -> Result:
+    return dataclasses.replace(result, notes=(*result.notes, *notes))
+
+
+def _joined(job: Job, before: Result, prover: Solver, claims: list[Claim]) -> Result:
+    """The verdict on both sets of claims. A proof that stays open takes nothing away."""
+    earlier = [dataclasses.replace(claim, upper_bound=None) for claim in before.claims]
+    result = judge(job, prover, [*earlier, *claims], refute=False)
+    kept = ["solver"]
+    if (result.objective or 0.0) <= (before.objective or 0.0):  # an equal, to within a tie
+        kept += ["plan", "objective", "variables", "violation", "message", "driver"]
+        kept += [] if result.status in SETTLED else ["status"]
+    is_looser = (
+        before.upper_bound is not None and (result.upper_bound or math.inf) > before.upper_bound
+    )
+    if (
+        is_looser
+        and result.status not in SETTLED
+        and (result.objective or 0.0) <= (before.upper_bound or 0.0)
+    ):
+        kept += ["upper_bound", "bound_source"]
+    return dataclasses.replace(result, **{name: getattr(before, name) for name in kept})
+
+
+def _scip_claims(job: Job, to_beat: float, left_open: Reach | None) -> list[Claim]:
     """A bound for each level, and any better plan. `to_beat` is a checked plan's objective."""
     snapshot = job.snapshot.in_formulation("loss")
     seconds = job.time_left() - min(0.05 * job.time_left(), 1.0)
     closing = job.within(seconds, edited=snapshot, options={}, levels="enumerate")
     floor, levels = to_beat * (1 - _FLOOR_MARGIN), job.item.green_levels
-    hopeful, v = optimist(snapshot), snapshot.parts[0].loose
-    ceilings = [math.inf] * len(levels)
-    if hopeful:
-        bounds = find_optima(Catalogue.of([hopeful.item]).level_by_level()).upper_bound
-        ceilings = (bounds + hopeful.bonus).tolist()
-    bounds_at = wide_bounds if snapshot.may_raise_profit else profitable_bounds
+    ceilings, numbers = [math.inf] * len(levels), snapshot.parts[0].loose
+    if not job.may_raise_profit:
+        each = Catalogue.of([job.item]).level_by_level()
+        ceilings = find_optima(each, seconds=seconds / 4).upper_bound.tolist()
+    bounds_at = wide_bounds if job.may_raise_profit else profitable_bounds
     claims, boxes = [], {}
     for level, ceiling in zip(levels, ceilings, strict=True):
-        if ceiling <= floor or (box := bounds_at(v, level)) is None:
-            bound = ceiling if ceiling <= floor else 0.0
-            message = "not run: the built-in bound rules it out"
-            claims.append(
-                Claim(
-                    termination="infeasible", green_level=level, upper_bound=bound, message=message
-                )
+        if ceiling <= floor or (box := bounds_at(numbers, level)) is None:
+            bound, why = (
+                ceiling if ceiling <= floor else 0.0,
+                "not run: the built-in bound rules it out",
             )
-        elif hopeful and floor > hopeful.bonus and closing.time_left() > 0:
-            boxes[level] = shrunk(hopeful.item, level, box, floor - hopeful.bonus)
+            claims.append(
+                Claim(termination="infeasible", green_level=level, upper_bound=bound, message=why)
+            )
+        elif job.may_raise_profit:
+            boxes[level] = _confirmed(box, left_open)
         else:
-            boxes[level] = box
+            is_worth_it = floor > 0 and closing.time_left() > 0
+            boxes[level] = shrunk(job.item, level, box, floor) if is_worth_it else box
     search = RegionSearch(closing, is_global=True)
     search.floor = floor
     return claims + search.solve_within(Scip().runner({}, job.gap, job.verbose), boxes)
 
 
-def without_bounds(claims: tuple[Claim, ...]) -> list[Claim]:
-    return [dataclasses.replace(claim, upper_bound=None) for claim in claims]
+def _confirmed(box: VariableBounds, left_open: Reach | None) -> VariableBounds:
+    """A guessed box is valid once it holds all that the interval search left open."""
+    if left_open is None:
+        return box
+    open_ranges = [left_open.ranges[name] for name in ("price", "stockout_time", "shortage_time")]
+    cycle = left_open.shortest_cycle, open_ranges[1][1] + open_ranges[2][1]
+    pairs = zip([*open_ranges, cycle], box.ranges, strict=True)
+    is_held = all(
+        first <= low and high <= last * (1 + 1e-8) for (low, high), (first, last) in pairs
+    )
+    return box._replace(valid=box.valid or is_held)

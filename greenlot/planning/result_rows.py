@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Indices
 from greenlot.files.products.reading import Products
-from greenlot.models.arrays import Indices
 
 INVALID = "invalid"
 Column: TypeAlias = Any  # an array of numbers or texts, or one value for every row

@@ -25,14 +25,13 @@ from greenlot.solvers.registry import get_solver
 from greenlot.text import listed, money, quoted
 from greenlot.verification.bounds import REFUTING_SECONDS
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE, point_of, recompute
-from greenlot.verification.result import CrossCheck, Result, Status
+from greenlot.verification.result import SETTLED, CrossCheck, Result, Status
 from greenlot.verification.verdict import best_of, judge
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.editing.snapshot import Snapshot
 
 SEARCH_TIME_LIMIT = 60.0  # a global or integer search may never close, so it needs an end
-_SETTLED = (Status.OPTIMAL, Status.UNPROFITABLE, Status.INFEASIBLE)
 LEVEL_METHODS = ("enumerate", "minlp")
 
 
@@ -56,7 +55,7 @@ def solve(
     The default solver is ipopt, or exact under buying rules, or bonmin for an extension with
     integers. `levels` is "enumerate" or "minlp". `extend` is a function that adds to the Pyomo
     model. `time_limit` is in seconds for the whole call. `gap` is the relative distance to a bound
-    that counts as optimal. With `prove`, SCIP closes any gap that the built-in bound leaves.
+    that counts as optimal. With `prove`, interval and then SCIP work on any gap that is left.
     `current` gives today's values to compare with, such as {"price": 4.49}.
 
     >>> import greenlot as gl
@@ -195,7 +194,9 @@ def _job(
     chosen = get_solver(solver)
     can, name, is_reference = chosen.abilities, chosen.name, isinstance(chosen, SolvesCatalogues)
     if snapshot and snapshot.is_extended and not (can.extensions or is_reference):
-        raise UnsupportedError(f"{name} cannot take an extension. Use ipopt, bonmin or scip.")
+        raise UnsupportedError(
+            f"{name} cannot take an extension. Use ipopt, bonmin, interval or scip."
+        )
     if (integers or levels == "minlp") and not can.integers:
         need = f"the integer variable {integers[0]!r}" if integers else "the MINLP's binaries"
         need += " of this extension" if integers else ""
@@ -208,7 +209,7 @@ def _job(
         )
     if can.formulation:  # importing Pyomo is no part of the solver's time
         import_module("greenlot.solvers.driving.region_search")
-    if time_limit is None and can.formulation and (can.proves_global or can.integers):
+    if time_limit is None and not is_reference and (can.proves_global or can.integers):
         time_limit = SEARCH_TIME_LIMIT
     return chosen, Job(
         item=item,
@@ -243,16 +244,18 @@ def run(
             claims = list(solver.solve(own))
         seconds = time.perf_counter() - started
         result = judge(job, solver, claims)
-        if can.formulation and result.status not in _SETTLED:
+        if can.formulation and result.status not in SETTLED:
             result = _with_points_mended(job, solver, result)
-        if is_default and not job.options and result.status not in _SETTLED:
+        if is_default and not job.options and result.status not in SETTLED:
             result = _proven_by_exact(job, result)
-        if prove and result.status not in _SETTLED:
-            result = _proven(job, result)
+        if (prove or (is_default and job.extended)) and result.status not in SETTLED:
+            from greenlot.planning.proving import with_proof
+
+            result = with_proof(job, result, in_full=prove)
             seconds = time.perf_counter() - started
     notes = result.notes
-    if result.status not in _SETTLED:
-        notes += (_proof_hint(prove, result),)
+    if result.status not in SETTLED and not prove:
+        notes += ("To look for a proof, add --prove (in Python, prove=True).",)
     checked = _cross_check(job, result) if cross_check else None
     return dataclasses.replace(result, seconds=seconds, cross_check=checked, notes=notes)
 
@@ -287,33 +290,6 @@ def _proven_by_exact(job: Job, local: Result) -> Result:
         return local
     note = f"{local.solver} stopped short of the optimum, so this plan is that of exact."
     return dataclasses.replace(result, notes=(*result.notes, note))
-
-
-def _proven(job: Job, local: Result) -> Result:
-    from greenlot.planning.proving import closing_claims, without_bounds
-
-    claims = without_bounds(local.claims)
-    try:
-        closing = closing_claims(job, local.objective or 0.0)
-    except UnsupportedError as error:
-        return dataclasses.replace(local, notes=(*local.notes, f"No proof was tried: {error}"))
-    result = judge(job, get_solver("scip"), [*claims, *closing], refute=False)
-    if result.status != Status.OPTIMAL and result.objective == local.objective:
-        # SCIP's running out of time takes nothing from what the local solver showed.
-        status = result.status if result.status in _SETTLED else local.status
-        result = dataclasses.replace(result, status=status)
-    if (result.objective or 0.0) < (local.objective or 0.0):  # an equal, to within a tie
-        kept = ("plan", "objective", "variables", "violation", "message", "driver")
-        result = dataclasses.replace(result, **{name: getattr(local, name) for name in kept})
-    return dataclasses.replace(result, solver=local.solver)
-
-
-def _proof_hint(prove: bool, result: Result) -> str:
-    if not prove:
-        return "To look for a proof, add --prove (in Python, prove=True)."
-    if result.upper_bound is None:
-        return "No bound was found. Set min_cycle and max_cycle, or allow more time."
-    return "The proof did not close. Allow more time, or give your variables tight bounds."
 
 
 def _cross_check(job: Job, result: Result) -> CrossCheck:

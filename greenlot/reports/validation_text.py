@@ -1,5 +1,7 @@
 """A validation in the terminal, within 100 columns. The JSON has every figure."""
 
+from collections.abc import Callable
+
 from greenlot.experiments.comparison.trials import TOLERANCE
 from greenlot.experiments.comparison.validate import Validation
 from greenlot.models.item import Item
@@ -12,6 +14,19 @@ _LONGEST_NAME, _LONGEST_VERDICT = 25, 26
 
 def _cut(text: str, length: int) -> str:
     return text if len(text) <= length else f"{text[: length - 3]}..."
+
+
+def announcer(item: Item) -> Callable[[str, float], None]:
+    """Says what each solver proves, the first time that it does, while the other runs go on."""
+    heard = set()
+
+    def announce(solver: str, profit: float) -> None:
+        if solver not in heard:
+            heard.add(solver)
+            proven = f"the best profit is {Labels.of(item).amount(profit)}"
+            terminal.say(f"{solver} proves that {proven if profit else 'no plan makes a profit'}.")
+
+    return announce
 
 
 def show_validation(item: Item, found: Validation) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from greenlot.arrays import Array
 from greenlot.errors import InputError
-from greenlot.models.arrays import Array
 from greenlot.models.curves import decay, elementary, waiting
 from greenlot.models.item import Item, numbers_of, rule_lists
 from greenlot.models.item_numbers import decay_curve, emission_factor, waiting_curve

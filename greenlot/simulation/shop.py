@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from greenlot.models.arrays import Array
+from greenlot.arrays import Array
 from greenlot.models.curves import decay, waiting
 from greenlot.models.curves.decay import Decay
 from greenlot.models.curves.waiting import Waiting

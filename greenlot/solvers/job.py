@@ -38,6 +38,15 @@ class Job(Task):
         return self.edited is not None and self.edited.is_extended
 
     @cached_property
+    def may_raise_profit(self) -> bool:
+        if not self.extended:
+            return False
+
+        from greenlot.solvers.interval.rewards import may_raise_profit
+
+        return may_raise_profit(self.snapshot)
+
+    @cached_property
     def restated(self) -> "Restated | None":
         if not self.extended:
             return None

@@ -21,6 +21,7 @@ class Abilities:
     proves_global: bool = False
     formulation: str | None = None  # its default; None if it does not use the Pyomo model
     levels: str = "enumerate"  # its default way to choose the level
+    rounds_outwards: bool = False  # so that its bound holds despite floating point
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -35,6 +35,7 @@ _IPOPT = _Known("put an ipopt executable on PATH (conda or idaes-pse)", False, o
 _POUNCE = _Known('pip install ".[pounce]" in the checkout', False, options=_TIGHT)
 _MAINGO = {"epsilonA": 1e-9, "deltaEq": 1e-8, "deltaIneq": 1e-8, "writeResultFile": 0}
 _GUROBI = {"FeasibilityTol": 1e-8, "MIPGapAbs": 0.0}
+_XPRESS = {"feastol": 1e-8, "mipabsstop": 0.0}
 _SCIP = _Known("install SCIP", True, True, "loss", options=SCIP_OPTIONS, gap_option="limits/gap")
 
 # A name that is not listed is taken to handle integers and to prove nothing.
@@ -53,13 +54,17 @@ KNOWN = {
     "gurobi_direct_minlp": _Known(
         "pip install gurobipy", True, True, "loss", None, _GUROBI, "MIPGap"
     ),
+    "xpress_direct_v2": _Known(
+        'pip install ".[xpress]" in the checkout', True, True, "loss", None, _XPRESS, "miprelstop"
+    ),
     "couenne": _Known("put a couenne executable on PATH", True, True, "loss"),
     "scip": _SCIP._replace(time_option="limits/time"),
     "scip_direct": _SCIP,
 }
-LISTED = ("ipopt", "pounce", "appsi_maingo", "baron", "gurobi_direct_minlp")
-_ALIASES = {"maingo": "appsi_maingo"}
-_LINEAR_FAMILIES = ("highs", "gurobi", "cbc", "glpk", "cplex", "mosek", "cuopt")
+LISTED = ("ipopt", "pounce", "appsi_maingo", "baron", "gurobi_direct_minlp", "xpress")
+_ALIASES = {"maingo": "appsi_maingo", "xpress": "xpress_direct_v2"}
+_LINEAR_FAMILIES = ("highs", "gurobi", "cbc", "glpk", "cplex", "mosek", "cuopt", "xpress")
+_NONLINEAR_DRIVERS = {"gurobi": "pyomo:gurobi_direct_minlp", "xpress": "pyomo:xpress"}
 _TERMINATIONS: dict[str, Termination] = {
     "optimal": "converged",
     "locallyOptimal": "converged",
@@ -77,8 +82,8 @@ class PyomoSolver:
         self.name = f"pyomo:{target}"
         self._target = _ALIASES.get(target, target)
         family = target.removeprefix("appsi_").split("_")[0]
-        if family in _LINEAR_FAMILIES and target not in KNOWN:
-            instead = "pyomo:gurobi_direct_minlp" if family == "gurobi" else "ipopt, bonmin or scip"
+        if family in _LINEAR_FAMILIES and self._target not in KNOWN:
+            instead = _NONLINEAR_DRIVERS.get(family, "ipopt, bonmin or scip")
             raise UnsupportedError(
                 f"{self.name} takes only linear and quadratic models, so it cannot take this "
                 f"one. Use {instead}."

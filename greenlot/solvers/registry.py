@@ -7,6 +7,7 @@ from typing import Any
 from greenlot.errors import InputError
 from greenlot.solvers.bonmin import Bonmin
 from greenlot.solvers.exact.solver import Exact
+from greenlot.solvers.interval.solver import Interval
 from greenlot.solvers.ipopt import Ipopt
 from greenlot.solvers.paper import Paper
 from greenlot.solvers.protocol import Solver
@@ -15,8 +16,10 @@ from greenlot.solvers.scip import Scip
 from greenlot.text import quoted, suggestion
 
 ENTRY_POINT = "greenlot.solvers"
-_BUILT_IN: dict[str, Solver] = {s.name: s for s in (Ipopt(), Exact(), Paper(), Bonmin(), Scip())}
-_ALWAYS_THERE = ("ipopt", "exact", "paper")
+_BUILT_IN: dict[str, Solver] = {
+    s.name: s for s in (Ipopt(), Exact(), Interval(), Paper(), Bonmin(), Scip())
+}
+_ALWAYS_THERE = ("ipopt", "exact", "interval", "paper")
 _registered: dict[str, Solver] = {}
 
 

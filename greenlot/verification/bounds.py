@@ -56,7 +56,7 @@ def valid_bounds(job: Job, solver: Solver, checked: Sequence[Checked], refute: b
     unsettled = set(by_level)  # where the triangle bound is not attained, so another may be lower
 
     # Dropping constraints or added costs only raises the optimum, so the bound survives them.
-    if not (job.extended and job.snapshot.may_raise_profit):
+    if not job.may_raise_profit:
         references = list(checked) if is_reference else reference_plans(job)
         for reference in references:
             level, bound = reference.claim.green_level, reference.claim.upper_bound
@@ -68,7 +68,8 @@ def valid_bounds(job: Job, solver: Solver, checked: Sequence[Checked], refute: b
     bounding = [one.claim for one in checked if one.claim.upper_bound is not None]
     if is_reference or not (solver.abilities.proves_global and bounding):
         return Bounds(by_level, references, [])
-    witnesses = [*checked, *references, *(_local_plans(job) if unsettled and refute else ())]
+    is_doubted = unsettled and refute and not solver.abilities.rounds_outwards
+    witnesses = [*checked, *references, *(_local_plans(job) if is_doubted else ())]
     for claim in bounding:
         if witness := contradicted_by(claim, witnesses):
             note = (

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenlot.arrays import Array, Mask
 from greenlot.models.arithmetic import PlanFields
-from greenlot.models.arrays import Array, Mask
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.curves.elementary import TINY

@@ -7,14 +7,11 @@ from itertools import combinations
 
 from greenlot.errors import UnsupportedError
 from greenlot.models.catalogue import Catalogue
-from greenlot.solvers.driving.runs import attempt
 from greenlot.solvers.job import Job
-from greenlot.solvers.scip import Scip, run_scip
 from greenlot.verification.catalogue_verdict import may_conflict
 from greenlot.verification.exclusion import rules_out
 
 _SEARCH_SECONDS = 10.0
-_SCIP_SECONDS = 2.5  # the first run starts a process too
 
 
 def find_conflict(job: Job) -> tuple[str, ...] | None:
@@ -26,21 +23,18 @@ def find_conflict(job: Job) -> tuple[str, ...] | None:
             return None
         return _smallest(limits, partial(rules_out, job.item), deadline)
 
-    from greenlot.models.algebraic.editing.relaxation import contradict
-
-    snapshot = job.snapshot
+    from greenlot.solvers.interval import claims
 
     def proven(names: Sequence[str]) -> bool:
         ours = [name for name in names if name in limits]
-        rows = [row for row in snapshot.user_rows if row.name in names]
         if ours and rules_out(job.item, ours):
             return True
-        return bool(rows) and (
-            contradict(snapshot.parts, snapshot.user_variables, ours, rows)
-            or _scip_rules_out(job, names)
-        )
+        try:
+            return claims.rules_out(job, names, deadline - time.perf_counter())
+        except UnsupportedError:
+            return False
 
-    names = list(dict.fromkeys(limits + [row.name for row in snapshot.user_rows]))
+    names = list(dict.fromkeys(limits + [row.name for row in job.snapshot.user_rows]))
     return _smallest(names, proven, deadline)
 
 
@@ -62,23 +56,3 @@ def _smallest(
             if not set(subset) <= set(needed) and proven(subset):
                 return subset
     return tuple(needed)
-
-
-def _scip_rules_out(job: Job, names: Sequence[str]) -> bool:
-    """Ask SCIP, on natural bounds only: a conflict must hold for every plan."""
-    if Scip().version() is None:
-        return False
-
-    from greenlot.models.algebraic.programs.feasibility_programs import (
-        is_exact_under,
-        natural_programs,
-    )
-
-    run = partial(run_scip, options={"limits/solutions": 1})
-    try:
-        return is_exact_under(job.snapshot, names) and all(
-            attempt(run, program, min(_SCIP_SECONDS, job.time_left())).termination == "infeasible"
-            for program in natural_programs(job.snapshot, names)
-        )
-    except UnsupportedError:
-        return False

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from greenlot.models.arrays import Array, Mask
+from greenlot.arrays import Array, Mask
 from greenlot.models.buying_rules import RuleLists, multiple_above, multiple_below
 from greenlot.models.closed_forms import Cycle
 from greenlot.models.curves.elementary import TINY

@@ -32,6 +32,7 @@ class Status(StrEnum):
         return repr(self.value)
 
 
+SETTLED = (Status.OPTIMAL, Status.UNPROFITABLE, Status.INFEASIBLE)
 MEANINGS = {
     Status.OPTIMAL: "Proven best: no plan earns more, to within the gap tolerance.",
     Status.LOCALLY_OPTIMAL: "No small change improves this plan. It is not proven best.",

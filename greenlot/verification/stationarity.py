@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
+from greenlot.arrays import Array
 from greenlot.errors import UnsupportedError
 from greenlot.models.algebraic.building.item_block import ItemBlock, Region
 from greenlot.models.algebraic.building.keys import Name, SizeKey, is_discrete
@@ -20,7 +21,6 @@ from greenlot.models.algebraic.editing.row_sizes import folded
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.programs.program import Program, Variable, built_sizes, program_for
 from greenlot.models.algebraic.rows import Row
-from greenlot.models.arrays import Array
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, PlanField
 from greenlot.models.item import range_limits
 from greenlot.models.starting_points import Start

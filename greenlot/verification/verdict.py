@@ -109,11 +109,11 @@ def _with_plan(
             "A higher one may earn more."
         )
     prices, price_notes = _shadow_prices(job, best, plan)
-    if status != Status.OPTIMAL and job.extended:
+    if status != Status.OPTIMAL and job.extended and result.upper_bound is None:
+        notes.append("The extension may raise the objective, so the built-in bound does not apply.")
+    elif status != Status.OPTIMAL and job.extended and result.bound_source == "exact":
         notes.append(
-            "The extension may raise the objective, so the built-in bound does not apply."
-            if result.upper_bound is None
-            else "The built-in bound leaves out the extension, so the true gap may be far smaller."
+            "The built-in bound leaves out the extension, so the true gap may be far smaller."
         )
     return dataclasses.replace(
         result,

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from greenlot.arrays import Array, Mask
 from greenlot.errors import InputError
-from greenlot.models.arrays import Array, Mask
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.closed_forms import by_kind

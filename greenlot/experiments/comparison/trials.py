@@ -40,6 +40,7 @@ class Record:
     plans: Sequence[tuple[float, float]] = ()
     rejected: str = ""
     claims_global: bool = False
+    was_stopped: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ def run_trial(trial: Trial) -> Record:
         ),
         claims_global=solver.abilities.proves_global
         and all(c.termination in ("converged", "infeasible") for c in result.claims),
+        was_stopped=any(c.termination == "stopped" for c in result.claims),
     )
 
 

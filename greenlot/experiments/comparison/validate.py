@@ -1,6 +1,6 @@
 """One item through every installed solver and formulation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -46,20 +46,28 @@ def validate(
     time_limit: float = 5.0,
     workers: int = 1,
     progress: Progress | None = None,
+    on_proof: Callable[[str, float], None] | None = None,
 ) -> Validation:
-    """Run each solver, formulation and level method, and hold them against each other."""
+    """Run each solver, formulation and level method, and hold them against each other.
+
+    `on_proof` is called with a solver's name and the profit, as soon as its own bound closes.
+    """
     prepare(item, None, None, None, extend)  # bad input should stop here, not fail every run
     time_limit = positive("time_limit", time_limit)
     planned = [
         trials.Trial(item, solver, formulation, levels, time_limit, {}, extend, conditions=True)
         for solver in [get_solver(name) for name in solvers] or installed_solvers()
         for formulation in trials.formulations_for(solver, formulations)
-        for levels in LEVEL_METHODS[: 1 + solver.abilities.integers]
+        for levels in LEVEL_METHODS[: 1 + bool(formulation and solver.abilities.integers)]
     ]
-    records = []
+    # The provers that need no Pyomo model are quick, and settle the matter.
+    planned.sort(key=lambda t: bool(t.formulation or not t.solver.abilities.proves_global))
+    records: list[trials.Record] = []
     with open_pool(workers, isolate=True) as mapper:
         for answer in mapper(trials.guarded_trial, planned, trials.kill_after(time_limit)):
             records.append(trials.as_record(answer))
+            if on_proof and _has_own_proof(last := records[-1]):
+                on_proof(planned[len(records) - 1].solver.name, last.profit or 0.0)
             if progress:
                 progress(len(records), len(planned))
     best, rows, contradictions = trials.best_known(records), [], []
@@ -79,16 +87,20 @@ def validate(
     )
 
 
+def _has_own_proof(record: trials.Record) -> bool:
+    bound = record.claimed_bound
+    return bound is not None and bound <= (record.profit or 0.0) * (1 + trials.TOLERANCE)
+
+
 def _verdict(record: trials.Record, best: float) -> str:
     if record.seconds is None:
         return str(record.status)
-    profit, bound = record.profit or 0.0, record.claimed_bound
-    if profit < best * (1 - trials.TOLERANCE):
-        if record.rejected:
-            return f"rejected: its point {record.rejected}"
-        return f"{1 - profit / best:.1e} below the best" if profit else "missed the best plan"
-    return (
-        "agrees, with its own proof"
-        if bound is not None and bound <= profit * (1 + trials.TOLERANCE)
-        else "agrees"
-    )
+    profit = record.profit or 0.0
+    if profit >= best * (1 - trials.TOLERANCE):
+        if _has_own_proof(record):
+            return "agrees, with its own proof"
+        return "agrees, stopped by limit" if record.was_stopped else "agrees"
+    if record.rejected:
+        return f"rejected: its point {record.rejected}"
+    shortfall = f"{1 - profit / best:.1e} below the best" if profit else "missed the best plan"
+    return f"stopped by the limit: {shortfall}" if record.was_stopped else shortfall

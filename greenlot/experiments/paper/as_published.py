@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize, root
 
+from greenlot.arrays import Array
 from greenlot.errors import GreenlotError
-from greenlot.models.arrays import Array
 from greenlot.models.item import Item
 from greenlot.models.plan import Plan
 

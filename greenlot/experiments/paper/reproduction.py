@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Array
 from greenlot.errors import GreenlotError
 from greenlot.experiments.paper.as_published import published_optimum
 from greenlot.experiments.paper.stated_directions import check_claims
 from greenlot.files.items import example
-from greenlot.models.arrays import Array
 from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.item import Item, numbers_of
 from greenlot.models.plan import Plan, evaluate

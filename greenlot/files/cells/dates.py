@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Array, Mask
 from greenlot.errors import InputError
 from greenlot.files.tables.table import Table, as_text
-from greenlot.models.arrays import Array, Mask
 from greenlot.text import quoted
 
 ORDERS = ("dmy", "mdy", "ymd")

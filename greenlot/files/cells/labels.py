@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Indices, Mask
 from greenlot.files.tables.table import as_text
-from greenlot.models.arrays import Indices, Mask
 
 
 class CellLabels(NamedTuple):

@@ -14,9 +14,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from greenlot.arrays import Array, Mask
 from greenlot.errors import InputError
 from greenlot.files.tables.table import Shown, Table, as_text
-from greenlot.models.arrays import Array, Mask
 from greenlot.text import listed, quoted
 
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"

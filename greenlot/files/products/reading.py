@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Array, Indices, Mask
 from greenlot.errors import InputError
 from greenlot.files.cells.numbers import (
     MADE_A_DATE,
@@ -23,7 +24,6 @@ from greenlot.files.tables.reading import TableSource, read_table
 from greenlot.files.tables.summary_rows import summary_rows
 from greenlot.files.tables.table import Table, TableOptions, as_stored, as_text
 from greenlot.models import validity
-from greenlot.models.arrays import Array, Indices, Mask
 from greenlot.models.buying_rules import RuleLists, parse_list
 from greenlot.models.catalogue import Catalogue, ragged_positions
 from greenlot.models.fields import (

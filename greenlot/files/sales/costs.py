@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Indices
 from greenlot.errors import InputError
 from greenlot.files import items
 from greenlot.files.cells.columns import column_named, wanted_names
@@ -20,7 +21,6 @@ from greenlot.files.products.headers import lay_out, wanted_fields
 from greenlot.files.products.reading import read_values, spelled
 from greenlot.files.tables.reading import TableSource, read_table
 from greenlot.files.tables.table import TableOptions, Wanted, as_stored, as_text
-from greenlot.models.arrays import Indices
 from greenlot.models.fields import CURVES, LIMITS, MULTIPLES, NUMERIC_FIELDS, find_field, fold
 from greenlot.models.item import Item, flatten
 from greenlot.text import listed, quoted

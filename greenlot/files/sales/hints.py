@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Array, Indices
 from greenlot.errors import InputError
 from greenlot.files.cells.dates import read_dates
 from greenlot.files.tables.table import Table
-from greenlot.models.arrays import Array, Indices
 from greenlot.text import quoted
 
 _CODE_NAME = (

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Array, Indices, Mask
 from greenlot.errors import InputError
 from greenlot.files.cells.columns import column_named, wanted_names
 from greenlot.files.cells.dates import read_dates
@@ -23,7 +24,6 @@ from greenlot.files.sales.hints import codes_note, transactions_note
 from greenlot.files.tables.reading import TableSource, read_table
 from greenlot.files.tables.summary_rows import names_a_summary, summary_rows
 from greenlot.files.tables.table import Table, TableOptions
-from greenlot.models.arrays import Array, Indices, Mask
 from greenlot.models.fields import LARGEST_VALUE
 from greenlot.text import counted, quoted, suggestion
 

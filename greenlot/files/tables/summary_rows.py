@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenlot.arrays import Array
 from greenlot.files.tables.table import Table
-from greenlot.models.arrays import Array
 
 _WORD = (
     r"(?:grand |sub-?|zwischen|gesamt|sous-)?(?:tota(?:ls?|le|al|ux)|summ[ae]|sum|suma|somme)"

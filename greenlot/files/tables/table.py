@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Indices
 from greenlot.errors import InputError
-from greenlot.models.arrays import Indices
 from greenlot.text import quoted
 
 MAX_MEGABYTES = 1000

@@ -1,8 +1,9 @@
-"""Elementary functions for floats, arrays and Pyomo expressions. On floats they never raise."""
+"""Elementary functions for floats, arrays and expressions. On floats they never raise."""
 
 import math
 from collections.abc import Callable
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -42,26 +43,27 @@ def _float_at_least(y: float, floor: float) -> float:
     return y if y > floor else floor
 
 
-def _is_symbolic(y: Num) -> bool:
-    return hasattr(y, "is_expression_type")
+def _library(y: Num) -> ModuleType:
+    """The one whose functions take this kind of value."""
+    if hasattr(y, "is_expression_type"):
+        return import_module("pyomo.core")
+    return import_module("casadi") if hasattr(y, "is_symbolic") else np
 
 
 def exp(y: Num) -> Num:
-    if type(y) is float:
-        return _float_exp(y)
-    return import_module("pyomo.core").exp(y) if _is_symbolic(y) else np.exp(y)
+    return _float_exp(y) if type(y) is float else _library(y).exp(y)
 
 
 def expm1(y: Num) -> Num:
     if type(y) is float:
         return _float_expm1(y)
-    return exp(y) - 1 if _is_symbolic(y) else np.expm1(y)
+    return np.expm1(y) if _library(y) is np else exp(y) - 1
 
 
 def log1p(y: Num) -> Num:
     if type(y) is float:
         return _float_log1p(y)
-    return import_module("pyomo.core").log(1 + y) if _is_symbolic(y) else np.log1p(y)
+    return np.log1p(y) if _library(y) is np else _library(y).log(1 + y)
 
 
 def power(base: Num, exponent: Num) -> Num:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from greenlot.models.arrays import Array, Indices, Mask
+from greenlot.arrays import Array, Indices, Mask
 from greenlot.models.catalogue import Catalogue
 from greenlot.planning.portfolio.price_response import FREE, respond, with_spare_used
 from greenlot.planning.portfolio.selection import Selection

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenlot.arrays import Array
 from greenlot.models.algebraic.building.item_block import Region
 from greenlot.models.algebraic.building.portfolio_model import build_portfolio
 from greenlot.models.algebraic.editing.extension import Extension, apply_extension
@@ -14,7 +15,6 @@ from greenlot.models.algebraic.editing.row_sizes import user_violations
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.programs.program import Program, built_sizes, program_for
 from greenlot.models.algebraic.rows import evaluated
-from greenlot.models.arrays import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
 from greenlot.models.starting_points import Start, grid_start
@@ -29,6 +29,7 @@ from greenlot.planning.portfolio.selection import Selection
 from greenlot.solvers.driving.ipopt_calls import run_ipopt
 from greenlot.solvers.driving.region_search import decisions
 from greenlot.solvers.driving.runs import Outcome, Run, attempt
+from greenlot.solvers.interval.rewards import may_raise_profit
 from greenlot.verification.exclusion import rules_out
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
 from greenlot.verification.stationarity import Conditions, conditions_at
@@ -67,6 +68,7 @@ class JointModel:
         if extend:
             apply_extension(extend, model)
         self.snapshot = Snapshot(model)
+        self.may_raise_profit = may_raise_profit(self.snapshot)
         # Under shared caps alone, an item that loses money is better dropped. Coupled, maybe not.
         box_at = wide_bounds if extend else profitable_bounds
         self.boxes = [

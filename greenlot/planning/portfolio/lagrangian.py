@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog, minimize, nnls
 
-from greenlot.models.arrays import Array, Indices
+from greenlot.arrays import Array, Indices
 from greenlot.models.catalogue import Catalogue
 from greenlot.planning.portfolio.choice_search import search_choices
 from greenlot.planning.portfolio.price_response import (

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from greenlot.arrays import Array
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.algebraic.editing.extension import Extension
-from greenlot.models.arrays import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item
@@ -107,7 +107,7 @@ def as_one_model(
     if best and best.objective > (found.objective if found else 0.0) * (1 + gap):
         earned = money(found.objective) if found else "nothing"
         notes.append(f"Its own plan earned {earned}. A search of nearby choices found this one.")
-    bounds = [] if joint.snapshot.may_raise_profit else [priced.upper_bound]
+    bounds = [] if joint.may_raise_profit else [priced.upper_bound]
     if outcome.bound is not None and not joint.boxes_are_valid:
         notes.append(
             "The solver searched a guessed range of cycles, so its bound is not used. "

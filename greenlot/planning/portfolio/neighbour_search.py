@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from greenlot.models.arrays import Array
+from greenlot.arrays import Array
 from greenlot.planning.portfolio.joint_model import Candidate, JointModel
 from greenlot.planning.portfolio.selection import Selection
 

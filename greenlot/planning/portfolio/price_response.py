@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from greenlot.models.arrays import Array
+from greenlot.arrays import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.curves.elementary import Num
 from greenlot.models.resources import with_own_caps, with_resource_prices

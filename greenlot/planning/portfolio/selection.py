@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.models.arrays import Array, Indices, Mask
+from greenlot.arrays import Array, Indices, Mask
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.resources import usage
 from greenlot.verification.catalogue_verdict import keeps_limits, on_price_lists

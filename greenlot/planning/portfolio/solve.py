@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Indices
 from greenlot.errors import InputError
 from greenlot.files.products.reading import Products, ProductSource, read_products
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension
-from greenlot.models.arrays import Indices
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.plan import DECISIONS, PLAN_FIELDS
 from greenlot.models.resources import RESOURCES, USAGE_NAMES

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 from scipy.optimize import minimize, nnls
 
-from greenlot.models.arrays import Array
+from greenlot.arrays import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item_at_level import at_level
 from greenlot.models.plan import limit_excess

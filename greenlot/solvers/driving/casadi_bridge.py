@@ -8,12 +8,12 @@ import casadi as ca
 import numpy as np
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
+from greenlot.arrays import Array
 from greenlot.errors import UnsupportedError
 from greenlot.models.algebraic.aliases import Expression
 from greenlot.models.algebraic.programs.program import Program
 from greenlot.models.algebraic.rows import Row
 from greenlot.models.algebraic.substitution import Substitution, is_number
-from greenlot.models.arrays import Array
 
 _SMOOTH = "exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 _FUNCTIONS = {name: getattr(ca, name) for name in _SMOOTH.split()} | {"abs": ca.fabs}

@@ -95,8 +95,9 @@ class Plugin(NamedTuple):
 
         if self.target.startswith(DECOMPOSERS):
             return _call_decomposer
-        if self.target in ("gurobi_direct_minlp", "scip_direct"):
-            return lambda _, *rest: _call_new_style(SolverFactory(self.target), *rest)
+        if self.target in ("gurobi_direct_minlp", "scip_direct", "xpress_direct_v2"):
+            name = self.target.removesuffix("_v2")
+            return lambda _, *rest: _call_new_style(SolverFactory(name), *rest)
         return _CALLERS.get(self.target, _call_classic)
 
 

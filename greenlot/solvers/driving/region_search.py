@@ -73,8 +73,8 @@ class RegionSearch:
     """`is_global` solvers search every regime and no other start, and their bounds are kept."""
 
     def __init__(self, task: Task, *, is_global: bool = False, driver: str | None = None) -> None:
-        self.task, self.is_global, self.driver = task, is_global, driver
-        self.snapshot = Job.of(task).snapshot
+        self.task, self.is_global, self.driver = Job.of(task), is_global, driver
+        self.snapshot = self.task.snapshot
         self.floor = 0.0  # a global solver looks only for plans that earn more
         self.part = self.snapshot.parts[0]
         self.options = dict(task.options)
@@ -92,7 +92,7 @@ class RegionSearch:
 
     def solve(self, run: Run) -> list[Claim]:
         numbers = self.part.loose
-        box_at = wide_bounds if self.snapshot.may_raise_profit else profitable_bounds
+        box_at = wide_bounds if self.task.may_raise_profit else profitable_bounds
         boxes = {
             w: self.part.trusted(box)
             for w in self.task.item.green_levels

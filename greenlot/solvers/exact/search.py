@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.activity import doing
+from greenlot.arrays import Array, Indices
 from greenlot.models import buying_rules, item_at_level, item_numbers
-from greenlot.models.arrays import Array, Indices
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.curves import decay, demand, elementary, waiting
 from greenlot.models.fields import MULTIPLES, NUMERIC_FIELDS

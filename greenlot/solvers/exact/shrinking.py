@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from greenlot.models.arrays import Array, Mask
+from greenlot.arrays import Array, Mask
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import RANGES
 from greenlot.models.item import Item, loose_numbers

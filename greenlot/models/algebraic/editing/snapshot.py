@@ -4,7 +4,6 @@ import copy
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 import pyomo.environ as pyo
 
@@ -13,7 +12,6 @@ from greenlot.models.algebraic.aliases import Block, Expression, Var
 from greenlot.models.algebraic.building.item_model import build_model, built_parts
 from greenlot.models.algebraic.building.keys import is_discrete
 from greenlot.models.algebraic.editing import edits
-from greenlot.models.algebraic.editing.relaxation import upper_end
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 from greenlot.models.algebraic.rows import Row, ends, terms_of
 from greenlot.models.algebraic.substitution import Substitution
@@ -21,12 +19,17 @@ from greenlot.models.starting_points import Start
 
 
 class Snapshot:
-    """`listed` maps the id of each variable whose domain is a set of numbers to those numbers."""
+    """`listed` maps the id of each variable whose domain is a set of numbers to those numbers.
+
+    Each such number has a binary, whose id is in `chosen_values`, tied by one of the `domain_rows`.
+    """
 
     def __init__(self, model: Block) -> None:
         self.model = model
         self.parts, goal = built_parts(model)
         self.listed: dict[int, list[float]] = {}
+        self.chosen_values: dict[int, tuple[Var, float]] = {}
+        self.domain_rows: set[str] = set()
         with pyomo_log_muted():
             edits.check_components(model, self.parts)
             self.objective, self.added_terms = self._read_objective(goal)
@@ -50,14 +53,6 @@ class Snapshot:
     @property
     def integer_names(self) -> list[str]:
         return [variable.name for variable in self.user_variables if variable.is_integer()]
-
-    @cached_property
-    def may_raise_profit(self) -> bool:
-        """Whether the objective could exceed the profit, which voids bounds on the profit."""
-        if self.added_terms is None:
-            return True
-        added = sum(self.added_terms)
-        return bool(self.added_terms) and upper_end(self.parts, self.user_variables, added) > 0
 
     def place(
         self,
@@ -140,6 +135,8 @@ class Snapshot:
             name = "".join(c if c.isalnum() else "_" for c in variable.name) + "_is"
             self._helpers.add_component(name, chosen := pyo.Var(values, domain=pyo.Binary))
             self.user_variables += chosen.values()
+            self.chosen_values |= {id(chosen[value]): (variable, value) for value in values}
+            self.domain_rows.add(f"{variable.name}_domain")
             tied = variable - sum(value * chosen[value] for value in values)
             rows.append(Row(f"{variable.name}_domain", tied, 0.0, 0.0))
             rows.append(Row(f"{variable.name}_domain", sum(chosen.values()), 1.0, 1.0))

@@ -4,6 +4,7 @@ import math
 import re
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import AbsExpression, UnaryFunctionExpression
 
 from greenlot.models.algebraic.aliases import Block, Component, Expression, Var
 from greenlot.models.algebraic.programs.program import Program
@@ -58,6 +59,10 @@ def _power(base: Expression, exponent: Expression) -> _Scaled:
 
 
 def _function(node: Expression, arguments: list[Expression]) -> _Scaled:
+    if isinstance(node, AbsExpression):  # Pyomo's link to SCIP knows it only by this class
+        (inner,) = arguments
+        plain = UnaryFunctionExpression((inner.expression,), "abs", abs)
+        return _Scaled(abs(inner.factor), plain)
     return _Scaled(1.0, same_node(node, [_plain(argument) for argument in arguments]))
 
 

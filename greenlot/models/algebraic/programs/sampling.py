@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 
+from greenlot.arrays import Array
 from greenlot.errors import InputError
 from greenlot.models.algebraic.aliases import Expression
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.rows import Row, ends
 from greenlot.models.algebraic.substitution import Substitution
-from greenlot.models.arrays import Array
 from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.item_at_level import at_level
 from greenlot.models.plan import limit_excess

@@ -1,0 +1,1 @@
+"""Expressions, and their intervals and Taylor models. Knows nothing of the model."""

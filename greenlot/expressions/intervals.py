@@ -1,0 +1,59 @@
+"""Interval arithmetic on arrays, rounded outwards.
+
+An interval is a pair of upper bounds, along the second axis from the end: of -x, and of x. So one
+rounding, upwards, serves both ends. A bound may be inf. Its size is otherwise 0 or so far from the
+limits of floats that no product overflows downwards or underflows.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from greenlot.arrays import Array
+
+EPSILON = float(np.finfo(float).eps)  # twice the most that one operation is rounded by
+SMALL, LARGE = 1e-150, 1e150
+
+
+def from_ends(low: Array, high: Array) -> Array:
+    return rounded_up(np.stack([-low, high], axis=-2), 0.0)
+
+
+def ends(interval: Array) -> tuple[Array, Array]:
+    return -interval[..., 0, :], interval[..., 1, :]
+
+
+def rounded_up(bounds: Array, share: float) -> Array:
+    """Each bound raised by a share of its size. NaN becomes inf, and 0 stays 0."""
+    raised = np.maximum(np.fmin(bounds, np.inf) * (1 + share), SMALL)
+    lowered = np.where(bounds > -SMALL, 0.0, np.maximum(bounds * (1 - share), -LARGE))
+    return np.where(bounds <= 0, lowered, raised)
+
+
+def product(a: Array, b: Array) -> Array:
+    """0 times inf is 0, since inf stands for numbers that are large but finite."""
+    alike, crossed = a * b, -a * b[..., ::-1, :]
+    highest = np.fmax(np.fmax.reduce(alike, axis=-2), np.fmax.reduce(crossed, axis=-2))
+    lowest = np.fmin(np.fmin.reduce(alike, axis=-2), np.fmin.reduce(crossed, axis=-2))
+    bounds = np.stack([-lowest, highest], axis=-2)
+    return rounded_up(np.where(np.isnan(bounds), 0.0, bounds), 2 * EPSILON)
+
+
+class Sums:
+    """Several weighted sums of the same intervals. Each weight may be rounded once."""
+
+    def __init__(self, weights: csr_array) -> None:
+        self.weights, self.sizes = weights, abs(weights)
+        self.error = (np.diff(weights.indptr).max() + 3) * EPSILON
+        entries = weights.tocoo()
+        rows = np.concatenate([2 * entries.row, 2 * entries.row + 1])
+        is_negative = entries.data < 0
+        columns = np.concatenate([2 * entries.col + is_negative, 2 * entries.col + ~is_negative])
+        shape = 2 * weights.shape[0], 2 * weights.shape[1]
+        self._on_bounds = csr_array((np.tile(np.abs(entries.data), 2), (rows, columns)), shape)
+        self._used = np.unique(columns)
+        self._on_bounds = self._on_bounds[:, self._used]
+
+    def of(self, intervals: Array) -> Array:
+        bounds = intervals.reshape(-1, intervals.shape[-1])[self._used]
+        sums = self._on_bounds @ (bounds + self.error * np.abs(bounds))
+        return rounded_up(sums, 0.0).reshape(-1, 2, intervals.shape[-1])

@@ -1,0 +1,164 @@
+"""Terms as a list of steps, each of which does one kind of operation for many boxes at once."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from greenlot.arrays import Array, Indices, Mask
+from greenlot.expressions import intervals
+from greenlot.expressions.functions import Function, Reciprocal, Square, Within
+from greenlot.expressions.intervals import Sums
+from greenlot.expressions.taylor import Models, Taylor
+from greenlot.expressions.terms import Atom, Monomial, Term, times
+
+ONE = 0  # the slot of that number. The inputs' slots follow it
+
+
+class Operation(NamedTuple):
+    """A function of one slot, a sum of slots if there are weights, or else a product of two."""
+
+    slots: tuple[int, ...]
+    weights: tuple[float, ...] = ()
+    function: Function | None = None
+
+
+class _Step(NamedTuple):
+    outputs: Indices
+    inputs: Indices  # a row for each operand
+    sums: Sums | None
+    function: Function | None
+
+
+class Tape:
+    """Add every term first. Each distinct operation is done once."""
+
+    def __init__(self, inputs: Sequence[Atom]) -> None:
+        self._atoms = {atom: 1 + place for place, atom in enumerate(inputs)}
+        self._inputs, self._depths = slice(1, 1 + len(inputs)), [0] * (1 + len(inputs))
+        self.operations: dict[Operation, int] = {}
+        self._steps: dict[int, list[_Step]] = {}
+
+    def __len__(self) -> int:
+        return len(self._depths)
+
+    def add(self, term: Term, first: Sequence[Atom] = ()) -> int:
+        """Its slot. Shared atoms are factored out, which never widens an interval.
+
+        Those in `first` go before the others, and then the commonest.
+        """
+        parts, summands = dict(term.parts), defaultdict[int, Fraction](Fraction)
+        while shared := _commonest(list(parts), first):
+            atom, sign = shared
+            having = [m for m in parts if any(a is atom and p * sign > 0 for a, p in m)]
+            rest = Term({times(m, ((atom, -sign),)): parts.pop(m) for m in having})
+            summands[self._product(self._power(atom, sign), self.add(rest, first))] += 1
+        for monomial, weight in parts.items():
+            slot = ONE
+            for atom, power in monomial:
+                slot = self._product(slot, self._power(atom, power))
+            summands[slot] += weight
+        if list(summands.values()) == [1]:
+            return next(iter(summands))
+        slots = sorted(slot for slot, weight in summands.items() if weight) or [ONE]
+        return self._slot(Operation(tuple(slots), tuple(float(summands[s]) for s in slots)))
+
+    def _slot(self, operation: Operation) -> int:
+        if operation not in self.operations:
+            self.operations[operation] = len(self._depths)
+            self._depths.append(1 + max(self._depths[slot] for slot in operation.slots))
+        return self.operations[operation]
+
+    def _product(self, a: int, b: int) -> int:
+        return a + b if ONE in (a, b) else self._slot(Operation((min(a, b), max(a, b))))
+
+    def _power(self, atom: Atom, power: int) -> int:
+        if atom not in self._atoms:
+            assert atom.argument is not None
+            slot = self.add(atom.argument)
+            is_plain = atom.function == Within()
+            self._atoms[atom] = (
+                slot if is_plain else self._slot(Operation((slot,), (), atom.function))
+            )
+        if power < 0:
+            return self._slot(Operation((self._power(atom, -power),), (), Reciprocal()))
+        if power == 1:
+            return self._atoms[atom]
+        square = self._slot(Operation((self._power(atom, power // 2),), (), Square()))
+        return self._product(square, self._atoms[atom]) if power % 2 else square
+
+    def _steps_below(self, count: int) -> list[_Step]:
+        """The operations of the first slots, grouped by their depth and kind."""
+        if count not in self._steps:
+            groups = defaultdict(list)
+            for operation, slot in self.operations.items():
+                if slot < count:
+                    kind = self._depths[slot], bool(operation.weights), operation.function
+                    groups[kind].append((slot, operation))
+            ordered = sorted(groups.items(), key=lambda group: group[0][0])
+            self._steps[count] = [_step(members, count) for _, members in ordered]
+        return self._steps[count]
+
+    def intervals(self, low: Array, high: Array) -> tuple[Array, Mask]:
+        """Each slot's interval, and the boxes in which some function has no value at all."""
+        found = np.empty((len(self), 2, low.shape[-1]))
+        found[ONE], found[self._inputs] = [[-1.0], [1.0]], intervals.from_ends(low, high)
+        undefined = np.zeros(low.shape[-1], dtype=bool)
+        for outputs, inputs, sums, function in self._steps_below(len(self)):
+            if sums:
+                found[outputs] = sums.of(found)
+            elif function:
+                found[outputs], nowhere = function.enclosure(*intervals.ends(found[inputs[0]]))
+                undefined |= nowhere.any(axis=0)
+            else:
+                found[outputs] = intervals.product(found[inputs[0]], found[inputs[1]])
+        return found, undefined
+
+    def models(self, taylor: Taylor, inputs: Models, plain: Array, count: int) -> Models:
+        """Those of the first `count` slots. `plain` is what `intervals` gave."""
+        boxes = plain.shape[-1]
+        found = Models(*(np.empty((count, part.shape[1], boxes)) for part in inputs))
+        sizes = np.empty((count, boxes))
+
+        def keep(slots: Indices | slice, models: Models) -> None:
+            found.coefficients[slots], found.remainders[slots] = models
+            sizes[slots] = np.abs(models.coefficients).sum(axis=1)
+
+        one = Models(np.zeros_like(found.coefficients[:1]), np.zeros_like(found.remainders[:1]))
+        one.coefficients[:, 0] = 1.0
+        keep(slice(ONE + 1), one)
+        keep(self._inputs, inputs)
+        for outputs, operands, sums, function in self._steps_below(count):
+            if sums:
+                models = taylor.sums(sums, found, sizes)
+            elif isinstance(function, Within):
+                models = found.take(operands[0])
+            elif function:
+                models = taylor.through(function, found.take(operands[0]), plain[operands[0]])
+            else:
+                models = taylor.product(found.take(operands[0]), found.take(operands[1]))
+            keep(outputs, taylor.no_wider_than(models, plain[outputs]))
+        return found
+
+
+def _commonest(monomials: list[Monomial], first: Sequence[Atom]) -> tuple[Atom, int] | None:
+    counts = Counter((a, 1 if p > 0 else -1) for monomial in monomials for a, p in monomial)
+    shared = [key for key, count in counts.items() if count > 1]
+    return max(shared, key=lambda key: (key[1] > 0 and key[0] in first, counts[key]), default=None)
+
+
+def _step(members: list[tuple[int, Operation]], count: int) -> _Step:
+    outputs, operations = np.array([slot for slot, _ in members]), [op for _, op in members]
+    if not operations[0].weights:
+        return _Step(
+            outputs, np.array([op.slots for op in operations]).T, None, operations[0].function
+        )
+    starts = np.cumsum([0, *(len(op.slots) for op in operations)])
+    slots = [slot for op in operations for slot in op.slots]
+    weights = [weight for op in operations for weight in op.weights]
+    return _Step(
+        outputs, outputs, Sums(csr_array((weights, slots, starts), (len(members), count))), None
+    )

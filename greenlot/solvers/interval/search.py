@@ -1,0 +1,262 @@
+"""Split boxes until none can hold a plan that beats the best one found."""
+
+import math
+import time
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from greenlot.activity import doing
+from greenlot.arrays import Array, Mask
+from greenlot.expressions import intervals
+from greenlot.expressions.intervals import EPSILON
+from greenlot.solvers.interval.bounding import Bounded, Bounding, kept_ranges
+from greenlot.solvers.interval.boxes import Boxes, Splitting, joined
+from greenlot.solvers.interval.enclosures import Enclosures, centred
+from greenlot.solvers.interval.local_search import LocalSearch, Solution
+from greenlot.solvers.interval.problem import Problem
+
+MOST_BOXES = 2_000_000  # open at once
+_FEWEST_AT_ONCE = 160  # below this, NumPy's cost for each call outweighs that for each box
+_SWEEP_NUMBERS = 3e6  # coefficients in one sweep, which keeps it short
+_NEAR, _RING = 4.0, 2.0  # boxes this remote wait for nearer ones, ring by ring
+
+
+class Reach(NamedTuple):
+    """The ranges of each variable, and the shortest cycle, among the boxes left open."""
+
+    ranges: dict[str, tuple[float, float]]
+    shortest_cycle: float
+
+
+class Proof(NamedTuple):
+    """No plan's objective is above `bound`. It is -inf if there is no plan at all."""
+
+    best: Solution | None
+    bound: float
+    boxes: int
+    open_part: Reach | None
+
+
+class _Goal:
+    """The best plan so far, and the target that a box must be able to beat."""
+
+    def __init__(self, floor: float, gap: float) -> None:
+        self.best: Solution | None = None
+        self.floor, self.gap = floor, gap
+
+    @property
+    def target(self) -> float:
+        value = max(self.best.objective if self.best else -math.inf, self.floor)
+        return value + 0.5 * self.gap * abs(value) if value > -math.inf else value
+
+    def offer(self, found: Solution) -> bool:
+        """Whether it is clearly better."""
+        is_clear = found.objective > self.target
+        if self.best is None or found.objective > self.best.objective:
+            self.best = found
+        return is_clear
+
+
+def prove(
+    problems: Sequence[Problem],
+    *,
+    floor: float,
+    gap: float,
+    seconds: float,
+    most_boxes: float = math.inf,
+    any_plan: bool = False,
+) -> Proof:
+    """The best plan of any of the problems. Plans below `floor` need not be told apart."""
+    deadline, goal = time.perf_counter() + seconds, _Goal(floor, gap)
+    with np.errstate(all="ignore"), doing("Proving") as step:
+        searches = [_Search(problem, goal) for problem in problems]
+        while waiting := [search for search in searches if search.has_work()]:
+            count = sum(search.visited for search in searches)
+            is_full = sum(search.open.number for search in searches) > MOST_BOXES
+            if (
+                time.perf_counter() > deadline
+                or count > most_boxes
+                or is_full
+                or (any_plan and goal.best)
+            ):
+                break
+            min(waiting, key=lambda search: search.urgency()).sweep()
+            if goal.best and goal.best.objective:
+                bound = max(search.bound() for search in searches)
+                step.update(gap=(bound - goal.best.objective) / abs(goal.best.objective))
+        left = [reach for search in searches if (reach := search.reach())]
+    return Proof(
+        goal.best,
+        max((search.bound() for search in searches), default=goal.target),
+        sum(search.visited for search in searches),
+        _hull(left) if left else None,
+    )
+
+
+def _hull(reaches: list[Reach]) -> Reach:
+    names = set.intersection(*(set(reach.ranges) for reach in reaches))
+    ends = {name: [end for reach in reaches for end in reach.ranges[name]] for name in names}
+    shortest = min(reach.shortest_cycle for reach in reaches)
+    return Reach({name: (min(each), max(each)) for name, each in ends.items()}, shortest)
+
+
+class _Search:
+    def __init__(self, problem: Problem, goal: _Goal) -> None:
+        self.problem, self.goal, self.enclosures = problem, goal, Enclosures(problem)
+        self.variables = self.enclosures.variables
+        self.splitting = Splitting(self.variables)
+        root = self.splitting.on_grids(
+            Boxes(self.enclosures.low, self.enclosures.high, np.full(1, np.inf))
+        )
+        self.open = root.take(np.asarray((root.low <= root.high).all(axis=0)))
+        self.stuck = self.open.take(np.zeros(0, dtype=np.intp))  # too small or remote to split
+        self.visited, self._sweeps, self._next_climb, self._patience = 0, 0, 0, 1
+        self._at_once = int(np.clip(_SWEEP_NUMBERS / self.enclosures.numbers_per_box, 64, 2000))
+
+    @cached_property
+    def local(self) -> LocalSearch:
+        return LocalSearch(self.problem, self.variables)
+
+    def has_work(self) -> bool:
+        self.open = self.open.take(self.open.bound > self.goal.target)
+        return self.open.number > 0
+
+    def bound(self) -> float:
+        tops = (boxes.bound.max(initial=-np.inf) for boxes in (self.open, self.stuck))
+        return float(max(self.goal.target, *tops))
+
+    def _rings(self) -> Array:
+        return np.ceil(np.maximum(self.splitting.remoteness(self.open) - _NEAR, 0) / _RING)
+
+    def urgency(self) -> tuple[float, int]:
+        return float(self._rings().min()), self._sweeps
+
+    def reach(self) -> Reach | None:
+        left = joined(self.open, self.stuck)
+        left = left.take(left.bound > self.goal.target)
+        if not left.number:
+            return None
+        ends = zip(left.low.min(axis=1).tolist(), left.high.max(axis=1).tolist(), strict=True)
+        times = [place for place, v in enumerate(self.variables) if v.atom in self.problem.times]
+        ranges = dict(zip((v.name for v in self.variables), ends, strict=True))
+        return Reach(ranges, float(left.low[times].sum(axis=0).min()))
+
+    def sweep(self) -> None:
+        order = np.lexsort((-self.open.bound, self._rings()))
+        boxes, waiting = (
+            self.open.take(order[: self._at_once]),
+            self.open.take(order[self._at_once :]),
+        )
+        self.visited, self._sweeps = self.visited + boxes.number, self._sweeps + 1
+        boxes, scores, cuts = self._examined(boxes)
+        is_open = (boxes.bound > self.goal.target) & (boxes.low <= boxes.high).all(axis=0)
+        # One that has only now become a point has yet to be looked at as one.
+        is_stuck = is_open & (scores < 0).all(axis=0)
+        self.stuck = joined(self.stuck, boxes.take(is_stuck))
+        is_open &= ~is_stuck
+        enough = min(_FEWEST_AT_ONCE, self._at_once) - waiting.number
+        halves = self.splitting.split(
+            boxes.take(is_open), scores[:, is_open], cuts[:, is_open], enough
+        )
+        self.open = joined(halves, waiting)
+
+    def _lowered(self, bound: Array, most: Array, length: Array, charged: float) -> Array:
+        """From the most that a cycle earns beyond a `charged` rate, to a bound on its rate."""
+        shortest, longest = intervals.ends(length)
+        more = np.where(most > 0, most / np.abs(np.maximum(shortest, 0.0)), most / longest)
+        rate = charged + more + 4 * EPSILON * (abs(charged) + np.abs(more))
+        return np.asarray(np.fmin(bound, np.where(most > 0, rate, np.fmin(rate, charged))))
+
+    def _examined(self, boxes: Boxes) -> tuple[Boxes, Array, Array]:
+        """The boxes that stay, made smaller, with a score and a cut for each variable."""
+        has_target = self.goal.target > -math.inf
+        charged = self.goal.target if has_target else 0.0
+        plain = self.enclosures.plain(boxes.low, boxes.high, charged)
+        bound = self._lowered(boxes.bound, plain.most, plain.length, charged)
+        stays = ~plain.is_infeasible & (bound > self.goal.target) & (plain.length[1] > 0)
+        boxes, length = boxes._replace(bound=bound).take(stays), plain.length[:, stays]
+        widths = self.splitting.widths(boxes)
+        scores, cuts = np.where(widths > 0, widths, -1.0), np.full(widths.shape, np.nan)
+        if not (is_settled := self.splitting.are_settled(boxes)).any():
+            return boxes, scores, cuts
+
+        middle, radius = centred(boxes.low, boxes.high)
+        models = self.enclosures.models(middle, radius, charged, plain.slots[:, :, stays])
+        bounding, moving = (
+            Bounding(self.enclosures.taylor, models),
+            self.enclosures.taylor.coordinates,
+        )
+        low, high = bounding.feasible_part()
+        wanted = bounding.is_modelled & (low <= high).all(axis=1) & is_settled
+        points = self.splitting.middles(boxes)
+        promise = np.full(boxes.number, -np.inf)
+        if wanted.any() and moving:
+            found = bounding.bounded(wanted)
+            boxes.bound[wanted] = self._lowered(
+                boxes.bound[wanted], found.most, length[:, wanted], charged
+            )
+            if has_target:
+                kept = kept_ranges(found.tilt, np.maximum(found.most, 0)[:, None])
+                low[wanted], high[wanted] = (
+                    np.maximum(low[wanted], kept[0]),
+                    np.minimum(high[wanted], kept[1]),
+                )
+            peaks = middle[:moving, wanted] + radius[:moving, wanted] * found.peak.T
+            points[:moving, wanted] = np.where(np.isfinite(peaks), peaks, points[:moving, wanted])
+            promise[wanted] = (found.most - 2 * found.looseness.sum(axis=1)) / length[1, wanted]
+            # Where a row has no model, the widest side gets every other turn.
+            by_model = ~bounding.has_lost_row[wanted] | (self._sweeps % 2 == 0)
+            by_model &= self.problem.objective.constant is None
+            ranked = self._scores(found, points[:, wanted], radius[:, wanted], cuts, wanted)
+            scores[:, wanted] = np.where(
+                by_model & (scores[:, wanted] > 0), ranked, scores[:, wanted]
+            )
+        boxes = self.splitting.on_grids(_contracted(boxes, middle, radius, low.T, high.T))
+        alive = (boxes.low <= boxes.high).all(axis=0) & (boxes.bound > self.goal.target)
+        if alive.any():
+            self._look_for_plans(np.clip(points, boxes.low, boxes.high)[:, alive], promise[alive])
+        return boxes, scores, cuts
+
+    def _scores(
+        self, found: Bounded, peaks: Array, radius: Array, cuts: Array, wanted: Mask
+    ) -> Array:
+        """What a split of each variable may take off the bound. It also fills in `cuts`."""
+        scores = found.looseness.T.copy()
+        for place, sway in enumerate(found.sway.T):
+            scores[place] += 1e-3 * np.minimum(sway, np.abs(found.most)) + 1e-9 * sway
+            if grid := self.variables[place].grid:
+                off = np.abs(grid.nearest(peaks[place]) - peaks[place]) / (radius[place] + 1e-200)
+                scores[place] += np.where(off > 1e-4, np.maximum(off, 0.05) * sway, 0.0)
+                cuts[place, wanted] = np.where(off > 0.02, peaks[place], np.nan)
+        return scores
+
+    def _look_for_plans(self, points: Array, promise: Array) -> None:
+        """Try each point as it is. Now and then, climb from the most promising."""
+        order = np.argsort(-promise, kind="stable")[:_FEWEST_AT_ONCE]
+        points = self.local.on_grids(points[:, order])
+        found = self.local.best_of(points)
+        starts = [found[1]] if found and self.goal.offer(found[0]) else []
+        if self._sweeps >= self._next_climb and (promise[order[0]] > 0 or not self.goal.best):
+            starts.append(points[:, 0])
+            self._next_climb, self._patience = (
+                self._sweeps + self._patience,
+                min(2 * self._patience, 6),
+            )
+        for start in starts:
+            climbed = self.local.best_of(self.local.climbed(start)[:, None])
+            if climbed and self.goal.offer(climbed[0]):
+                self._next_climb, self._patience = self._sweeps + 1, 1
+
+
+def _contracted(boxes: Boxes, middle: Array, radius: Array, low: Array, high: Array) -> Boxes:
+    """`low` and `high` are in the boxes' own coordinates."""
+    moving = slice(len(low))
+    middle, radius = middle[moving], radius[moving]
+    rounding = 4 * EPSILON * (np.abs(middle) + radius)
+    new = Boxes(boxes.low.copy(), boxes.high.copy(), boxes.bound)
+    new.low[moving] = np.fmax(boxes.low[moving], middle + radius * low - rounding)
+    new.high[moving] = np.fmin(boxes.high[moving], middle + radius * high + rounding)
+    return new._replace(bound=np.where((low > high).any(axis=0), -np.inf, new.bound))

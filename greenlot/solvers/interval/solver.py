@@ -1,0 +1,29 @@
+"""The `interval` solver."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from greenlot.errors import InputError
+from greenlot.solvers.job import Job
+from greenlot.solvers.protocol import Abilities, Claim, Task
+from greenlot.text import listed
+
+
+class Interval:
+    name = "interval"
+    abilities = Abilities(
+        limits=True, extensions=True, integers=True, proves_global=True, rounds_outwards=True
+    )
+    install = "comes with greenlot"
+
+    def version(self) -> str | None:
+        return f"NumPy {np.__version__}"
+
+    def solve(self, task: Task) -> Sequence[Claim]:
+        from greenlot.solvers.interval.claims import claim_of, searched
+
+        if task.options:
+            raise InputError(f"interval has no options. Remove {listed(task.options)}.")
+        job = Job.of(task)
+        return [claim_of(job, searched(job))]
