@@ -1,8 +1,11 @@
-"""The names of the array types."""
+"""The names of the types of numbers."""
+
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+Num: TypeAlias = Any  # a float, an array, or an expression of Pyomo, of CasADi or our own
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 Texts = list[str] | None
 
 ItemSource = Annotated[
-    str, Argument(metavar="ITEM", help="A TOML or JSON file, or an example: paper, berries.")
+    str, Argument(metavar="ITEM", help="A TOML or JSON file, or an example such as berries.")
 ]
 TableSource = Annotated[
     str,
@@ -88,9 +88,11 @@ Keep = Annotated[
 
 
 def item_from(source: str, settings: Texts) -> "Item":
-    from greenlot.files.items import load, parse_settings
+    from greenlot.files.items import load, parse_settings, read_fields
 
-    return load(source, **parse_settings(settings or ()))
+    stored = read_fields(source) if settings else {}
+    own = [name for table in ("parameters", "decisions") for name in stored.get(table) or ()]
+    return load(source, **parse_settings(settings or (), own))
 
 
 def extension_from(path: str | None) -> "Extension | None":

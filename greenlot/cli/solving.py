@@ -15,7 +15,9 @@ def solve(
     settings: o.Set = None,
     solver: Annotated[
         str | None,
-        Option(metavar="NAME", help="By default ipopt, or exact under buying rules."),
+        Option(
+            metavar="NAME", help="By default ipopt; exact for buying rules; interval for formulas."
+        ),
     ] = None,
     formulation: o.Formulation = None,
     levels: o.Levels = None,
@@ -27,7 +29,8 @@ def solve(
     current: Annotated[
         o.Texts,
         Option(
-            metavar="FIELD=VALUE", help="Today's price or cycle_time, to compare with. Repeatable."
+            metavar="FIELD=VALUE",
+            help="Today's or a paper's decision, to compare with. Repeatable.",
         ),
     ] = None,
     report: o.Report = None,
@@ -72,9 +75,16 @@ def solve(
 
 def evaluate(
     source: o.ItemSource,
-    price: Annotated[float, Option(metavar="P", help="The selling price.")],
-    stockout_time: Annotated[float, Option(metavar="T1", help="When stock runs out.")],
     cycle_time: Annotated[float, Option(metavar="T", help="The time between orders.")],
+    price: Annotated[
+        float | None, Option(metavar="P", help="The selling price, unless the item fixes it.")
+    ] = None,
+    stockout_time: Annotated[
+        float | None, Option(metavar="T1", help="When stock runs out, if it may.")
+    ] = None,
+    decision: Annotated[
+        o.Texts, Option(metavar="NAME=VALUE", help="One of the item's own decisions. Repeatable.")
+    ] = None,
     green_level: Annotated[
         float | None, Option(metavar="W", help="Needed if the item offers several.")
     ] = None,
@@ -96,6 +106,7 @@ def evaluate(
         cycle_time=cycle_time,
         green_level=green_level,
         order_quantity=order_quantity,
+        variables=o.pairs_from(decision, "--decision", "spend=120"),
     )
     broken = plans.violations(item, plan)
     notes = [
@@ -111,6 +122,9 @@ def evaluate(
 
 def init(
     file: Annotated[str, Argument(help="The file to create.")] = "item.toml",
+    like: Annotated[
+        str, Option(metavar="NAME", help="The bundled example to start from.")
+    ] = "berries",
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
 ) -> Reply:
     """Write a commented item file to edit."""
@@ -123,9 +137,9 @@ def init(
     if Path(file).exists() and not force:
         raise InputError(f"{file} already exists. Choose another name, or replace it with --force.")
     if Path(file).suffix.lower() == ".json":
-        items.save(items.example("berries"), file)
+        items.save(items.example(like), file)
     else:
-        disk.write_text(file, items.example_text("berries"))
+        disk.write_text(file, items.example_text(like))
     terminal.say(f"Wrote {file}. Edit it, then run: greenlot solve {file}")
     return Reply()
 

@@ -29,7 +29,7 @@ def sensitivity(
     """See how the best plan moves as the data change."""
     from greenlot import plots
     from greenlot.cli.study_folder import Folder
-    from greenlot.experiments.sensitivity import elasticities
+    from greenlot.experiments.sensitivity import elasticities, responses_of
     from greenlot.experiments.sensitivity import sensitivity as vary_item
     from greenlot.reports import study_pages, terminal
 
@@ -56,7 +56,7 @@ def sensitivity(
         return Reply()
     folder.table("sensitivity", study_pages.short_table(study), ("md", "tex"))
     draw, kind = (plots.grid, "grid") if grid else (plots.lines, "lines")
-    for response in ("profit_rate", "price", "order_quantity"):
+    for response in responses_of(study)[:3]:
         folder.figure(f"{kind}_{response}", draw(study, response))
     if not grid:
         slopes = study_pages.elasticity_table(study)
@@ -87,6 +87,7 @@ def frontier(
     from greenlot import plots
     from greenlot.cli.study_folder import Folder
     from greenlot.experiments.frontier import frontier as trace_frontier
+    from greenlot.experiments.sensitivity import responses_of, with_objective
     from greenlot.reports import terminal
 
     item, folder = o.item_from(source, settings), Folder(out, formats)
@@ -101,8 +102,9 @@ def frontier(
         )
     folder.main_table("frontier", rows)
     if folder.path:
-        shown = rows.assign(profit_rate=rows["objective"])[
-            ["max_emissions", "status", "green_level", "price", "profit_rate", "shadow_price"]
+        rate, first, *_ = responses_of(rows)
+        shown = with_objective(rows)[
+            ["max_emissions", "status", "green_level", first, rate, "shadow_price"]
         ]
         folder.table("frontier", shown, ("md", "tex"))
         folder.figure("frontier", plots.frontier(rows, item.name))

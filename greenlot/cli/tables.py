@@ -15,6 +15,10 @@ _MARKED = "see the output"
 def batch(
     table: o.TableSource,
     out: o.OutTable,
+    item: Annotated[
+        str | None,
+        Option("--item", metavar="ITEM", help="Give every row its formulas and defaults."),
+    ] = None,
     solver: Annotated[str, Option(metavar="NAME", help="See `greenlot solvers`.")] = "exact",
     workers: o.Workers = 1,
     scheduler: o.Scheduler = None,
@@ -37,9 +41,10 @@ def batch(
     from greenlot.planning.batch import RowSettings, batch_pieces
     from greenlot.reports import terminal
 
-    check_output(out, table, extend)
+    check_output(out, table, extend, item)
     check_table_path(out)
-    products = read_products(table, o.table_options(decimal, encoding, sheet, column, keep))
+    base = None if item is None else o.item_from(item, None)
+    products = read_products(table, o.table_options(decimal, encoding, sheet, column, keep), base)
     check_table_path(out, len(products.catalogue))
     terminal.warn(*(f"Note: {note}" for note in products.notes))
     statuses: Counter[str] = Counter()
@@ -63,8 +68,8 @@ def batch(
             counted(batch_pieces(products, solver, workers, scheduler, progress, settings)), out
         )
     summary = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-    if products.others:
-        summary += f". Passed through: {', '.join(header for header, _ in products.others)}"
+    if unread := [h for h, _ in products.others if not base or h not in base.parameters]:
+        summary += f". Passed through: {', '.join(unread)}"
     if out == "-":
         terminal.warn(f"{summary}.")
     else:

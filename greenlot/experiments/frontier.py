@@ -9,12 +9,13 @@ import pandas as pd
 from greenlot.errors import InputError
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import Item, require_item
-from greenlot.models.plan import PLAN_FIELDS
 from greenlot.planning.batch import RowSettings, best_plan
+from greenlot.planning.result_rows import plan_columns
 from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
 
 MAX_POINTS = 200
+_SOURCES = ("emissions_per_order", "emissions_per_unit", "emissions_per_unit_held")
 
 
 def frontier(
@@ -33,7 +34,7 @@ def frontier(
     require_item(item)
     if points not in range(2, MAX_POINTS + 1):
         raise InputError(f"points is {points}. Give a whole number from 2 to {MAX_POINTS}.")
-    if not (item.emissions_per_order or item.emissions_per_unit or item.emissions_per_unit_held):
+    if not any(getattr(item, name) or name in item.formulas for name in _SOURCES):
         raise InputError(
             "the item has no emissions. Set emissions_per_order, emissions_per_unit or "
             "emissions_per_unit_held."
@@ -45,7 +46,7 @@ def frontier(
     for cap in np.linspace(top, 0, points, endpoint=False).tolist() if top > 0 else [top]:
         capped = item.replace(max_emissions=cap) if rows else item
         result = best_plan(capped, solver, settings) if rows else base
-        plan = {str(name): getattr(result.plan, name, math.nan) for name in PLAN_FIELDS}
+        plan = plan_columns(item, result.plan)
         plan["objective"] = result.objective or math.nan
         price = result.shadow_prices.get("max_emissions", 0.0) if result.plan else math.nan
         rows.append(

@@ -13,16 +13,24 @@ from greenlot.errors import InputError
 from greenlot.experiments.variations import MAX_VARIATIONS, Spec, variation_values
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.fields import CURVES, LABELS, LISTS, PARAMETERS
-from greenlot.models.item import Item, flatten, require_item, scaled_discounts
-from greenlot.models.plan import PLAN_FIELDS, Plan
+from greenlot.models.item import (
+    MODEL_KEYS,
+    Item,
+    flatten,
+    formulas_of,
+    has_formulas,
+    require_item,
+    scaled_discounts,
+)
+from greenlot.models.plan import Plan
 from greenlot.planning.batch import RowSettings, best_plan, row_message
-from greenlot.planning.result_rows import INVALID
+from greenlot.planning.result_rows import INVALID, plan_columns
 from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
 from greenlot.text import plain
 from greenlot.verification.result import Result
 
-RESPONSES = ("profit_rate", "price", "order_quantity", "cycle_time", "stockout_time")
+RESPONSES = ("price", "order_quantity", "cycle_time", "stockout_time")
 
 
 def default_parameters(item: Item) -> list[str]:
@@ -32,7 +40,16 @@ def default_parameters(item: Item) -> list[str]:
     given = [
         n for n, field in PARAMETERS.items() if getattr(item, n) not in (None, 0, field.absent)
     ]
+    if model := formulas_of(item):
+        given = [name for name in given if model.needs_field(name)]
+        return [n for n in given if n != "unit_volume"] + [
+            n for n, v in item.parameters.items() if v
+        ]
     return [name for name in given if not name.startswith(idle)]
+
+
+def _values_of(item: Item) -> dict[str, Any]:
+    return flatten(item.to_dict()) | {"green_levels": None} | dict(item.parameters)
 
 
 def sensitivity(
@@ -52,9 +69,10 @@ def sensitivity(
     exactly two fields are varied together. `switch` says where the level or regime changes.
     """
     require_item(item)
-    data: dict[str, Any] = flatten(item.to_dict()) | {"green_levels": None}
-    specs = flatten(vary or dict.fromkeys(default_parameters(item)))
-    if texts := [name for name in specs if name in ("name", *CURVES, *LABELS, *LISTS)]:
+    data, wanted = _values_of(item), vary or dict.fromkeys(default_parameters(item))
+    theirs = {n: spec for n, spec in wanted.items() if n in (*item.parameters, *item.decisions)}
+    specs = flatten({n: spec for n, spec in wanted.items() if n not in theirs}) | theirs
+    if texts := [name for name in specs if name in ("name", *CURVES, *LABELS, *LISTS, *MODEL_KEYS)]:
         raise InputError(f"{texts[0]} cannot be varied. Choose a numeric field.")
     axes = [
         [(name, value) for value in variation_values(name, spec, data.get(name))]
@@ -84,7 +102,7 @@ def study_around(
     rows: list[dict[str, Any]] = []
     for done, name in enumerate(names, 1):
         group = []
-        for value in variation_values(name, "-20%,0%,+20%", getattr(base.item, name)):
+        for value in variation_values(name, "-20%,0%,+20%", _values_of(base.item)[name]):
             settings = RowSettings(max(deadline - time.perf_counter(), 1e-3), extend=extend)
             group.append(_varied(base, [(name, value)], None, settings))
             if time.perf_counter() > deadline:  # a solve that was cut short shows no true change
@@ -102,7 +120,7 @@ def _varied(
     settings: RowSettings,
 ) -> dict[str, Any]:
     item = base.item
-    own: dict[str, Any] = flatten(item.to_dict()) | {"green_levels": None}
+    own = _values_of(item)
     row: dict[str, Any] = {"name": item.name}
     for suffix, (name, value) in zip(("", "_2"), changes, strict=False):
         change = round(value / own[name] - 1, 12) if own.get(name) else math.nan
@@ -116,12 +134,27 @@ def _varied(
         return row | _outcome(None, base) | {"message": str(error)}
 
 
+def aim_of(study: pd.DataFrame) -> str:
+    """The word profit, or cost where the plans have no price."""
+    return "cost" if "cost_rate" in study and study["price"].isna().all() else "profit"
+
+
+def responses_of(study: pd.DataFrame) -> list[str]:
+    """The plan fields worth showing, with the profit or cost first."""
+    aim = aim_of(study)
+    return [f"{aim}_rate", *(name for name in RESPONSES if name != "price" or aim == "profit")]
+
+
 def with_objective(study: pd.DataFrame) -> pd.DataFrame:
-    """The study with its profit counting the terms that an extension added."""
-    return study.assign(profit_rate=study["objective"]) if "objective" in study else study
+    """The study with its profit or cost counting the terms that an extension added."""
+    if "objective" not in study:
+        return study
+    return study.assign(**{f"{aim_of(study)}_rate": study["objective"]})
 
 
 def regime_of(item: Item, plan: Plan) -> str:
+    if has_formulas(item):
+        return "decays" if plan.waste_share * plan.order_quantity > plan.surplus + 1e-9 else "fresh"
     return (
         "decays" if item.deterioration_rate and plan.stockout_time > item.fresh_period else "fresh"
     )
@@ -129,14 +162,16 @@ def regime_of(item: Item, plan: Plan) -> str:
 
 def _outcome(result: Result | None, base: Result) -> dict[str, Any]:
     row: dict[str, Any] = {"status": result.status.value if result else INVALID}
-    row |= dict.fromkeys((*PLAN_FIELDS, "objective", "profit_change"), math.nan)
+    change = f"{base.item.objective}_change"
+    row |= plan_columns(base.item, result.plan if result else None)
+    row |= dict.fromkeys(("objective", change), math.nan)
     row |= {"regime": "", "switch": "", "message": row_message(result) if result else ""}
     if result is None or result.plan is None:
         return row
     regime, switches = regime_of(result.item, result.plan), []
-    row |= result.plan.to_dict() | {"objective": result.objective, "regime": regime}
+    row |= {"objective": result.objective, "regime": regime}
     if base.plan and base.objective and result.objective:
-        row["profit_change"] = result.objective / base.objective - 1
+        row[change] = (result.objective / base.objective - 1) * math.copysign(1, base.objective)
         if result.plan.green_level != base.plan.green_level:
             switches.append(
                 f"level {plain(base.plan.green_level)} to {plain(result.plan.green_level)}"
@@ -154,7 +189,7 @@ def elasticities(study: pd.DataFrame) -> pd.DataFrame:
     """
     if "parameter_2" in study:
         raise InputError("elasticities need a one-way study, not a grid.")
-    rows = []
+    rows, responses = [], responses_of(study)
     for name, group in with_objective(study).groupby("parameter", sort=False):
         solved = group[group["profit_rate"].notna() & (group["value"] > 0)].sort_values("value")
         same_level = solved[~solved["switch"].str.contains("level")]
@@ -164,13 +199,13 @@ def elasticities(study: pd.DataFrame) -> pd.DataFrame:
             solved = pd.concat([below.tail(1), above.head(1)])
         elif solved["change"].notna().any():
             solved = solved.tail(2) if len(below) else solved.head(2)
-        slopes = dict.fromkeys(RESPONSES, math.nan)
+        slopes = dict.fromkeys(responses, math.nan)
         if len(solved) >= 2:
             with np.errstate(all="ignore"):
-                logs = np.log(solved[["value", *RESPONSES]].iloc[[0, -1]].to_numpy(dtype=float))
+                logs = np.log(solved[["value", *responses]].iloc[[0, -1]].to_numpy(dtype=float))
                 rise = logs[1] - logs[0]
             slopes = dict(
-                zip(RESPONSES, ((rise[1:] / rise[0]).round(8) + 0.0).tolist(), strict=True)
+                zip(responses, ((rise[1:] / rise[0]).round(8) + 0.0).tolist(), strict=True)
             )
         rows.append({"parameter": name} | slopes)
     return pd.DataFrame(rows)

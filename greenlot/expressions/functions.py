@@ -3,14 +3,12 @@
 import math
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, ClassVar, TypeAlias
+from typing import ClassVar
 
 import numpy as np
 
-from greenlot.arrays import Array, Mask
+from greenlot.arrays import Array, Mask, Num
 from greenlot.expressions.intervals import EPSILON, SMALL, rounded_up
-
-Num: TypeAlias = Any  # a float, an array, or an expression of Pyomo, of CasADi or our own
 
 LIBRARY_ERROR = 8 * EPSILON  # relative, in NumPy's exp, log, power, sin, cos, tanh and arctan
 
@@ -36,7 +34,7 @@ class Function:
         with np.errstate(all="ignore"):
             value = float(self.value(np.float64(x)))
         if not math.isfinite(value):
-            raise ArithmeticError("a constant part has no finite value")
+            raise FloatingPointError("a constant part with no finite value")
         return value
 
     def domain(self) -> tuple[float, float]:

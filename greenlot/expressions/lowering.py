@@ -7,7 +7,8 @@ from types import ModuleType
 
 import numpy as np
 
-from greenlot.expressions.functions import Num, Within
+from greenlot.arrays import Num
+from greenlot.expressions.functions import Within
 from greenlot.expressions.terms import Atom, Term
 
 

@@ -1,7 +1,7 @@
 """Expressions as polynomials in atoms, with exact coefficients, so that like terms cancel."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from itertools import count
 from typing import TypeAlias
@@ -58,6 +58,12 @@ class Term:
         """Its value, if it has no atom."""
         return None if any(self.parts) else float(self.parts.get((), 0))
 
+    @property
+    def atom(self) -> Atom | None:
+        """The atom that it is, if it is just one."""
+        monomial = next(iter(self.parts), ())
+        return monomial[0][0] if monomial and self.parts == {((monomial[0][0], 1),): 1} else None
+
     def atoms(self, seen: set[Atom] | None = None) -> Iterator[Atom]:
         """All that it is built from, each once, and each after its own ingredients."""
         seen = set() if seen is None else seen
@@ -106,8 +112,11 @@ class Term:
         if (power := Term.of(exponent).constant) is None:
             return (self.through(Log()) * exponent).exp()
         if power != round(power) or abs(power) > 64:
-            base = self.through(Square()) ** (power / 2) if power % 2 == 0 else None
-            return base or self.through(Power(power))
+            if power % 2 == 0:
+                return self.through(Square()) ** (power / 2)
+            # With its factor taken out, one root serves every multiple of its argument.
+            factor = abs(next(iter(self.parts.values()))) if len(self.parts) == 1 else Fraction(1)
+            return (self * Term.of(1 / factor)).through(Power(power)) * math.pow(factor, power)
         if power in (0, 1):
             return self if power else Term.of(1.0)
         if not self.parts and power < 0:
@@ -136,9 +145,24 @@ class Term:
         """The same as one atom, which is worked out once and never multiplied out."""
         return self.through(Within()) if len(self.parts) > 1 else self
 
+    def factored(self) -> "Term":
+        """The atoms that all its monomials share, times the rest as a whole."""
+        first, *others = self.parts or [()]
+        shared = tuple(factor for factor in first if all(factor in other for other in others))
+        rest = Term({times(monomial, inverse(shared)): w for monomial, w in self.parts.items()})
+        return rest.whole() * Term({shared: Fraction(1)})
+
     def not_negative(self) -> "Term":
         """The same, for a term that another row keeps at 0 or above."""
         return self.through(Within(0.0))
+
+
+def weighted_sum(weights: Iterable[float], terms: Iterable[Term]) -> Term:
+    parts: dict[Monomial, Fraction] = {}
+    for factor, term in zip(map(Fraction, weights), terms, strict=True):
+        for monomial, weight in term.parts.items():
+            parts[monomial] = parts.get(monomial, 0) + factor * weight
+    return Term(parts)
 
 
 class Rewriting:

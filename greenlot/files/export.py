@@ -12,12 +12,12 @@ from greenlot.models.algebraic.aliases import Component
 from greenlot.models.algebraic.building.item_block import Region
 from greenlot.models.algebraic.building.item_model import build_model
 from greenlot.models.algebraic.editing.extension import Extension, apply_extension
+from greenlot.models.algebraic.editing.rewards import may_raise_profit
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.programs.flat_model import as_pyomo, variables_of
 from greenlot.models.algebraic.programs.program import EmptyProgram, program_for
 from greenlot.models.item import Item
-from greenlot.models.variable_bounds import hull, profitable_bounds, wide_bounds
-from greenlot.solvers.interval.rewards import may_raise_profit
+from greenlot.models.variable_bounds import hull
 
 _FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
 
@@ -43,11 +43,14 @@ def export(
         apply_extension(extend, model)
     snapshot = Snapshot(model)
     part = snapshot.parts[0]
-    finders = [wide_bounds] if may_raise_profit(snapshot) else [profitable_bounds, wide_bounds]
-    found = ([box for w in item.green_levels if (box := at(part.loose, w))] for at in finders)
+    widths = [True] if may_raise_profit(snapshot) else [False, True]
+    found = (
+        [box for w in item.green_levels if (box := part.search_box(w, is_wide=wide))]
+        for wide in widths
+    )
     try:
         boxes = next(filter(None, found))
-        program = program_for(snapshot, [Region(part.start, part.trusted(hull(boxes)), None, None)])
+        program = program_for(snapshot, [Region(part.start, hull(boxes), None, None)])
         if not scaled:
             program = dataclasses.replace(
                 program,

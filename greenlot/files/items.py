@@ -4,7 +4,7 @@ import json
 import re
 import tomllib
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,31 @@ from typing import Any
 from greenlot.errors import InputError, InputNote
 from greenlot.files.disk import PathLike, check_ending, read_bytes, to_utf8, write_text
 from greenlot.models.fields import LIMITS, MULTIPLES, PARAMETERS, resolve_field
-from greenlot.models.item import Item, flatten, require_item, without_later_defaults
+from greenlot.models.formulas.tables import TABLES
+from greenlot.models.item import (
+    MODEL_KEYS,
+    Item,
+    changed_fields,
+    flatten,
+    require_item,
+    without_later_defaults,
+)
 from greenlot.text import as_typed, listed, quoted, suggestion
 
-EXAMPLES = ("paper", "berries")
+EXAMPLES = (
+    "paper", "berries", "advertising", "cap_and_trade", "chosen_decay", "declining_demand",
+    "expiry", "incremental_discount", "inflation", "markdown", "preservation", "ramp",
+    "stock_sells", "trade_credit", "two_warehouses",
+)  # fmt: skip
 MAX_ITEM_MEGABYTES = 1
 
 
 def example_text(name: str) -> str:
+    if name not in EXAMPLES:
+        raise InputError(
+            f"there is no example {quoted(name)}.{suggestion(name, EXAMPLES)} "
+            f"The examples are {listed(EXAMPLES)}."
+        )
     return (resources.files("greenlot") / "examples" / f"{name}.toml").read_text("utf-8")
 
 
@@ -34,11 +51,13 @@ def load(source: PathLike, **changes: Any) -> Item:
     >>> load("paper", green_levels=[2]).green_levels
     (2.0,)
     """
-    fields = read_fields(source) | flatten(changes)
+    stored = read_fields(source)
+    fields = changed_fields(stored, changes)
     try:
         return Item.from_dict(fields)
     except InputError as error:
-        changed = any(str(error).startswith(name) for name in flatten(changes))
+        names = [name for name, value in fields.items() if value is not stored.get(name)]
+        changed = any(str(error).lstrip("[").startswith(name) for name in names)
         raise InputError(f"{source}{' as changed' if changed else ''}: {error}") from None
 
 
@@ -126,15 +145,22 @@ def split_pair(text: str, flag: str, example: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
-def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
-    """Fields from ``--set`` texts. The value `none` removes a limit."""
+def parse_settings(settings: Iterable[str], own_numbers: Collection[str] = ()) -> dict[str, Any]:
+    """Fields from ``--set`` texts. The value `none` removes a limit.
+
+    `own_numbers` are the names of an item's parameters and decisions.
+    """
     changes: dict[str, Any] = {}
     for setting in settings:
         key, text = split_pair(setting, "--set", "unit_cost=2.5")
-        name = resolve_field(key.removeprefix("limits."))
+        is_own = key in own_numbers or key.partition(".")[0] in MODEL_KEYS
+        name = key if is_own else resolve_field(key.removeprefix("limits."))
+        is_number = name in (*PARAMETERS, *LIMITS, *MULTIPLES, *own_numbers) or name.startswith(
+            "parameters."
+        )
         if text.casefold() == "none" and name not in ("name", "green_levels"):
             changes[name] = None
-        elif name not in PARAMETERS | LIMITS and name not in MULTIPLES:
+        elif not is_number:
             changes[name] = text
         else:
             try:
@@ -171,17 +197,23 @@ def write_fields(data: dict[str, Any], path: PathLike, comment: str = "") -> Non
     if Path(path).suffix.lower() == ".json":
         write_text(path, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
         return
-    limits = data.pop("limits")
-    remarks = [f"# {re.sub(r'[^ -~]', '?', line)}" for line in comment.splitlines()]
-    lines = [
-        *remarks,
-        *_toml_lines(data),
-        *(["", "[limits]", *_toml_lines(limits)] if limits else []),
-    ]
+    tables = {name: data.pop(name) for name in (*TABLES, "limits") if name in data}
+    lines = [f"# {re.sub(r'[^ -~]', '?', line)}" for line in comment.splitlines()]
+    lines += _toml_lines(data)
+    for name, table in tables.items():
+        lines += ["", f"[{name}]", *_toml_lines(table)] if table else []
     write_text(path, "\n".join(lines) + "\n")
 
 
-def _toml_lines(data: Mapping[str, Any]) -> list[str]:
+def _toml_lines(data: Mapping[str, object]) -> list[str]:
+    return [
+        f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _toml_value(key)} = {_toml_value(value)}"
+        for key, value in data.items()
+    ]
+
+
+def _toml_value(value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_toml_lines(value))} }}"
     # JSON's numbers, lists and strings are TOML too, once DEL is escaped.
-    values = {key: json.dumps(value, ensure_ascii=False) for key, value in data.items()}
-    return [f"{key} = " + value.replace("\x7f", "\\u007f") for key, value in values.items()]
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

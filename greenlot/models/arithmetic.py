@@ -5,7 +5,7 @@ This is the seam of the model. It does not know where the quantities come from.
 
 from typing import NamedTuple
 
-from greenlot.models.curves.elementary import Num
+from greenlot.arrays import Num
 from greenlot.models.fields import PlanField
 from greenlot.models.item_numbers import ItemNumbers, backorder_cost, emission_factor
 

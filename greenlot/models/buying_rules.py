@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
+from greenlot.arrays import Num
 from greenlot.errors import InputError
-from greenlot.models.curves.elementary import Num
 from greenlot.models.fields import LARGEST_VALUE, finite_number
 from greenlot.models.item_numbers import ItemNumbers
 from greenlot.text import plain, quoted
@@ -93,14 +93,19 @@ def multiple_below(value: float, step: float) -> float:
     return tidy(math.floor(value / step * (1.0 + 1e-14)) * step)
 
 
-def cheapest_order(need: float, item: ItemNumbers, lists: RuleLists, extra: float) -> float:
-    """The cheapest allowed order that covers the need. `extra` is what else each unit costs."""
-    step, need = item.order_multiple, need * (1 - 1e-9)
+def covering_orders(need: float, item: ItemNumbers, lists: RuleLists) -> list[float]:
+    """The least allowed order that covers the need, at each of the supplier's prices."""
+    step, short = item.order_multiple, need * (1 - 1e-9)
     floors = [0.0, *(least for least, _ in lists.quantity_discounts)]
-    orders = [multiple_above(max(need, item.min_order, floor, step), step) for floor in floors]
+    orders = [multiple_above(max(short, item.min_order, floor, step), step) for floor in floors]
     allowed = [order for order in orders if order <= item.max_order] or orders[:1]
-    best = min(allowed, key=lambda q: q * (lists.unit_cost(q, item.unit_cost) + extra))
-    return need / (1 - 1e-9) if best == need else best
+    return [need if order == short else order for order in allowed]
+
+
+def cheapest_order(need: float, item: ItemNumbers, lists: RuleLists, extra: float) -> float:
+    """`extra` is what else each unit costs."""
+    orders = covering_orders(need, item, lists)
+    return min(orders, key=lambda q: q * (lists.unit_cost(q, item.unit_cost) + extra))
 
 
 def parse_list(name: str, given: Any) -> tuple[Any, ...]:

@@ -6,13 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from greenlot.arrays import Array, Indices
+from greenlot.arrays import Array, Indices, Num
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.buying_rules import Extent, RuleLists
 from greenlot.models.closed_forms import numeric_fields
-from greenlot.models.curves.elementary import Num
 from greenlot.models.fields import CURVES, LIMITS, MULTIPLES, NUMERIC_FIELDS, PARAMETERS, FieldName
-from greenlot.models.item import Item, numbers_of, rule_lists
+from greenlot.models.item import Item, numbers_of, refuse_formulas, rule_lists
 from greenlot.models.item_numbers import ItemNumbers
 
 
@@ -48,6 +47,13 @@ class Catalogue:
 
     @classmethod
     def of(cls, items: Sequence[Item]) -> "Catalogue":
+        for item in items:
+            refuse_formulas(item, "a catalogue's search", "Solve such items one by one.")
+        return cls.of_numbers(items)
+
+    @classmethod
+    def of_numbers(cls, items: Sequence[Item]) -> "Catalogue":
+        """The items' fields, without any formulas."""
         rows = np.array([numbers_of(item) for item in items], dtype=float)
         columns = rows.reshape(len(items), len(ItemNumbers._fields)).T.copy()
         known = {RuleLists(): 0}
@@ -136,6 +142,9 @@ class Catalogue:
         return np.split(np.arange(len(self)), cuts) if len(self) else []
 
     def item(self, row: int, name: str = "") -> Item:
+        return Item.from_dict(self.item_fields(row) | {"name": name})
+
+    def item_fields(self, row: int) -> dict[str, object]:
         given = {field: float(column[row]) for field, column in self.numbers.by_name().items()}
         start = self.level_starts[row]
         limits = {
@@ -146,4 +155,4 @@ class Catalogue:
         fields |= {n: names[int(given[n])] for n, names in CURVES.items()}
         fields |= {n: held for n, held in lists._asdict().items() if held}
         levels = self.levels[start : start + self.level_counts[row]].tolist()
-        return Item.from_dict(fields | {"name": name, "green_levels": levels, "limits": limits})
+        return fields | {"green_levels": levels, "limits": limits}

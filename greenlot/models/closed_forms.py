@@ -5,9 +5,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from greenlot.arrays import Num
 from greenlot.models.arithmetic import CycleQuantities, Greenness, Order, PlanFields, plan_fields
 from greenlot.models.curves import decay, demand, waiting
-from greenlot.models.curves.elementary import SERIES_BELOW, SERIES_TERMS, Num
+from greenlot.models.curves.elementary import SERIES_BELOW, SERIES_TERMS
 from greenlot.models.item_numbers import ItemNumbers, decay_curve, demand_curve, waiting_curve
 
 LARGEST_EXPOSURE = 60.0  # beyond this Λ, a Weibull cycle's stock counts as overflowing

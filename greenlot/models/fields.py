@@ -102,7 +102,9 @@ ALL_LIMITS = (*LIMITS, *RULE_LIMITS)
 LISTS = (*PRICE_LISTS, "quantity_discounts")
 
 NUMERIC_FIELDS = PARAMETERS | LIMITS | dict.fromkeys((*MULTIPLES, *CURVES), Field())
-REQUIRED = tuple(name for name, field in PARAMETERS.items() if field.required)
+REQUIRED: tuple[FieldName, ...] = tuple(
+    name for name, field in PARAMETERS.items() if field.required
+)
 ALL_FIELDS = (
     "name", *PARAMETERS, "green_levels", *CURVES, "quantity_discounts", *LABELS, *ALL_LIMITS,
 )  # fmt: skip

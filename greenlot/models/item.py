@@ -1,12 +1,13 @@
 """One product: its demand curve, costs, decay and limits."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from greenlot.errors import InputError
+from greenlot.errors import InputError, UnsupportedError
 from greenlot.models import validity
 from greenlot.models.buying_rules import RuleLists, parse_list
 from greenlot.models.fields import (
@@ -23,11 +24,25 @@ from greenlot.models.fields import (
     FieldName,
     curve_name,
     finite_number,
+    fold,
     resolve_field,
+)
+from greenlot.models.formulas.definitions import Definitions
+from greenlot.models.formulas.tables import (
+    OBJECTIVES,
+    TABLES,
+    TEXT_TABLES,
+    Decision,
+    Frozen,
+    as_plain,
+    checked_table,
 )
 from greenlot.models.item_numbers import ItemNumbers
 from greenlot.models.levels import parse_levels
 from greenlot.text import listed, quoted
+
+MODEL_KEYS = ("objective", *TABLES)
+_MISSING: float = math.nan  # a field that is needed unless formulas take its place
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,13 +95,13 @@ class Item:
     """
 
     name: str = ""
-    market_potential: float
-    price_slope: float
+    market_potential: float = _MISSING
+    price_slope: float = _MISSING
     price_curvature: float = 0.0
     green_sensitivity: float = 0.0
-    order_cost: float
-    unit_cost: float
-    holding_cost: float
+    order_cost: float = _MISSING
+    unit_cost: float = _MISSING
+    holding_cost: float = _MISSING
     backorder_cost: float | None = None
     lost_sale_cost: float = 0.0
     impatience: float = 0.0
@@ -110,8 +125,24 @@ class Item:
     currency: str | None = None
     time_unit: str | None = None
     limits: Limits = field(default_factory=Limits)
+    objective: str = "profit"
+    parameters: Mapping[str, float] = field(default_factory=Frozen)
+    decisions: Mapping[str, Mapping[str, object]] = field(default_factory=Frozen)
+    formulas: Mapping[str, str] = field(default_factory=Frozen)
+    costs: Mapping[str, str] = field(default_factory=Frozen)
+    income: Mapping[str, str] = field(default_factory=Frozen)
+    constraints: Mapping[str, str] = field(default_factory=Frozen)
 
     def __post_init__(self) -> None:
+        for table in TABLES:
+            object.__setattr__(self, table, checked_table(table, getattr(self, table)))
+        if self.objective not in OBJECTIVES:
+            raise InputError(f"objective is {quoted(self.objective)}. Choose profit or cost.")
+        missing = [name for name in REQUIRED if getattr(self, name) is _MISSING]
+        if missing and not has_formulas(self):
+            raise InputError(f"missing {listed(missing)}. Add a number for each.")
+        for name in missing:
+            object.__setattr__(self, name, 0.0)
         for name in PARAMETERS:
             if name != "backorder_cost" or self.backorder_cost is not None:
                 object.__setattr__(self, name, finite_number(name, getattr(self, name)))
@@ -128,7 +159,30 @@ class Item:
         if not isinstance(self.limits, Limits):
             raise InputError("limits must be a greenlot.Limits, such as Limits(max_stock=300).")
         rules = validity.item_rules(self._numbers, rule_lists(self).extent())
+        if definitions := self._definitions:
+            definitions.check(missing)
+            rules = (rule for rule in rules if not definitions.excuses(rule.field))
         validity.enforce(rules, self._numbers)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __setstate__(self, state: Mapping[str, object]) -> None:
+        vars(self).update(dict.fromkeys(TABLES, Frozen()) | dict(state))  # older pickles have none
+
+    @cached_property
+    def _definitions(self) -> Definitions | None:
+        if not has_formulas(self):
+            return None
+        return Definitions(
+            self._numbers,
+            rule_lists(self),
+            self.green_levels,
+            self.objective == "profit",
+            self.parameters,
+            {name: Decision.of(entry) for name, entry in self.decisions.items()},
+            {table: getattr(self, table) for table in TEXT_TABLES},
+        )
 
     @cached_property
     def _numbers(self) -> ItemNumbers:
@@ -140,14 +194,15 @@ class Item:
     def from_dict(cls, given: Mapping[str, Any]) -> "Item":
         """An item from field names or the paper's symbols, with limits flat or under "limits"."""
         values = flatten(given)
-        if missing := [name for name in REQUIRED if name not in values]:
-            raise InputError(f"missing {listed(missing)}. Add a number for each.")
         limits = Limits(**{name: values.pop(name) for name in ALL_LIMITS if name in values})
         return cls(**values, limits=limits)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data, in the shape of a JSON item file."""
         data = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        for table in TABLES:
+            data[table] = as_plain(data[table])
+        data = {n: v for n, v in data.items() if n not in MODEL_KEYS or v not in ({}, "profit")}
         if self.quantity_discounts:
             data["quantity_discounts"] = [list(pair) for pair in self.quantity_discounts]
         return data | {"green_levels": list(self.green_levels), "limits": self.limits.to_dict()}
@@ -155,7 +210,7 @@ class Item:
     def replace(self, **changes: Any) -> "Item":
         """A copy with some fields or limits changed. None removes a limit."""
         kept: dict[str, Any] = self.to_dict() | ({"limits": {}} if "limits" in changes else {})
-        return Item.from_dict(flatten(kept) | flatten(changes))
+        return Item.from_dict(changed_fields(flatten(kept), changes))
 
 
 def flatten(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -173,11 +228,53 @@ def flatten(given: Mapping[str, Any]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     spellings: dict[str, str] = {}
     for key, value in pairs:
-        name = resolve_field(key)
+        name = fold(key) if fold(key) in MODEL_KEYS else resolve_field(key)
         if name in values:
             raise InputError(f"{name} is given twice, as {spellings[name]} and {key}. Keep one.")
         values[name], spellings[name] = value, key
     return values
+
+
+def changed_fields(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Flat fields with changes, which may name a parameter, a decision to fix, or "costs.rent"."""
+    whole = {key: value for key, value in changes.items() if key in MODEL_KEYS}
+    changed, others = dict(fields) | whole, {}
+    for key, value in changes.items():
+        table, _, name = str(key).rpartition(".")
+        for owner in ("parameters", "decisions"):
+            table = owner if not table and name in (changed.get(owner) or ()) else table
+        if table in TABLES:
+            is_fixed = table == "decisions" and not isinstance(value, Mapping | None)
+            entries = dict(changed.get(table) or {}) | {
+                name: {"min": value, "max": value} if is_fixed else value
+            }
+            changed[table] = {n: entry for n, entry in entries.items() if entry is not None}
+        elif key not in whole:
+            others[key] = value
+    return changed | flatten(others)
+
+
+def has_formulas(item: Item) -> bool:
+    """Whether it states a model of its own, for which the built-in closed forms do not hold."""
+    return item.objective != "profit" or any(getattr(item, table) for table in TABLES)
+
+
+def worth_of_no_plan(item: Item) -> float:
+    """A shop may leave an item out, and earn 0. A cost model must have a plan."""
+    return -math.inf if item.objective == "cost" else 0.0
+
+
+def formulas_of(item: Item) -> Definitions | None:
+    return item._definitions
+
+
+def refuse_formulas(item: Item, who: str, instead: str = "") -> None:
+    if has_formulas(item):
+        what = "formulas" if any(getattr(item, t) for t in TABLES) else 'objective = "cost"'
+        raise UnsupportedError(
+            f"{who} knows only the built-in model, so it cannot honour this item's {what}. "
+            + (instead or "Use interval, ipopt, bonmin or scip.")
+        )
 
 
 def _stated(source: object, names: Iterable[FieldName]) -> dict[FieldName, float]:
@@ -246,6 +343,8 @@ def require_item(item: object) -> None:
 
 def require_finite_optimum(item: Item) -> None:
     require_item(item)
+    if has_formulas(item):  # only a search can tell
+        return
     numbers, levels = numbers_of(item), item.green_levels
     rules = validity.optimum_rules(numbers, rule_lists(item).extent(), levels[0], levels[-1])
     validity.enforce(rules, numbers)

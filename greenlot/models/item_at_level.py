@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenlot.arrays import Num
 from greenlot.models.closed_forms import Cycle, by_kind, numeric_cycle
 from greenlot.models.curves import demand as demand_curves
 from greenlot.models.curves.decay import Decay
-from greenlot.models.curves.elementary import FAR, TINY, Num, power
+from greenlot.models.curves.elementary import FAR, TINY, power
 from greenlot.models.curves.waiting import Waiting
 from greenlot.models.item_numbers import (
     ItemNumbers,

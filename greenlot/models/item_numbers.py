@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenlot.arrays import Num
 from greenlot.models.curves.decay import Decay
 from greenlot.models.curves.demand import Demand
-from greenlot.models.curves.elementary import Num, at_least
+from greenlot.models.curves.elementary import nan_as_0
 from greenlot.models.curves.waiting import Waiting
 from greenlot.models.fields import LIMITS, MULTIPLES, NUMERIC_FIELDS, FieldName
 
@@ -108,4 +109,4 @@ def emission_factor(item: ItemNumbers, level: Num) -> Num:
 
 def backorder_cost(item: ItemNumbers) -> Num:
     """A missing one counts as 0: there is then no backlog."""
-    return at_least(item.backorder_cost, 0.0)
+    return nan_as_0(item.backorder_cost)

@@ -1,19 +1,18 @@
 """A plan, and what it earns."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import get_args
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 
-from greenlot.arrays import Array
+from greenlot.arrays import Array, Num
 from greenlot.errors import InputError
-from greenlot.models.arithmetic import PlanFields
+from greenlot.models.arithmetic import Order, PlanFields
 from greenlot.models.buying_rules import RuleLists, cheapest_order
 from greenlot.models.closed_forms import item_cycle, numeric_fields
 from greenlot.models.curves import decay
-from greenlot.models.curves.elementary import Num
 from greenlot.models.fields import (
     LIMITED_PLAN_FIELD,
     MULTIPLES,
@@ -22,8 +21,11 @@ from greenlot.models.fields import (
     PlanField,
     finite_number,
 )
+from greenlot.models.formulas.definitions import Definitions
+from greenlot.models.formulas.tables import Decision, Frozen
 from greenlot.models.item import (
     Item,
+    formulas_of,
     numbers_of,
     orders_freely,
     range_limits,
@@ -31,9 +33,10 @@ from greenlot.models.item import (
     rule_lists,
 )
 from greenlot.models.item_numbers import ItemNumbers, decay_curve, emission_factor
-from greenlot.text import number, plain
+from greenlot.text import listed, number, plain, quoted, suggestion
 
 SHORT_ORDER_TOLERANCE = 1e-6
+NoPrice: TypeAlias = Any  # None, under objective = "cost" alone, so no other caller need check
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +44,7 @@ class Plan:
     """Four decisions and all that follows from them. Money and emissions are per unit time."""
 
     green_level: float
-    price: float
+    price: float | NoPrice
     stockout_time: float
     cycle_time: float
     order_quantity: float
@@ -63,9 +66,23 @@ class Plan:
     carbon_cost_rate: float
     disposal_cost_rate: float = 0.0
     surplus: float = 0.0
+    # From an item's own tables: its decisions, and each of its lines per unit time.
+    variables: Mapping[str, float] = field(default=Frozen(), repr=False)
+    costs: Mapping[str, float] = field(default=Frozen(), repr=False)
+    income: Mapping[str, float] = field(default=Frozen(), repr=False)
 
-    def to_dict(self) -> dict[str, float]:
-        return dict(vars(self))
+    @property
+    def cost_rate(self) -> float:
+        """The costs, less any income beside the revenue."""
+        return self.revenue_rate - self.profit_rate
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = {
+            n: dict(getattr(self, n)) for n in ("variables", "costs", "income") if getattr(self, n)
+        }
+        return (
+            {str(n): getattr(self, n) for n in PLAN_FIELDS} | {"cost_rate": self.cost_rate} | tables
+        )
 
 
 PLAN_FIELDS: tuple[PlanField, ...] = get_args(PlanField)
@@ -76,16 +93,19 @@ DECISIONS: tuple[PlanField, ...] = ("green_level", "price", "stockout_time", "cy
 def evaluate(
     item: Item,
     *,
-    price: float,
-    stockout_time: float,
+    price: float | None = None,
+    stockout_time: float | None = None,
     cycle_time: float,
     green_level: float | None = None,
     order_quantity: float | None = None,
+    variables: Mapping[str, float] | None = None,
+    **decisions: float,
 ) -> Plan:
-    """What a plan earns, by equation 17 and its continuation to stock that sells out fresh.
+    """What a plan earns per unit time. The item's limits are not enforced.
 
-    The item's limits are not enforced. `green_level` may be left out when only one is offered.
-    `order_quantity` is by default the cheapest allowed order that covers the need.
+    `green_level` may be left out when only one is offered, and `stockout_time` when there can be
+    no shortage. `order_quantity` is by default the cheapest allowed order that covers the need.
+    An item's own decisions are given by name, or together as `variables`.
 
     >>> import greenlot as gl
     >>> plan = gl.evaluate(gl.load("paper"), price=587.44, stockout_time=0.6488,
@@ -94,53 +114,133 @@ def evaluate(
     290454788
     """
     require_item(item)
-    if green_level is None:
-        if len(item.green_levels) > 1:
-            raise InputError("the item offers several levels. Say which with green_level.")
-        green_level = item.green_levels[0]
-    given = zip(DECISIONS, (green_level, price, stockout_time, cycle_time), strict=True)
-    w, p, t1, length = decisions = [finite_number(name, value) for name, value in given]
-    for name, value in zip(DECISIONS, decisions, strict=True):
+    inputs = _checked_schedule(item, green_level, price, stockout_time, cycle_time)
+    theirs = _checked_decisions(item, {**(variables or {}), **decisions})
+    order = None if order_quantity is None else finite_number("order_quantity", order_quantity)
+    try:
+        if definitions := formulas_of(item):
+            plan = _by_formulas(definitions, inputs | theirs, order)
+        else:
+            plan = _by_closed_forms(item, list(inputs.values()), order)
+    except OverflowError:
+        raise InputError(
+            "the plan's quantities overflow. Shorten stockout_time or cycle_time."
+        ) from None
+    if plan.order_quantity < (need := plan.max_stock + plan.max_backlog) * (
+        1 - SHORT_ORDER_TOLERANCE
+    ):
+        raise InputError(
+            f"order_quantity ({plain(plan.order_quantity)}) does not cover the need of "
+            f"{number(need)}. Order more, or shorten the cycle."
+        )
+    if plan.surplus < 0:  # by a solver's rounding
+        return replace(plan, surplus=0.0, waste_share=max(plan.waste_share, 0.0))
+    return plan
+
+
+def _checked_schedule(
+    item: Item, level: float | None, price: float | None, t1: float | None, length: float
+) -> dict[str, float]:
+    if level is None and len(item.green_levels) > 1:
+        raise InputError("the item offers several levels. Say which with green_level.")
+    if item.objective == "cost" and price is not None:
+        raise InputError('there is no price under objective = "cost". Leave it out.')
+    is_fixed = item.limits.min_price is not None and item.limits.min_price == item.limits.max_price
+    given = (
+        item.green_levels[0] if level is None else level,
+        0.0
+        if item.objective == "cost"
+        else item.limits.min_price
+        if price is None and is_fixed
+        else price,
+        length if t1 is None and item.limits.min_fill_rate == 1 else t1,
+        length,
+    )
+    if missing := [name for name, value in zip(DECISIONS, given, strict=True) if value is None]:
+        raise InputError(f"the plan needs a value for {listed(missing)}.")
+    inputs = {str(n): finite_number(n, value) for n, value in zip(DECISIONS, given, strict=True)}
+    for name, value in inputs.items():
         if value < 0:
             raise InputError(f"{name} is {plain(value)}, but cannot be negative.")
+    _, _, t1, length = inputs.values()
     if length == 0:
         raise InputError("cycle_time is 0, but must be above 0.")
     if t1 > length:
         raise InputError(f"stockout_time ({plain(t1)}) cannot exceed cycle_time ({plain(length)}).")
-    if t1 < length and item.backorder_cost is None and item.backlog_share > 0:
+    is_excused = (model := formulas_of(item)) and model.excuses("backorder_cost")
+    if t1 < length and item.backorder_cost is None and item.backlog_share > 0 and not is_excused:
         raise InputError(
             "the plan has a shortage, but the item has no backorder_cost. "
             "Give one, or make stockout_time equal to cycle_time."
         )
-    numbers, lists = numbers_of(item), rule_lists(item)
+    return inputs
+
+
+def _checked_decisions(item: Item, given: Mapping[str, float]) -> dict[str, float]:
+    for name in given.keys() - item.decisions.keys():
+        hint = suggestion(name, [*item.decisions, *DECISIONS])
+        raise InputError(f"the item has no decision {quoted(name)}.{hint}")
+    allowed = {name: Decision.of(entry) for name, entry in item.decisions.items()}
+    values = {name: one.low for name, one in allowed.items() if one.low == one.high} | dict(given)
+    if missing := [name for name in allowed if name not in values]:
+        raise InputError(f"the plan needs a value for {listed(missing)}.")
+    return {name: finite_number(name, values[name]) for name in allowed}
+
+
+def _by_closed_forms(item: Item, decisions: list[float], order: float | None) -> Plan:
+    numbers, lists, (level, price, _, _) = numbers_of(item), rule_lists(item), decisions
     fields = numeric_fields(numbers, *np.array(decisions))
     if fields.demand_rate < 0:
         raise InputError(
-            f"demand is negative ({number(fields.demand_rate)}) at price {plain(p)} and "
-            f"level {plain(w)}. Lower the price."
+            f"demand is negative ({number(fields.demand_rate)}) at price {plain(price)} and "
+            f"level {plain(level)}. Lower the price."
         )
     if not all(map(math.isfinite, fields)):
-        raise InputError("the plan's quantities overflow. Shorten stockout_time or cycle_time.")
-    need = float(fields.order_quantity)
-    if order_quantity is None and orders_freely(item):
-        carbon = item.carbon_price * emission_factor(numbers, w) * item.emissions_per_unit
-        order_quantity = cheapest_order(need, numbers, lists, item.disposal_cost + carbon)
-    if order_quantity is not None:
-        order = finite_number("order_quantity", order_quantity)
-        if order < need * (1 - SHORT_ORDER_TOLERANCE):
-            raise InputError(
-                f"order_quantity ({plain(order)}) does not cover the need of {number(need)}. "
-                "Order more, or shorten the cycle."
-            )
+        raise OverflowError
+    if order is None and orders_freely(item):
+        carbon = item.carbon_price * emission_factor(numbers, level) * item.emissions_per_unit
+        order = cheapest_order(
+            float(fields.order_quantity), numbers, lists, item.disposal_cost + carbon
+        )
+    if order is not None:
         numbers = numbers._replace(unit_cost=lists.unit_cost(order, item.unit_cost))
         fields = numeric_fields(numbers, *np.array([*decisions, order]))
-        if order < need:  # by a solver's rounding
-            fields = fields._replace(surplus=0.0, waste_share=max(fields.waste_share, 0.0))
     return as_plan(fields)
 
 
+def _by_formulas(definitions: Definitions, inputs: dict[str, float], order: float | None) -> Plan:
+    from greenlot.models.formulas.ode import best_scope
+
+    scope = best_scope(definitions, inputs, order)
+    accounts, length = scope.accounts(), inputs["cycle_time"]
+    if scope.least_demand < -1e-7 * abs(accounts.cycle.demand_rate):
+        raise InputError(
+            f"demand falls to {number(scope.least_demand)} in the cycle{scope.whereabouts(None)}."
+        )
+    need = accounts.cycle.need
+    order = scope.known.get("order_quantity", need) if order is None else order
+    bought = (
+        Order(order, 0.0 if abs(order - need) <= 1e-9 * order else order - need) if order else None
+    )
+    fields = accounts.fields(inputs["price"], inputs["green_level"], bought)
+    if not all(map(math.isfinite, fields)):
+        raise OverflowError
+    return replace(
+        as_plan(fields),
+        price=inputs["price"] if definitions.has_price else None,
+        variables=Frozen({name: inputs[name] for name in definitions.decisions}),
+        costs=Frozen({name: amount / length for name, amount in accounts.costs.items()}),
+        income=Frozen({name: amount / length for name, amount in accounts.income.items()}),
+    )
+
+
+def inputs_of(plan: Plan, definitions: Definitions) -> dict[str, float]:
+    known = {str(name): getattr(plan, name) or 0.0 for name in PLAN_FIELDS} | dict(plan.variables)
+    return {name: known[name] for name in definitions.inputs}
+
+
 def as_plan(fields: PlanFields) -> Plan:
-    return Plan(**{name: float(value) for name, value in fields._asdict().items()})
+    return Plan(**dict(zip(PLAN_FIELDS, np.array(fields, dtype=float).tolist(), strict=True)))
 
 
 def limit_excess(
@@ -187,11 +287,26 @@ def violations(item: Item, plan: Plan) -> dict[str, float]:
     excess["order_quantity"] = max(need - plan.order_quantity * (1 + 1e-9), 0) / (need or 1.0)
     if plan.surplus and not orders_freely(item):
         excess["surplus"] = plan.surplus / plan.order_quantity
+    if definitions := formulas_of(item):
+        from greenlot.models.formulas.ode import constraint_excess, integrated
+
+        excess |= {
+            name: one.excess(plan.variables[name]) for name, one in definitions.decisions.items()
+        }
+        if definitions.constraints:
+            accounts = integrated(definitions, inputs_of(plan, definitions)).accounts()
+            excess |= constraint_excess(definitions, accounts)
     return {name: float(amount) for name, amount in excess.items() if amount > 0}
 
 
 def stock_curve(item: Item, plan: Plan, times: Array) -> Array:
     """Stock on hand (negative: the backlog) at times within a cycle. Equations 2, 4 and 8."""
+    if definitions := formulas_of(item):
+        from greenlot.models.formulas.ode import integrated
+
+        return np.array(
+            [*map(integrated(definitions, inputs_of(plan, definitions)).net_stock, times.tolist())]
+        )
     numbers, t1 = numbers_of(item), plan.stockout_time
     # What is still to be sold, as bought on delivery, times the share that has survived.
     until = np.minimum(times, t1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from greenlot.arrays import Num
 from greenlot.models.arithmetic import PlanFields
-from greenlot.models.curves.elementary import Num
 from greenlot.models.fields import FieldName
 from greenlot.models.item_numbers import ItemNumbers
 

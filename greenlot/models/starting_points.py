@@ -1,6 +1,7 @@
 """Starting points and scales for local solvers, from a coarse grid of schedules."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from greenlot.arrays import Array
 from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.curves.elementary import TINY
+from greenlot.models.formulas.tables import Frozen
 from greenlot.models.item_at_level import ItemAtLevel, at_level
 from greenlot.models.item_numbers import ItemNumbers, emission_factor
 from greenlot.models.plan import limit_excess
@@ -25,6 +27,7 @@ class Start(NamedTuple):
     cycle_time: float
     order_quantity: float = math.nan  # NaN where it follows from the need
     score: float = 0.0  # higher is better; comparable between levels and regimes
+    variables: Mapping[str, float] = Frozen()  # the item's own decisions
 
 
 def grid_start(
@@ -80,5 +83,5 @@ def _best_of(
     for excess in limit_excess(item, fields, item.limits_set()).values():
         score = score - 10 * np.maximum(excess, 0)
     best = int(np.argmax(np.fmax(score, -np.inf)))
-    point = price[best], t1[best], cycle.length[best], math.nan, np.fmax(score[best], -np.inf)
-    return Start(level, *map(float, point))
+    chosen = float(price[best]), float(t1[best]), float(cycle.length[best])
+    return Start(level, *chosen, score=float(np.fmax(score[best], -np.inf)))

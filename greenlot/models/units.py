@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from greenlot.arrays import Num
 from greenlot.models.closed_forms import by_kind
 from greenlot.models.curves import demand
-from greenlot.models.curves.elementary import Num
 from greenlot.models.fields import FieldName
 from greenlot.models.item_numbers import ItemNumbers
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenlot.arrays import Num
 from greenlot.errors import InputError
 from greenlot.models.buying_rules import Extent
 from greenlot.models.closed_forms import by_kind
 from greenlot.models.curves import demand
-from greenlot.models.curves.elementary import FAR, Num
+from greenlot.models.curves.elementary import FAR
 from greenlot.models.fields import LARGEST_VALUE, NUMERIC_FIELDS, RANGES, FieldName
 from greenlot.models.item_numbers import ItemNumbers, demand_curve
 from greenlot.text import plain

@@ -4,21 +4,21 @@ import contextlib
 import functools
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from greenlot.arrays import Indices, Mask
-from greenlot.errors import GreenlotError, UnsupportedError
+from greenlot.errors import GreenlotError, InputError, UnsupportedError
 from greenlot.files.products.reading import Products, ProductSource, read_products
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension, ExtensionError
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.item import Item
+from greenlot.models.item import Item, has_formulas, require_item
 from greenlot.models.plan import PLAN_FIELDS
-from greenlot.planning.result_rows import INVALID, Columns, result_rows, texts
+from greenlot.planning.result_rows import INVALID, Columns, plan_columns, result_rows, texts
 from greenlot.planning.solve import positive, solve
 from greenlot.processes.isolation import Lost
 from greenlot.processes.pool import Map, Progress, open_pool
@@ -27,11 +27,13 @@ from greenlot.solvers.exact.solver import SolvesCatalogues
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
 from greenlot.verification.catalogue_verdict import settle
-from greenlot.verification.result import MEANINGS, Result, Status
+from greenlot.verification.result import MEANINGS, Result, Status, meaning_of
 
 _PIECE_ROWS = 100_000  # results are handed on in pieces, so memory does not grow with the table
 _SOLVER_TASK_ROWS = 4
 _FIRST_PASS_SHARE = 0.25
+Work = TypeVar("Work")
+Found = TypeVar("Found")
 
 
 class RowSettings(NamedTuple):
@@ -47,6 +49,7 @@ def solve_batch(
     table: ProductSource,
     solver: str | Solver = "exact",
     *,
+    item: Item | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     time_limit: float | None = None,
@@ -58,11 +61,15 @@ def solve_batch(
 ) -> pd.DataFrame:
     """A row of results for each row of a DataFrame or file, or for each item of a list.
 
-    A bad row gets the status "invalid" and a message.
-    `time_limit`, `extend` and `prove` are for each row. Under an extension, `exact` gives way to
-    the default of `solve`, and the table gains the column `objective`.
+    A bad row gets the status "invalid" and a message. `item` gives every row its formulas and
+    defaults, and a column may then hold one of its parameters.
+    `time_limit`, `extend` and `prove` are for each row. Under an extension or formulas, `exact`
+    gives way to the default of `solve`. An extension adds the column `objective`, and formulas add
+    `cost_rate`, `lower_bound` and their decisions.
     """
-    products = read_products(table, table_options)
+    if item is not None:
+        require_item(item)
+    products = read_products(table, table_options, item)
     for note in products.notes:
         warnings.warn(note, stacklevel=2)
     settings = RowSettings(time_limit, options, extend, prove)
@@ -81,6 +88,8 @@ def batch_pieces(
     if settings.time_limit is not None:
         positive("time_limit", settings.time_limit)
     total, valid, done = len(products.catalogue), products.valid, 0
+    stated = products.with_formulas
+    added = _added_columns(stated.values())
 
     def advance(rows: int) -> None:
         nonlocal done
@@ -91,20 +100,34 @@ def batch_pieces(
     with open_pool(workers, scheduler) as mapper:
         for first in range(0, max(total, 1), _PIECE_ROWS):
             rows = np.arange(first, min(first + _PIECE_ROWS, total))
-            results = _empty_results(len(rows), settings)
+            results = _empty_results(len(rows), settings, added)
             for row in rows[~valid[rows]].tolist():
                 results["message"][row - first] = products.errors[row]
             good = np.flatnonzero(valid[rows])
             advance(len(rows) - len(good))
-            catalogue = products.catalogue.take(rows[good])
-            for some, found in solve_rows(catalogue, chosen, mapper, settings):
-                for name, values in found.items():
-                    results[name][good[some]] = values
-                advance(len(some))
+            is_stated = np.isin(rows[good], list(stated))
+            plain, own = good[~is_stated], good[is_stated]
+            items = [stated[row] for row in rows[own].tolist()]
+            for places, solving in (
+                (plain, solve_rows(products.catalogue.take(rows[plain]), chosen, mapper, settings)),
+                (
+                    own,
+                    _one_by_one(items.__getitem__, np.arange(len(own)), chosen, mapper, settings),
+                ),
+            ):
+                for some, found in solving:
+                    for name, values in found.items():
+                        results[name][places[some]] = values
+                    advance(len(some))
             yield result_rows(products, rows, results)
 
 
-def _empty_results(count: int, settings: RowSettings) -> Columns:
+def _added_columns(items: Iterable[Item]) -> list[str]:
+    own = (("cost_rate", "lower_bound", *item.decisions) for item in items if has_formulas(item))
+    return list(dict.fromkeys(name for names in own for name in names))
+
+
+def _empty_results(count: int, settings: RowSettings, added: Sequence[str]) -> Columns:
     names = (*PLAN_FIELDS, *(["objective"] if settings.extend else []), "upper_bound")
     numbers = {name: np.full(count, np.nan) for name in names}
     return {
@@ -112,6 +135,7 @@ def _empty_results(count: int, settings: RowSettings) -> Columns:
         **numbers,
         "solver": texts(count),
         "message": texts(count),
+        **{name: np.full(count, np.nan) for name in added},
     }
 
 
@@ -127,24 +151,34 @@ def solve_rows(
         at_once = functools.partial(_catalogue_task, solver=solver, row_seconds=seconds)
         if settings.time_limit:
             settings = settings._replace(time_limit=settings.time_limit - seconds)
-        for rows, (settled, found) in _mapped(mapper, at_once, catalogue, blocks):
+        for rows, (settled, found) in _mapped(mapper, at_once, catalogue.take, blocks):
             unsettled.append(rows[~settled])
             yield rows[settled], found
         left = np.concatenate(unsettled)
-    tasks = [left[i : i + _SOLVER_TASK_ROWS] for i in range(0, len(left), _SOLVER_TASK_ROWS)]
-    one_by_one = functools.partial(_solver_task, solver=solver, settings=settings)
-    yield from _mapped(mapper, one_by_one, catalogue, tasks)
+    yield from _one_by_one(catalogue.item, left, solver, mapper, settings)
+
+
+def _one_by_one(
+    item_at: Callable[[int], Item],
+    rows: Indices,
+    solver: Solver,
+    mapper: Map,
+    settings: RowSettings,
+) -> Iterator[tuple[Indices, Columns]]:
+    tasks = [rows[i : i + _SOLVER_TASK_ROWS] for i in range(0, len(rows), _SOLVER_TASK_ROWS)]
+    work = functools.partial(_solver_task, solver=solver, settings=settings)
+    return _mapped(mapper, work, lambda some: [*map(item_at, some.tolist())], tasks)
 
 
 def _mapped(
     mapper: Map,
-    function: Callable[[Catalogue], Any],
-    catalogue: Catalogue,
+    function: Callable[[Work], Found],
+    take: Callable[[Indices], Work],
     tasks: Sequence[Indices],
-) -> Iterator[tuple[Indices, Any]]:
-    for rows, found in zip(tasks, mapper(function, map(catalogue.take, tasks)), strict=True):
+) -> Iterator[tuple[Indices, Found]]:
+    for rows, found in zip(tasks, mapper(function, map(take, tasks)), strict=True):
         if isinstance(found, Lost):  # a worker may have been killed from outside, so try again
-            found = next(mapper(function, [catalogue.take(rows)]))
+            found = next(mapper(function, [take(rows)]))
         if isinstance(found, Lost):
             raise GreenlotError(f"a worker failed twice on the same rows: {found.message}.")
         yield rows, found
@@ -166,22 +200,24 @@ def _catalogue_task(
     }
 
 
-def _solver_task(catalogue: Catalogue, solver: Solver, settings: RowSettings) -> Columns:
-    found = _empty_results(len(catalogue), settings)
-    for row in range(len(catalogue)):
+def _solver_task(items: Sequence[Item], solver: Solver, settings: RowSettings) -> Columns:
+    found = _empty_results(len(items), settings, _added_columns(items))
+    for row, item in enumerate(items):
         try:
-            result = best_plan(catalogue.item(row), solver, settings)
+            result = best_plan(item, solver, settings)
         except UnsupportedError as error:
             found["status"][row], found["message"][row] = Status.NO_PLAN.value, str(error)
             continue
-        except ExtensionError as error:  # such as a level that this row does not offer
+        except InputError as error:  # such as a level that this row does not offer
+            if not (isinstance(error, ExtensionError) or has_formulas(item)):
+                raise
             found["message"][row] = str(error)
             continue
-        if settings.extend and result.plan:
-            found["objective"][row] = result.objective
-        for name, value in vars(result.plan).items() if result.plan else ():
-            found[name][row] = value
-        found["upper_bound"][row] = np.nan if result.upper_bound is None else result.upper_bound
+        numbers = plan_columns(item, result.plan) | {
+            name: getattr(result, name) for name in ("objective", "upper_bound", "lower_bound")
+        }
+        for name in numbers.keys() & found.keys():
+            found[name][row] = np.nan if numbers[name] is None else numbers[name]
         found["status"][row], found["solver"][row] = result.status.value, result.solver
         found["message"][row] = row_message(result)
     return found
@@ -199,6 +235,4 @@ def best_plan(item: Item, solver: str | Solver | None, settings: RowSettings) ->
 def row_message(result: Result) -> str:
     if result.status == Status.OPTIMAL:
         return ""
-    return " ".join(
-        [MEANINGS[result.status], *(result.notes[-1:] if result.plan else result.notes)]
-    )
+    return " ".join([meaning_of(result), *(result.notes[-1:] if result.plan else result.notes)])

@@ -5,7 +5,7 @@ import math
 
 from greenlot.errors import UnsupportedError
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.variable_bounds import VariableBounds, profitable_bounds, wide_bounds
+from greenlot.models.variable_bounds import VariableBounds
 from greenlot.solvers.driving.region_search import RegionSearch
 from greenlot.solvers.exact.search import find_optima
 from greenlot.solvers.exact.shrinking import shrunk
@@ -28,13 +28,13 @@ def with_proof(job: Job, local: Result, *, in_full: bool) -> Result:
     left = job.time_left()
     share = job.within(left / 2 if in_full else min(left, _SHORT_SECONDS))
     try:
-        proof = searched(share, local.objective or 0.0, math.inf if in_full else _SHORT_BOXES)
+        proof = searched(share, job.worth(local.objective), math.inf if in_full else _SHORT_BOXES)
     except UnsupportedError as error:
         return _with_note(local, f"No proof was tried: {error}")
     claim = claim_of(job, proof)
     result = _joined(job, local, Interval(), [dataclasses.replace(claim, notes=())])
     if in_full and result.status not in SETTLED and job.time_left() > 0:
-        closing = _scip_claims(job, result.objective or 0.0, proof.open_part)
+        closing = _scip_claims(job, job.worth(result.objective), proof.open_part)
         result = _joined(job, result, Scip(), closing)
     return result if result.status in SETTLED else _with_note(result, *claim.notes)
 
@@ -48,7 +48,7 @@ def _joined(job: Job, before: Result, prover: Solver, claims: list[Claim]) -> Re
     earlier = [dataclasses.replace(claim, upper_bound=None) for claim in before.claims]
     result = judge(job, prover, [*earlier, *claims], refute=False)
     kept = ["solver"]
-    if (result.objective or 0.0) <= (before.objective or 0.0):  # an equal, to within a tie
+    if job.worth(result.objective) <= job.worth(before.objective):  # an equal, to within a tie
         kept += ["plan", "objective", "variables", "violation", "message", "driver"]
         kept += [] if result.status in SETTLED else ["status"]
     is_looser = (
@@ -68,15 +68,17 @@ def _scip_claims(job: Job, to_beat: float, left_open: Reach | None) -> list[Clai
     snapshot = job.snapshot.in_formulation("loss")
     seconds = job.time_left() - min(0.05 * job.time_left(), 1.0)
     closing = job.within(seconds, edited=snapshot, options={}, levels="enumerate")
-    floor, levels = to_beat * (1 - _FLOOR_MARGIN), job.item.green_levels
-    ceilings, numbers = [math.inf] * len(levels), snapshot.parts[0].loose
+    floor, levels = to_beat - _FLOOR_MARGIN * abs(to_beat), job.item.green_levels
+    ceilings, part = [math.inf] * len(levels), snapshot.parts[0]
     if not job.may_raise_profit:
         each = Catalogue.of([job.item]).level_by_level()
         ceilings = find_optima(each, seconds=seconds / 4).upper_bound.tolist()
-    bounds_at = wide_bounds if job.may_raise_profit else profitable_bounds
     claims, boxes = [], {}
     for level, ceiling in zip(levels, ceilings, strict=True):
-        if ceiling <= floor or (box := bounds_at(numbers, level)) is None:
+        if (
+            ceiling <= floor
+            or (box := part.search_box(level, is_wide=job.may_raise_profit)) is None
+        ):
             bound, why = (
                 ceiling if ceiling <= floor else 0.0,
                 "not run: the built-in bound rules it out",

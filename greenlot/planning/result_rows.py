@@ -8,6 +8,8 @@ import pandas as pd
 
 from greenlot.arrays import Indices
 from greenlot.files.products.reading import Products
+from greenlot.models.item import Item, has_formulas
+from greenlot.models.plan import PLAN_FIELDS, Plan
 
 INVALID = "invalid"
 Column: TypeAlias = Any  # an array of numbers or texts, or one value for every row
@@ -27,6 +29,14 @@ def result_rows(products: Products, rows: Indices, results: Mapping[str, Column]
         columns[name] = pd.array(values, dtype="str") if values.dtype == object else values
     index = pd.RangeIndex(span.start, span.stop) if products.index is None else products.index[span]
     return pd.DataFrame(columns, index=index, copy=False)
+
+
+def plan_columns(item: Item, plan: Plan | None) -> dict[str, float]:
+    """A plan as cells, with the item's own decisions. What it lacks is NaN."""
+    names = (*PLAN_FIELDS, *(["cost_rate"] if has_formulas(item) else []))
+    cells = {name: getattr(plan, name, None) for name in names}
+    cells |= {name: plan.variables[name] if plan else None for name in item.decisions}
+    return {name: np.nan if value is None else value for name, value in cells.items()}
 
 
 def texts(count: int, text: str = "") -> Column:

@@ -1,7 +1,6 @@
 """Solve an item or an edited model, and check the answer."""
 
 import dataclasses
-import math
 import time
 from collections.abc import Mapping
 from importlib import import_module
@@ -14,9 +13,15 @@ from greenlot.models.algebraic.editing.extension import Extension, apply_extensi
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 from greenlot.models.fields import finite_number
 from greenlot.models.formulations import check_formulation
-from greenlot.models.item import Item, buying_rules, require_finite_optimum
-from greenlot.models.plan import violations
-from greenlot.planning.alternatives import best_without_rules, current_values, held_at
+from greenlot.models.item import (
+    Item,
+    buying_rules,
+    has_formulas,
+    refuse_formulas,
+    require_finite_optimum,
+    require_item,
+)
+from greenlot.planning.alternatives import best_without_rules, current_values, held_at, with_current
 from greenlot.processes.turns import solving_turn
 from greenlot.solvers.exact.solver import SolvesCatalogues
 from greenlot.solvers.job import Job
@@ -24,14 +29,15 @@ from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
 from greenlot.text import listed, money, quoted
 from greenlot.verification.bounds import REFUTING_SECONDS
-from greenlot.verification.recompute import FEASIBILITY_TOLERANCE, point_of, recompute
-from greenlot.verification.result import SETTLED, CrossCheck, Result, Status
+from greenlot.verification.recompute import point_of, recompute
+from greenlot.verification.result import SETTLED, CrossCheck, Result, Status, in_own_terms
 from greenlot.verification.verdict import best_of, judge
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.editing.snapshot import Snapshot
 
 SEARCH_TIME_LIMIT = 60.0  # a global or integer search may never close, so it needs an end
+_NEAR_MISS = 1e-2
 LEVEL_METHODS = ("enumerate", "minlp")
 
 
@@ -52,8 +58,9 @@ def solve(
 ) -> Result:
     """The best plan for an item, with a status that says how much of that is proven.
 
-    The default solver is ipopt, or exact under buying rules, or bonmin for an extension with
-    integers. `levels` is "enumerate" or "minlp". `extend` is a function that adds to the Pyomo
+    The default solver is ipopt, or exact under buying rules, interval for formulas, and bonmin for
+    an extension with integers.
+    `levels` is "enumerate" or "minlp". `extend` is a function that adds to the Pyomo
     model. `time_limit` is in seconds for the whole call. `gap` is the relative distance to a bound
     that counts as optimal. With `prove`, interval and then SCIP work on any gap that is left.
     `current` gives today's values to compare with, such as {"price": 4.49}.
@@ -63,40 +70,24 @@ def solve(
     >>> result.status, result.plan.green_level, round(result.plan.price, 2)
     ('optimal', 10.0, 738.45)
     """
-    held = current_values(current or {})
+    require_item(item)
+    held = current_values(current or {}, item)
     with solving_turn():
         chosen, job = prepare(
             item, solver, formulation, levels, extend, time_limit, options, gap, verbose
         )
-        result = run(chosen, job, cross_check, prove, is_default=solver is None)
+        result = in_own_terms(run(chosen, job, cross_check, prove, is_default=solver is None))
         if not job.extended and result.status in (Status.OPTIMAL, Status.UNPROFITABLE):
             free = best_without_rules(item, job.overtime())
             result = dataclasses.replace(result, without_rules=free)
-        return _with_current(result, held, extend, job.overtime()) if held else result
-
-
-def _with_current(
-    result: Result, held: Mapping[str, float], extend: Extension | None, seconds: float
-) -> Result:
-    time_limit = None if seconds == math.inf else max(seconds, 0.1)
-    item, solver = held_at(result.item, held), None if extend else "exact"
-    today = solve(item, solver, extend=extend, time_limit=time_limit)
-    notes = result.notes
-    if today.plan is None:
-        notes += (
-            f"With the current values, the status is {today.status}"
-            + (f", as {listed(today.conflict)} cannot hold together." if today.conflict else "."),
+        if not held:
+            return result
+        seconds = None if job.time_limit is None else max(job.overtime(), 0.1)
+        is_plain = extend is None and not has_formulas(item)
+        today = solve(
+            held_at(item, held), "exact" if is_plain else None, extend=extend, time_limit=seconds
         )
-    elif broken := [
-        name
-        for name, by in violations(result.item, today.plan).items()
-        if by > FEASIBILITY_TOLERANCE
-    ]:
-        notes += (f"The current values break {listed(broken)}, which the new plan keeps.",)
-    if today.plan and today.status != Status.OPTIMAL:
-        notes += ("The plan with the current values is not proven best, so the gain may be less.",)
-    earned = 0.0 if today.status == Status.UNPROFITABLE else today.objective
-    return dataclasses.replace(result, current=today.plan, current_objective=earned, notes=notes)
+        return with_current(result, today, held if extend is None else {})
 
 
 def solve_model(
@@ -117,11 +108,12 @@ def solve_model(
     with solving_turn():
         snapshot = Snapshot(model)
         part = snapshot.parts[0]
+        formulation = None if snapshot.has_formulas else part.formulation
         chosen, job = _job(
-            part.item, solver, part.formulation, levels, snapshot, time_limit, options, gap, verbose
+            part.item, solver, formulation, levels, snapshot, time_limit, options, gap, verbose
         )
         try:
-            result = run(chosen, job, cross_check, prove, is_default=solver is None)
+            result = in_own_terms(run(chosen, job, cross_check, prove, is_default=solver is None))
             if result.plan:
                 snapshot.place([point_of(result.plan)], result.variables)
         finally:
@@ -150,13 +142,14 @@ def prepare(
                 "Leave that out, or use ipopt, bonmin or scip."
             )
     snapshot = None
-    if extend is not None:
+    if extend is not None or has_formulas(item):
         from greenlot.models.algebraic.building.item_model import build_model
         from greenlot.models.algebraic.editing.snapshot import Snapshot
 
-        formulation = formulation or (abilities and abilities.formulation) or "ratio"
-        model = build_model(item, formulation=formulation)
-        apply_extension(extend, model)
+        built = formulation or (abilities and abilities.formulation) or "ratio"
+        model = build_model(item, formulation=built)
+        if extend is not None:
+            apply_extension(extend, model)
         snapshot = Snapshot(model)
     return _job(item, solver, formulation, levels, snapshot, time_limit, options, gap, verbose)
 
@@ -186,13 +179,17 @@ def _job(
     check_level_method(levels)
     integers, rules = snapshot.integer_names if snapshot else [], buying_rules(item)
     wants_pyomo = snapshot is not None or formulation or levels == "minlp" or options
-    if solver is None and rules and not wants_pyomo:
+    if solver is None and has_formulas(item) and not (formulation or levels == "minlp" or options):
+        solver = "interval"
+    elif solver is None and rules and not wants_pyomo:
         solver = "exact"
     elif solver is None:
         solver = "bonmin" if integers or rules or levels == "minlp" else "ipopt"
         levels = levels or "enumerate"
     chosen = get_solver(solver)
     can, name, is_reference = chosen.abilities, chosen.name, isinstance(chosen, SolvesCatalogues)
+    if is_reference or not can.extensions:
+        refuse_formulas(item, name)
     if snapshot and snapshot.is_extended and not (can.extensions or is_reference):
         raise UnsupportedError(
             f"{name} cannot take an extension. Use ipopt, bonmin, interval or scip."
@@ -235,7 +232,7 @@ def run(
     if prove and job.time_limit is None:
         job = job.within(SEARCH_TIME_LIMIT)
     own, left = job, job.time_left()
-    if prove and can.formulation:
+    if prove and (can.formulation or can.rounds_outwards):
         own = job.within(left / 2)
     elif can.proves_global and can.formulation and job.extended:  # its bound is then challenged
         own = job.within(left - min(left / 5, REFUTING_SECONDS))
@@ -248,13 +245,15 @@ def run(
             result = _with_points_mended(job, solver, result)
         if is_default and not job.options and result.status not in SETTLED:
             result = _proven_by_exact(job, result)
-        if (prove or (is_default and job.extended)) and result.status not in SETTLED:
+        if (
+            prove or (is_default and job.extended and not can.rounds_outwards)
+        ) and result.status not in SETTLED:
             from greenlot.planning.proving import with_proof
 
             result = with_proof(job, result, in_full=prove)
             seconds = time.perf_counter() - started
     notes = result.notes
-    if result.status not in SETTLED and not prove:
+    if result.status not in SETTLED and not (prove or can.rounds_outwards):
         notes += ("To look for a proof, add --prove (in Python, prove=True).",)
     checked = _cross_check(job, result) if cross_check else None
     return dataclasses.replace(result, seconds=seconds, cross_check=checked, notes=notes)
@@ -269,7 +268,8 @@ def _with_points_mended(job: Job, solver: Solver, result: Result) -> Result:
         if claim.termination != "converged" or job.overtime() <= 0:
             continue
         point = recompute(job, claim)
-        if point.plan and point.fault and point.objective > (result.objective or 0) * (1 + job.gap):
+        is_near = point.fault and point.violation <= _NEAR_MISS
+        if point.plan and is_near and not job.is_proven(result.objective, point.objective):
             mended = repaired(job, claim, point_of(point.plan))
             claims[place] = mended if mended and recompute(job, mended).feasible else claim
     return result if claims == list(result.claims) else judge(job, solver, claims)
@@ -280,6 +280,7 @@ def _proven_by_exact(job: Job, local: Result) -> Result:
     exact = get_solver("exact")
     if (
         local.solver == exact.name
+        or has_formulas(job.item)
         or job.time_left() <= 0
         or (job.restated and not job.restated.is_everything)
     ):
@@ -296,7 +297,7 @@ def _cross_check(job: Job, result: Result) -> CrossCheck:
     if result.solver == "paper":
         return CrossCheck(None, "does not apply: the paper's algorithm is the solver here")
     if job.extended or job.item.limits.to_dict():
-        added = "extensions" if job.extended else "limits"
+        added = "formulas" if has_formulas(job.item) else "extensions" if job.extended else "limits"
         return CrossCheck(None, f"does not apply: the paper's algorithm takes no {added}")
     plain = Job(item=job.item, time_limit=job.overtime())
     try:

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from greenlot.experiments.sensitivity import default_parameters, study_around, with_objective
+from greenlot.experiments.sensitivity import default_parameters, study_around
 from greenlot.files.disk import PathLike
 from greenlot.models.algebraic.editing.extension import Extension
+from greenlot.models.item import has_formulas
 from greenlot.models.plan import Plan
 from greenlot.planning.solve import SEARCH_TIME_LIMIT, positive
 from greenlot.processes.pool import Progress
@@ -16,7 +17,7 @@ from greenlot.reports.labels import Labels
 from greenlot.reports.page import Section, write_page
 from greenlot.reports.study_pages import ELASTICITY_MEANING, elasticity_table, switch_table
 from greenlot.text import plain
-from greenlot.verification.result import LEVEL_PLAN_FIELDS, MEANINGS, Result
+from greenlot.verification.result import Result, added_terms, meaning_of, shown_fields
 
 
 def write_item_page(
@@ -29,9 +30,9 @@ def write_item_page(
 ) -> None:
     opening, sentences = Section("Recommendation"), wording.recommendation(result)
     if result.plan:
-        opening.lead(sentences[0]).bullets(sentences[1:]).text(MEANINGS[result.status])
+        opening.lead(sentences[0]).bullets(sentences[1:]).text(meaning_of(result))
     else:  # the notes then say why
-        opening.lead(MEANINGS[result.status]).text(*sentences, *result.notes)
+        opening.lead(meaning_of(result)).text(*sentences, *result.notes)
     sections = [opening]
     if result.plan:
         skipped = 0
@@ -44,7 +45,7 @@ def write_item_page(
         sections += _plan_sections(result, result.plan)
         sections.append(_sensitivity_section(study, skipped))
     checks = Section("How optimality was checked").text(
-        f"Status: {result.status}. {MEANINGS[result.status]}"
+        f"Status: {result.status}. {meaning_of(result)}"
     )
     checks.bullets([*wording.check_sentences(result), *(result.notes if result.plan else ())])
     sections += [checks, data_section(result.item)]
@@ -52,11 +53,15 @@ def write_item_page(
 
 
 def _plan_sections(result: Result, plan: Plan) -> list[Section]:
-    profit = Section("Profit by level and by price").figures(
-        [figures.profit_by_level(result), figures.profit_by_price(result)]
-    )
-    limits = result.item.limits.to_dict()
-    if result.extended:
+    if has_formulas(result.item):
+        profit = Section("The best plan at each level")
+        profit.figures([figures.profit_by_level(result)] if len(result.levels) > 1 else [])
+    else:
+        profit = Section("Profit by level and by price").figures(
+            [figures.profit_by_level(result), figures.profit_by_price(result)]
+        )
+    limits, shown = result.item.limits.to_dict(), shown_fields(result)
+    if result.extended and not has_formulas(result.item):
         profit.text("The price curve leaves out the extension, so the plan may lie off it.")
     active = Section("Active limits and their prices")
     if result.shadow_prices:
@@ -78,9 +83,13 @@ def _plan_sections(result: Result, plan: Plan) -> list[Section]:
         .rows(
             [Labels.of(result.item).money_per_time, "amount"],
             [False, True],
-            wording.account_rows(plan, wording.added_terms(result)),
+            wording.account_rows(plan, added_terms(result)),
         ),
-        profit.table(with_objective(result.levels)[["green_level", *LEVEL_PLAN_FIELDS, "status"]]),
+        profit.table(
+            result.levels.assign(**{shown[-1]: result.levels["objective"]})[
+                ["green_level", *shown, "status"]
+            ]
+        ),
         active,
     ]
 

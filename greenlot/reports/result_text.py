@@ -1,11 +1,13 @@
 """A plan and a result in the terminal."""
 
-from greenlot.models.item import Item
+import math
+
+from greenlot.models.item import Item, has_formulas
 from greenlot.models.plan import Plan
 from greenlot.reports import terminal, wording
 from greenlot.reports.labels import Labels
 from greenlot.text import money, number, plain
-from greenlot.verification.result import MEANINGS, Result
+from greenlot.verification.result import Result, added_terms, meaning_of
 
 _MOST_LEVELS = 40
 
@@ -22,11 +24,11 @@ def _show_account(item: Item, plan: Plan, added: float = 0.0) -> None:
 
 def show_result(result: Result) -> None:
     name = f"{result.item.name}: " if result.item.name else ""
-    terminal.say(f"{name}{result.status}. {MEANINGS[result.status]}", "", style="bold")
+    terminal.say(f"{name}{result.status}. {meaning_of(result)}", "", style="bold")
     if sentences := wording.recommendation(result):
         terminal.say(*sentences)
     if result.plan:
-        _show_account(result.item, result.plan, wording.added_terms(result))
+        _show_account(result.item, result.plan, added_terms(result))
     _show_levels(result)
     if result.shadow_prices:
         terminal.say(wording.SHADOW_PRICE_MEANING)
@@ -38,12 +40,15 @@ def show_result(result: Result) -> None:
 
 def _show_levels(result: Result) -> None:
     rows = result.to_dict()["levels"]
-    if not rows:
+    if not rows or (has_formulas(result.item) and len(result.item.green_levels) == 1):
         return
     title = "The best plan at each level tried:"
     if len(rows) > _MOST_LEVELS:
         title = f"The {_MOST_LEVELS} best of {len(rows):,} levels (--json lists all):"
-        best = sorted(rows, key=lambda row: -(row["objective"] or 0))[:_MOST_LEVELS]
+        worst = math.inf if result.minimises else 0.0
+        best = sorted(
+            rows, key=lambda row: row["objective"] or worst, reverse=not result.minimises
+        )[:_MOST_LEVELS]
         rows = sorted(best, key=lambda row: row["green_level"])
     terminal.say(title)
     cells = [
@@ -52,4 +57,6 @@ def _show_levels(result: Result) -> None:
         + [money(row["objective"]), row["status"]]
         for row in rows
     ]
-    terminal.table(["w", "p", "t1", "T", "Q", "profit", "status"], cells, [True] * 6 + [False])
+    terminal.table(
+        ["w", "p", "t1", "T", "Q", result.item.objective, "status"], cells, [True] * 6 + [False]
+    )

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from greenlot.experiments.comparison.compare import Comparison
-from greenlot.experiments.sensitivity import RESPONSES, elasticities, with_objective
+from greenlot.experiments.sensitivity import aim_of, elasticities, responses_of, with_objective
 from greenlot.files.disk import PathLike
 from greenlot.reports.figures import studies
 from greenlot.reports.figures.evidence import performance_profile
@@ -18,11 +18,18 @@ def _varied(study: pd.DataFrame) -> list[str]:
 
 
 def elasticity_table(study: pd.DataFrame) -> pd.DataFrame:
-    return elasticities(study).rename(columns={name: f"{name}_elasticity" for name in RESPONSES})
+    return elasticities(study).rename(
+        columns={name: f"{name}_elasticity" for name in responses_of(study)}
+    )
 
 
 def short_table(study: pd.DataFrame) -> pd.DataFrame:
-    plan = ["green_level", "price", "cycle_time", "order_quantity", "profit_rate"]
+    rate, *others = responses_of(study)
+    plan = [
+        "green_level",
+        *(n for n in ("price", "cycle_time", "order_quantity") if n in others),
+        rate,
+    ]
     return with_objective(study)[["name", *_varied(study), "status", *plan]]
 
 
@@ -36,15 +43,15 @@ def switch_table(study: pd.DataFrame) -> pd.DataFrame:
 
 
 def study_summary(study: pd.DataFrame) -> list[str]:
-    solved = study.dropna(subset="profit_change")
+    aim = aim_of(study)
+    solved, kind = study.dropna(subset=f"{aim}_change"), "profitable " if aim == "profit" else ""
     sentences = [
-        f"{study['profit_rate'].notna().sum():,} of {len(study):,} variations have a "
-        "profitable plan."
+        f"{study['profit_rate'].notna().sum():,} of {len(study):,} variations have a {kind}plan."
     ]
     if len(solved):
-        changes = solved["profit_change"].round(6) + 0.0
+        changes = solved[f"{aim}_change"].round(6) + 0.0
         sentences.append(
-            f"Among them, profit changes by {changes.min():+.1%} to {changes.max():+.1%}."
+            f"Among them, {aim} changes by {changes.min():+.1%} to {changes.max():+.1%}."
         )
         if "parameter_2" not in study and study["parameter"].nunique() > 1:
             most = solved["parameter"].iloc[int(changes.abs().argmax())]
@@ -59,7 +66,7 @@ def write_sensitivity_page(study: pd.DataFrame, path: PathLike) -> None:
     sections = [Section("Summary").text(" ".join(study_summary(study)))]
     if "parameter_2" in study:
         sections.append(
-            Section("The grid").figures(studies.grid(study, r) for r in ("profit_rate", "price"))
+            Section("The grid").figures(studies.grid(study, r) for r in responses_of(study)[:2])
         )
     else:
         each = studies.one_by_one(study)
@@ -68,7 +75,7 @@ def write_sensitivity_page(study: pd.DataFrame, path: PathLike) -> None:
             .figures([studies.tornado(study)])
             .text(ELASTICITY_MEANING)
             .table(elasticity_table(study)),
-            Section("Profit against each parameter").figures(each),
+            Section(f"{aim_of(study).capitalize()} against each parameter").figures(each),
         ]
     if len(switches := switch_table(study)):
         sections.append(Section("Where the kind of plan changes").table(switches))

@@ -16,6 +16,10 @@ def _cut(text: str, length: int) -> str:
     return text if len(text) <= length else f"{text[: length - 3]}..."
 
 
+def _signed(item: Item, profit: float) -> float:
+    return -profit if item.objective == "cost" else profit
+
+
 def announcer(item: Item) -> Callable[[str, float], None]:
     """Says what each solver proves, the first time that it does, while the other runs go on."""
     heard = set()
@@ -23,7 +27,7 @@ def announcer(item: Item) -> Callable[[str, float], None]:
     def announce(solver: str, profit: float) -> None:
         if solver not in heard:
             heard.add(solver)
-            proven = f"the best profit is {Labels.of(item).amount(profit)}"
+            proven = f"the best {item.objective} is {Labels.of(item).amount(_signed(item, profit))}"
             terminal.say(f"{solver} proves that {proven if profit else 'no plan makes a profit'}.")
 
     return announce
@@ -35,13 +39,15 @@ def show_validation(item: Item, found: Validation) -> None:
         [
             _cut(run["solver"], _LONGEST_NAME),
             f"{run['formulation']} {run['levels']}".strip(),
-            money(run["profit"]),
+            money(_signed(item, run["profit"])),
             _cut(run["verdict"].partition(":")[0], _LONGEST_VERDICT),
         ]
         for run in runs
     ]
     terminal.table(
-        ["solver", "model", "checked profit", "verdict"], rows, [False, False, True, False]
+        ["solver", "model", f"checked {item.objective}", "verdict"],
+        rows,
+        [False, False, True, False],
     )
     unrun = found.runs[found.runs["seconds"].isna()].drop_duplicates(["solver", "message"])
     remarks = [f"{run.solver} {run.status}: {run.message}" for run in unrun.itertuples()]
@@ -50,8 +56,8 @@ def show_validation(item: Item, found: Validation) -> None:
     ]
     terminal.wrapped(
         *(f"Note: {remark}" for remark in dict.fromkeys(remarks)),
-        f"The best checked profit for {item.name or 'the item'} is "
-        f"{Labels.of(item).amount(found.best_profit)}.",
+        f"The best checked {item.objective} for {item.name or 'the item'} is "
+        f"{Labels.of(item).amount(_signed(item, found.best_profit))}.",
         _proof_sentence(found),
         *(found.contradictions or ["No bound or claimed optimum is contradicted."]),
     )

@@ -1,16 +1,14 @@
 """A result in plain words, for the terminal and the page alike."""
 
+from collections.abc import Mapping
+
 from greenlot.models.item import Item, rule_lists
 from greenlot.models.plan import COST_FIELDS, Plan
 from greenlot.reports.labels import Labels
 from greenlot.text import counted, money, number, plain, words
-from greenlot.verification.result import Result
+from greenlot.verification.result import Result, added_terms
 
 SHADOW_PRICE_MEANING = "Shadow prices are rates for a small change, in profit per unit time."
-
-
-def added_terms(result: Result) -> float:
-    return (result.objective or 0.0) - result.plan.profit_rate if result.plan else 0.0
 
 
 def order_words(item: Item, quantity: float) -> str:
@@ -24,10 +22,10 @@ def order_words(item: Item, quantity: float) -> str:
 
 def order_and_price(item: Item, plan: Plan) -> str:
     labels = Labels.of(item)
-    return (
-        f"{order_words(item, plan.order_quantity)} {labels.every(plan.cycle_time)}, "
-        f"and sell at {labels.symbol('price p')}{labels.price(plan.price)}"
-    )
+    order = f"{order_words(item, plan.order_quantity)} {labels.every(plan.cycle_time)}"
+    if plan.price is None:
+        return order
+    return f"{order}, and sell at {labels.symbol('price p')}{labels.price(plan.price)}"
 
 
 def plan_sentences(item: Item, plan: Plan, added: float = 0.0) -> list[str]:
@@ -35,7 +33,10 @@ def plan_sentences(item: Item, plan: Plan, added: float = 0.0) -> list[str]:
     sentences = [f"Order {order_and_price(item, plan)}."]
     if plan.green_level or len(item.green_levels) > 1:
         sentences.append(f"Choose greenness level w = {plain(plan.green_level)}.")
-    if (paid := rule_lists(item).unit_cost(plan.order_quantity, item.unit_cost)) < item.unit_cost:
+    if plan.variables:
+        sentences.append(f"Choose {_assignments(plan.variables)}.")
+    paid = rule_lists(item).unit_cost(plan.order_quantity, item.unit_cost)
+    if paid < item.unit_cost and "unit_cost" not in item.formulas:
         sentences.append(f"An order of this size costs {labels.price(paid)} a unit.")
     stock = "Stock lasts until the next delivery."
     if plan.fill_rate < 1 - 1e-9:
@@ -50,18 +51,25 @@ def plan_sentences(item: Item, plan: Plan, added: float = 0.0) -> list[str]:
     surplus = (
         f", with a surplus of {labels.figure(plan.surplus)} units that is discarded on arrival"
     )
+    demand_is = "averages" if "demand" in item.formulas else "is"
     sentences += [
         stock,
-        f"Demand is {labels.figure(plan.demand_rate)} units {labels.per_time}, and "
+        f"Demand {demand_is} {labels.figure(plan.demand_rate)} units {labels.per_time}, and "
         f"{plan.waste_share:.1%} of each order is wasted{surplus if plan.surplus else ''}.",
     ]
     if plan.emissions_rate:
         sentences.append(f"Emissions are {labels.figure(plan.emissions_rate)} {labels.per_time}.")
     terms = ", with your added terms" if added else ""
+    if item.objective == "cost":
+        return [*sentences, f"The plan costs {labels.rate(plan.cost_rate - added)}{terms}."]
     return [
         *sentences,
         f"The plan earns a profit of {labels.rate(plan.profit_rate + added)}{terms}.",
     ]
+
+
+def _assignments(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.8g}" for name, value in values.items())
 
 
 def recommendation(result: Result) -> list[str]:
@@ -71,10 +79,11 @@ def recommendation(result: Result) -> list[str]:
     sentences += extension_sentences(result)
     if (gain := result.gain) is not None:
         today = result.current_objective or 0.0
-        change = f"{'gains' if gain >= 0 else 'loses'} {labels.rate(abs(gain))}"
+        does, betters = ("costs", "saves") if result.minimises else ("earns", "gains")
+        change = f"{betters if gain >= 0 else 'loses'} {labels.rate(abs(gain))}"
         sentences.append(
-            f"The best plan with the current values earns {labels.rate(today)}, so this one "
-            f"{change} ({gain / today:+.1%})."
+            f"The best plan with the current values {does} {labels.rate(today)}, so this one "
+            f"{change} ({gain / abs(today):+.1%})."
             if today
             else f"No plan with the current values makes a profit, so this one {change}."
         )
@@ -88,25 +97,34 @@ def recommendation(result: Result) -> list[str]:
 
 def costs_of(plan: Plan) -> dict[str, float]:
     costs = {words(name.removesuffix("_rate")): getattr(plan, name) for name in COST_FIELDS}
-    return {name: amount for name, amount in costs.items() if amount}
+    lines = {name: amount for name, amount in costs.items() if amount}
+    for kind, own, sign in (("cost", plan.costs, 1), ("income", plan.income, -1)):
+        for name, amount in own.items():
+            is_taken = words(name) in (*lines, "revenue", "profit", "cost", "added terms")
+            lines[f"{words(name)} (your {kind})" if is_taken else words(name)] = sign * amount
+    return lines
 
 
 def account_rows(plan: Plan, added: float = 0.0) -> list[list[str]]:
-    amounts = {"revenue": plan.revenue_rate} | {
-        name: -cost for name, cost in costs_of(plan).items()
-    }
-    amounts |= ({"added terms": added} if added else {}) | {"profit": plan.profit_rate + added}
-    in_cents = 1 <= plan.revenue_rate < 1e15
+    costs = costs_of(plan) | ({"added terms": -added} if added else {})
+    if plan.price is None:
+        amounts = costs | {"cost": plan.cost_rate - added}
+    else:
+        amounts = {"revenue": plan.revenue_rate} | {
+            name: 0.0 - cost for name, cost in costs.items()
+        }
+        amounts["profit"] = plan.profit_rate + added
+    in_cents = 1 <= (plan.revenue_rate or abs(plan.cost_rate)) < 1e15
     return [
         [name, f"{amount:,.2f}" if in_cents else number(amount)] for name, amount in amounts.items()
     ]
 
 
 def extension_sentences(result: Result) -> list[str]:
-    shown = {n: v for n, v in result.variables.items() if v or len(result.variables) <= 8}
-    values = ", ".join(f"{name} = {value:.8g}" for name, value in shown.items())
-    rest = "" if len(shown) == len(result.variables) else "; the rest are 0"
-    return [f"Added variables: {values}{rest}."] if shown else []
+    added = {n: v for n, v in result.variables.items() if n not in result.item.decisions}
+    shown = {name: value for name, value in added.items() if value or len(added) <= 8}
+    rest = "" if len(shown) == len(added) else "; the rest are 0"
+    return [f"Added variables: {_assignments(shown)}{rest}."] if shown else []
 
 
 def check_sentences(result: Result) -> list[str]:
@@ -128,11 +146,11 @@ def check_sentences(result: Result) -> list[str]:
                 else "Nothing is violated."
             )
         )
-    if result.upper_bound is not None:
+    side, beats = ("Lower", "costs less") if result.minimises else ("Upper", "earns more")
+    if (bound := result.lower_bound if result.minimises else result.upper_bound) is not None:
         gap = "" if result.gap is None else f", a gap of {result.gap:.1e}"
         sentences.append(
-            f"Upper bound from {result.bound_source}: no plan earns more than "
-            f"{money(result.upper_bound)}{gap}."
+            f"{side} bound from {result.bound_source}: no plan {beats} than {money(bound)}{gap}."
         )
     if result.cross_check:
         sentences.append(f"Cross-check {result.cross_check.message}.")

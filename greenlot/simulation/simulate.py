@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from greenlot.errors import GreenlotError, InputError
 from greenlot.models.fields import finite_number
-from greenlot.models.item import Item, require_item
+from greenlot.models.item import Item, refuse_formulas, require_item
 from greenlot.models.plan import DECISIONS, Plan, evaluate
 from greenlot.planning.solve import positive, solve
 from greenlot.processes.pool import Progress
@@ -57,6 +57,7 @@ def simulate(
     `precision` of the mean profit. `tune` searches for a better level, cycle and price.
     """
     require_item(item)
+    refuse_formulas(item, "simulate", "Remove them to simulate the built-in model.")
     conditions = Conditions(
         lead_time=lead_time,
         shelf_life=shelf_life,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from greenlot.models.item import worth_of_no_plan
 from greenlot.solvers.protocol import Task
 
 if TYPE_CHECKING:
@@ -11,6 +12,11 @@ if TYPE_CHECKING:
     from greenlot.models.algebraic.editing.snapshot import Snapshot
 
 OVERTIME = 0.3
+
+
+def within_gap(value: float, bound: float, gap: float) -> bool:
+    """Whether the bound is no further above the value than this share of its size."""
+    return bound <= value + gap * abs(value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +40,18 @@ class Job(Task):
         return task if isinstance(task, Job) else cls(**vars(task))
 
     @property
+    def floor(self) -> float:
+        """What a plan must beat to count."""
+        return worth_of_no_plan(self.item)
+
+    def worth(self, objective: float | None) -> float:
+        """That of a plan, or of having none."""
+        return self.floor if objective is None else objective
+
+    def is_proven(self, objective: float | None, bound: float) -> bool:
+        return within_gap(self.worth(objective), bound, self.gap)
+
+    @property
     def extended(self) -> bool:
         return self.edited is not None and self.edited.is_extended
 
@@ -42,13 +60,13 @@ class Job(Task):
         if not self.extended:
             return False
 
-        from greenlot.solvers.interval.rewards import may_raise_profit
+        from greenlot.models.algebraic.editing.rewards import may_raise_profit
 
         return may_raise_profit(self.snapshot)
 
     @cached_property
     def restated(self) -> "Restated | None":
-        if not self.extended:
+        if not self.extended or self.snapshot.has_formulas:
             return None
 
         from greenlot.models.algebraic.editing.restated_limits import restated_limits

@@ -6,7 +6,7 @@ from importlib import metadata
 
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.fields import finite_number
-from greenlot.models.item import Item
+from greenlot.models.item import Item, refuse_formulas
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 _DEFAULTS = {"tolerance": 1e-10, "max_iterations": 2000.0, "start_price": 0.0}
@@ -37,6 +37,7 @@ class Paper:
             raise InputError(
                 f"paper has no option {min(unknown)!r}. It has {', '.join(_DEFAULTS)}."
             )
+        refuse_formulas(task.item, "the paper's algorithm")
         for name, usual in _PAPERS_MODEL.items():
             if getattr(task.item, name) != usual:
                 raise UnsupportedError(f"the paper's algorithm does not cover this item's {name}.")

@@ -47,6 +47,14 @@ class Claim:
     notes: Sequence[str] = ()
 
 
+def decisions_of(claim: Claim, item: Item) -> dict[str, Any]:
+    """As `evaluate` takes them."""
+    names = ("green_level", "price", "stockout_time", "cycle_time", "order_quantity")
+    theirs = {name: value for name, value in claim.variables.items() if name in item.decisions}
+    chosen = {name: getattr(claim, name) for name in names} | {"variables": theirs}
+    return chosen | ({"price": None} if item.objective == "cost" else {})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Task:
     """One call of a solver."""

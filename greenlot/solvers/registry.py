@@ -17,7 +17,7 @@ from greenlot.text import quoted, suggestion
 
 ENTRY_POINT = "greenlot.solvers"
 _BUILT_IN: dict[str, Solver] = {
-    s.name: s for s in (Ipopt(), Exact(), Interval(), Paper(), Bonmin(), Scip())
+    s.name: s for s in (Ipopt(), Exact(), Paper(), Bonmin(), Scip(), Interval())
 }
 _ALWAYS_THERE = ("ipopt", "exact", "interval", "paper")
 _registered: dict[str, Solver] = {}

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from greenlot.errors import UnsupportedError
-from greenlot.models.item import buying_rules
+from greenlot.models.item import buying_rules, has_formulas
 from greenlot.solvers.bonmin import Bonmin
 from greenlot.solvers.exact.solver import SolvesCatalogues, reference_claims
 from greenlot.solvers.ipopt import Ipopt
-from greenlot.solvers.job import Job
+from greenlot.solvers.job import Job, within_gap
 from greenlot.solvers.protocol import Claim, Solver
 from greenlot.text import money, plain
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE, Checked, recompute
@@ -42,7 +42,7 @@ def contradicted_by(claim: Claim, plans: Sequence[Checked]) -> Checked | None:
         if (
             covered
             and other.usable
-            and other.objective * (1 - FEASIBILITY_TOLERANCE) > claim.upper_bound
+            and not within_gap(claim.upper_bound, other.objective, FEASIBILITY_TOLERANCE)
         ):
             return other
     return None
@@ -81,7 +81,7 @@ def valid_bounds(job: Job, solver: Solver, checked: Sequence[Checked], refute: b
     for claim in bounding:
         for level in unsettled if claim.all_levels else unsettled & {claim.green_level}:
             if claim.upper_bound is not None and claim.upper_bound < by_level[level].value:
-                by_level[level] = Bound(max(float(claim.upper_bound), 0.0), solver.name)
+                by_level[level] = Bound(max(float(claim.upper_bound), job.floor), solver.name)
     return Bounds(by_level, references, [])
 
 
@@ -99,6 +99,8 @@ def _local_plans(job: Job) -> list[Checked]:
 
 def reference_plans(job: Job) -> list[Checked]:
     """The triangle bound's own plans, checked against all of the job's constraints."""
+    if has_formulas(job.item):
+        return []
     claims = reference_claims(job, max(job.overtime(), _LEAST_SECONDS))
     if job.extended and job.snapshot.user_variables:  # their values there are unknown
         return [Checked(claim) for claim in claims]

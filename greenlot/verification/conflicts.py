@@ -27,7 +27,7 @@ def find_conflict(job: Job) -> tuple[str, ...] | None:
 
     def proven(names: Sequence[str]) -> bool:
         ours = [name for name in names if name in limits]
-        if ours and rules_out(job.item, ours):
+        if ours and not job.snapshot.has_formulas and rules_out(job.item, ours):
             return True
         try:
             return claims.rules_out(job, names, deadline - time.perf_counter())

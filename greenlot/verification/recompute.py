@@ -8,7 +8,7 @@ from greenlot.errors import InputError
 from greenlot.models.plan import Plan, evaluate, violations
 from greenlot.models.starting_points import Start
 from greenlot.solvers.job import Job
-from greenlot.solvers.protocol import Claim
+from greenlot.solvers.protocol import Claim, decisions_of
 
 if TYPE_CHECKING:
     from greenlot.verification.stationarity import Conditions
@@ -25,6 +25,7 @@ class Checked:
     objective: float = math.nan
     excess: dict[str, float] = field(default_factory=dict)
     fault: str = ""
+    floor: float = 0.0
     _conditions: list["Conditions"] = field(default_factory=list, init=False, compare=False)
 
     def conditions(self, job: Job) -> "Conditions":
@@ -47,44 +48,47 @@ class Checked:
 
     @property
     def usable(self) -> bool:
-        return self.feasible and self.objective > 0
+        return self.feasible and self.objective > self.floor
 
 
 def point_of(plan: Plan) -> Start:
     return Start(
-        plan.green_level, plan.price, plan.stockout_time, plan.cycle_time, plan.order_quantity
+        plan.green_level,
+        plan.price or 0.0,
+        plan.stockout_time,
+        plan.cycle_time,
+        plan.order_quantity,
+        variables=plan.variables,
     )
 
 
 def recompute(job: Job, claim: Claim) -> Checked:
     item = job.item
-    if claim.price is None or claim.stockout_time is None or claim.cycle_time is None:
+    has_price = claim.price is not None or item.objective == "cost"
+    if not has_price or claim.stockout_time is None or claim.cycle_time is None:
         return Checked(claim)
-    try:
-        plan = evaluate(
-            item,
-            price=claim.price,
-            stockout_time=claim.stockout_time,
-            cycle_time=claim.cycle_time,
-            green_level=claim.green_level,
-            order_quantity=claim.order_quantity,
+    if job.extended:
+        from greenlot.models.algebraic.editing.row_sizes import with_integers_rounded
+
+        fixed = {n: v.value for n in item.decisions if (v := job.snapshot.model.component(n)).fixed}
+        claim = replace(
+            claim, variables=with_integers_rounded(job.snapshot, {**claim.variables, **fixed})
         )
+    try:
+        plan = evaluate(item, **decisions_of(claim, item))
     except InputError as error:
         return Checked(claim, fault=f"is no plan: {str(error).split('. ')[0].rstrip('.')}")
     if plan.green_level not in item.green_levels:
         return Checked(claim, fault=f"has level {plan.green_level:g}, which is not on offer")
     excess, objective = violations(item, plan), plan.profit_rate
     if job.extended:
-        from greenlot.models.algebraic.editing.row_sizes import with_integers_rounded
-
-        claim = replace(claim, variables=with_integers_rounded(job.snapshot, claim.variables))
         objective, broken = _check_extension(job, plan, claim)
-        excess |= broken
+        excess = {name: by for name, by in excess.items() if name not in item.constraints} | broken
     worst = max(excess, key=excess.__getitem__, default=None)
     fault = "" if math.isfinite(objective) else "has no finite objective"
     if worst is not None and excess[worst] > FEASIBILITY_TOLERANCE:
         fault = f"breaks {worst} by {excess[worst]:.1e} (relative)"
-    return Checked(claim, plan, objective, excess, fault)
+    return Checked(claim, plan, objective, excess, fault, job.floor)
 
 
 def _check_extension(job: Job, plan: Plan, claim: Claim) -> tuple[float, dict[str, float]]:

@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +41,21 @@ MEANINGS = {
     Status.INFEASIBLE: "No plan exists: it is proven that the limits cannot all hold.",
     Status.NO_PLAN: "No profitable plan was found, and nothing is proven.",
 }
+_COST_MEANINGS = MEANINGS | {
+    Status.OPTIMAL: "Proven best: no plan costs less, to within the gap tolerance.",
+    Status.NO_PLAN: "No plan was found, and nothing is proven.",
+}
+
+
+def meaning_of(result: "Result") -> str:
+    return (_COST_MEANINGS if result.minimises else MEANINGS)[result.status]
+
+
+def added_terms(result: "Result") -> float:
+    """What an extension adds to the profit, or takes off the cost."""
+    if result.plan is None or result.objective is None:
+        return 0.0
+    return (-result.objective if result.minimises else result.objective) - result.plan.profit_rate
 
 
 @dataclass(frozen=True)
@@ -56,7 +71,10 @@ class CrossCheck:
 class Result:
     """`objective` is the plan's profit rate plus any terms that an extension added.
 
-    `upper_bound` and `gap` refer to it. `message` and `solver_bound` are the solver's own
+    Under objective = "cost" it is the cost rate less those terms. The optimum lies between
+    `lower_bound` and `upper_bound`, of which one is the objective.
+
+    `message` and `solver_bound` are the solver's own
     word, and `seconds` is its time without the checks. `without_rules` is the best plan if the
     item had no buying rules, and `current` the best that keeps the values given as current.
     """
@@ -67,6 +85,7 @@ class Result:
     plan: Plan | None = None
     objective: float | None = None
     upper_bound: float | None = None
+    lower_bound: float | None = None
     bound_source: str | None = None
     solver_bound: float | None = None
     violation: float | None = None
@@ -90,10 +109,15 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """How much more than this plan any other could earn, relative to this plan."""
-        if self.upper_bound is None or not self.objective:
+        """How much better than this plan any other could be, relative to this plan."""
+        bound = self.lower_bound if self.minimises else self.upper_bound
+        if bound is None or not self.objective:
             return None
-        return self.upper_bound / self.objective - 1
+        return (bound - self.objective) / abs(self.objective) * (-1 if self.minimises else 1) + 0.0
+
+    @property
+    def minimises(self) -> bool:
+        return self.item.objective == "cost"
 
     @property
     def rules_cost(self) -> float | None:
@@ -104,9 +128,11 @@ class Result:
 
     @property
     def gain(self) -> float | None:
-        """How much more the plan earns than the current one."""
+        """How much more the plan earns, or less it costs, than the current one."""
         if self.current_objective is None or self.status == Status.NO_PLAN:
             return None
+        if self.minimises:
+            return None if self.objective is None else self.current_objective - self.objective
         return (self.objective or 0.0) - self.current_objective
 
     @property
@@ -138,6 +164,7 @@ class Result:
             "plan": self.plan and self.plan.to_dict(),
             "objective": self.objective,
             "upper_bound": self.upper_bound,
+            "lower_bound": self.lower_bound,
             "bound_source": self.bound_source,
             "solver_bound": self.solver_bound,
             "gap": self.gap,
@@ -160,12 +187,13 @@ class Result:
         rows = {"status": self.status.value, "solver": self.solver}
         if self.plan:
             rows["green level"] = plain(self.plan.green_level)
-            for name in LEVEL_PLAN_FIELDS:
-                shown = money if name in ("price", "profit_rate") else number
+            for name in shown_fields(self):
+                shown = money if name in ("price", "profit_rate", "cost_rate") else number
                 rows[words(name)] = shown(getattr(self.plan, name))
+            rows |= {name: number(value) for name, value in self.variables.items()}
         if self.gap is not None and math.isfinite(self.gap):
             rows["gap"] = f"{self.gap:.1e}"
-        if self.plan and self.objective != self.plan.profit_rate:
+        if added_terms(self):
             rows["objective, with the added terms"] = money(self.objective)
         rows |= {f"shadow price of {n}": said for n, said in self.shadow_price_meanings.items()}
         cells = "".join(
@@ -176,5 +204,36 @@ class Result:
         # These classes stop Jupyter from typesetting dollar signs in a name as mathematics.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self.item.name)}</b> '
-            f"{MEANINGS[self.status]}</p><table>{cells}</table><ul>{notes}</ul></div>"
+            f"{meaning_of(self)}</p><table>{cells}</table><ul>{notes}</ul></div>"
         )
+
+
+def shown_fields(result: Result) -> tuple[str, ...]:
+    return (*LEVEL_PLAN_FIELDS[1:-1], "cost_rate") if result.minimises else LEVEL_PLAN_FIELDS
+
+
+def in_own_terms(result: Result) -> Result:
+    """Every search maximises. This gives the bounds, and a cost with its usual sign."""
+    if not result.minimises:
+        return replace(result, lower_bound=result.objective)
+
+    def cost(value: float | None) -> float | None:
+        return None if value is None else -value
+
+    rows = (
+        row
+        | {
+            "objective": cost(row["objective"]),
+            "upper_bound": cost(row["objective"]),
+            "lower_bound": cost(row["upper_bound"]),
+        }
+        for row in result._level_rows
+    )
+    return replace(
+        result,
+        objective=cost(result.objective),
+        upper_bound=cost(result.objective),
+        lower_bound=cost(result.upper_bound),
+        solver_bound=cost(result.solver_bound),
+        _level_rows=tuple(rows),
+    )

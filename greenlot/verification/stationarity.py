@@ -30,18 +30,6 @@ from greenlot.solvers.driving.casadi_bridge import Nlp, translate
 STATIONARITY_TOLERANCE = 1e-5
 _ACTIVE_SLACK = 1e-4
 _DECISIONS: tuple[Name, ...] = ("price", "stockout_time", "cycle_time")
-_SCHEDULE: tuple[Name, ...] = (*_DECISIONS, "fresh_time", "decay_time", "shortage_time")
-_CONTINUOUS: tuple[Name, ...] = (
-    *_SCHEDULE,
-    "demand_rate",
-    "decay_area",
-    "wait_area",
-    "loss_rate",
-    "spoiled",
-    "lost",
-    "order_quantity",
-    "surplus",
-)
 
 
 @dataclass(frozen=True)
@@ -181,7 +169,7 @@ def _local_program(
     for part, at, on_sale in zip(snapshot.parts, points, stocked, strict=True):
         t1, x = at.stockout_time, at.cycle_time - at.stockout_time
         box = VariableBounds((at.price,) * 2, (t1, t1), (x, x), (at.cycle_time,) * 2, False)
-        cases.append(Region(at, box, at.green_level, t1 > part.onset or part.onset == 0, on_sale))
+        cases.append(Region(at, box, at.green_level, part.regime_at(at), on_sale))
     pairs = list(zip(snapshot.parts, cases, strict=True))
     base = program_for(snapshot, cases, variables, coarse=True)
     free = [v for v in base.variables if v.by_user and not v.integer]
@@ -199,9 +187,8 @@ def _local_program(
             part.point(case.start, bool(case.stocked)),
         )
         constants |= {id(v): values[key] for key, v in part.variables.items() if is_discrete(key)}
-        held = "fresh_time" if case.decays else "decay_time"
-        for key in _CONTINUOUS:
-            if key in part.variables and key != held:
+        for key in part.moving_keys(case.regime or 0):
+            if key != "price" or part.item.objective != "cost":
                 source = part.variables[key]
                 constants.pop(id(source), None)
                 free.append(Variable(source, -math.inf, math.inf, values[key], sizes[key]))

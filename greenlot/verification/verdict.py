@@ -5,10 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from greenlot.models.item import buying_rules, numbers_of, range_limits
+from greenlot.models.item import buying_rules, has_formulas, numbers_of, range_limits
 from greenlot.models.item_at_level import choke_price
 from greenlot.models.plan import Plan, limit_excess
-from greenlot.solvers.job import Job
+from greenlot.solvers.job import Job, within_gap
 from greenlot.solvers.protocol import Claim, Solver
 from greenlot.text import listed, money, plain
 from greenlot.verification.bounds import Bounds, valid_bounds
@@ -36,7 +36,7 @@ def judge(job: Job, solver: Solver, claims: Sequence[Claim], *, refute: bool = T
         driver=shown.claim.driver if shown else None,
         formulation=job.formulation,
         level_method=job.levels,
-        extended=job.extended,
+        extended=job.extended and job.snapshot.is_edited,
         claims=tuple(claims),
     )
     if best is None:
@@ -65,7 +65,7 @@ def _claimed_bound(job: Job, claims: Sequence[Claim]) -> float | None:
     covered = {claim.green_level for claim in bounded} >= set(job.item.green_levels)
     if not (covered or any(claim.all_levels for claim in bounded)):
         return None
-    return max(0.0, *(float(claim.upper_bound or 0) for claim in bounded))
+    return max(job.floor, *(float(claim.upper_bound or 0) for claim in bounded))
 
 
 def best_of(checked: Sequence[Checked]) -> Checked | None:
@@ -74,14 +74,14 @@ def best_of(checked: Sequence[Checked]) -> Checked | None:
     if not usable:
         return None
     # A plan gains no rank from the sliver by which it oversteps a limit.
-    merit = [one.objective * (1 - 10 * one.violation) for one in usable]
-    top = max(merit) * (1 - _TIE)
+    merit = [one.objective - 10 * one.violation * abs(one.objective) for one in usable]
+    top = max(merit) - _TIE * abs(max(merit))
     equals = [one for one, value in zip(usable, merit, strict=True) if value >= top]
     return min(equals, key=lambda c: (c.claim.termination != "converged", c.claim.green_level or 0))
 
 
 def _plan_status(job: Job, best: Checked, bound: float, rivals: Sequence[Checked]) -> Status:
-    if bound <= best.objective * (1 + job.gap):
+    if job.is_proven(best.objective, bound):
         return Status.OPTIMAL
     if _cut_short(rivals) or not best.conditions(job).stationary:
         return Status.FEASIBLE
@@ -109,7 +109,12 @@ def _with_plan(
             "A higher one may earn more."
         )
     prices, price_notes = _shadow_prices(job, best, plan)
-    if status != Status.OPTIMAL and job.extended and result.upper_bound is None:
+    if (
+        status != Status.OPTIMAL
+        and result.extended
+        and result.upper_bound is None
+        and not has_formulas(job.item)
+    ):
         notes.append("The extension may raise the objective, so the built-in bound does not apply.")
     elif status != Status.OPTIMAL and job.extended and result.bound_source == "exact":
         notes.append(
@@ -135,7 +140,8 @@ def _with_plan(
 def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float], list[str]]:
     limits = range_limits(job.item)
     excess = limit_excess(numbers_of(job.item), plan, limits)
-    if not job.extended and not any(amount > -1e-3 for amount in excess.values()):
+    has_rows = job.extended and (job.snapshot.user_rows or not has_formulas(job.item))
+    if not has_rows and not any(amount > -1e-3 for amount in excess.values()):
         return {}, []
     conditions = best.conditions(job)
     if not conditions.gives_prices:
@@ -160,10 +166,14 @@ def _without_plan(job: Job, result: Result) -> Result:
         note += " together. Relax one of them." if len(conflict) > 1 else ". Relax it."
         changes: dict[str, Any] = {"upper_bound": None, "bound_source": None, "conflict": conflict}
         return dataclasses.replace(result, status=Status.INFEASIBLE, notes=(note,), **changes)
-    if result.upper_bound is not None and result.upper_bound <= 0:
+    if result.upper_bound is not None and result.upper_bound <= job.floor:
         return dataclasses.replace(result, status=Status.UNPROFITABLE)
     notes = []
-    if job.item.limits.max_price is None and choke_price(numbers_of(job.item), 0.0) == math.inf:
+    if (
+        job.item.limits.max_price is None
+        and not has_formulas(job.item)
+        and choke_price(numbers_of(job.item), 0.0) == math.inf
+    ):
         notes.append("Demand never ends at any price, so the proof may need a max_price.")
     if any(
         claim.termination == "infeasible" and claim.price is not None for claim in result.claims
@@ -183,7 +193,7 @@ def _rejections(checked: Sequence[Checked], best: Checked | None) -> list[str]:
         for one in checked
         if one.fault
         and one.claim.termination == "converged"
-        and (best is None or not one.objective <= best.objective * (1 + 1e-6))
+        and (best is None or not within_gap(best.objective, one.objective, 1e-6))
     ][:3]
 
 
@@ -216,13 +226,13 @@ def _level_rows(
         best, bound = best_of(tried), bounds.by_level[level].value
         if best:
             # With thousands of levels, the conditions at each would outlast the time limit.
-            in_time = job.overtime() > 0 or bound <= best.objective * (1 + job.gap)
+            in_time = job.overtime() > 0 or job.is_proven(best.objective, bound)
             status = _plan_status(job, best, bound, tried) if in_time else Status.FEASIBLE
             bound = max(bound, best.objective)
         elif overall in (Status.INFEASIBLE, Status.UNPROFITABLE):
             status, bound = overall, 0.0 if overall == Status.UNPROFITABLE else math.inf
         else:
-            status = Status.UNPROFITABLE if bound <= 0 else Status.NO_PLAN
+            status = Status.UNPROFITABLE if bound <= job.floor else Status.NO_PLAN
         rows.append(
             {"green_level": level, "status": status.value}
             | {name: getattr(best.plan, name) if best else None for name in LEVEL_PLAN_FIELDS}

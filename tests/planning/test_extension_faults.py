@@ -9,6 +9,7 @@ import pytest
 from pyomo import dae, gdp, mpec
 
 import greenlot as gl
+from benchmarks import extension_kinds as kinds
 from benchmarks import extensions
 from benchmarks.grocery import grocery_items
 from greenlot.files.extensions import load_extension
@@ -202,14 +203,25 @@ def test_an_error_in_an_extension_leaves_pyomos_logger_alone(berries, capfd):
 @pytest.mark.parametrize("name", ["truck_step", "price_break", "power_at_zero"])
 def test_prove_closes_the_gap_and_loses_nothing(berries, name):
     item = berries.replace(w=[0, 2, 3])
-    local = gl.solve(item, extend=sample(name))
+    solver = "ipopt" if name == "power_at_zero" else "bonmin"
+    local = gl.solve(item, solver, extend=sample(name))
     assert local.status == "locally_optimal" and "--prove" in local.notes[-1]
-    proven = gl.solve(item, extend=sample(name), prove=True)
-    assert (proven.status, proven.bound_source, proven.solver) == ("optimal", "scip", local.solver)
+    proven = gl.solve(item, solver, extend=sample(name), prove=True)
+    assert (proven.status, proven.bound_source, proven.solver) == ("optimal", "interval", solver)
     assert proven.objective >= local.objective
 
 
-@pytest.mark.parametrize("make", [extensions.either_or, extensions.big_m, extensions.price_domain])
+def test_scip_closes_what_has_too_many_variables_for_intervals(berries):
+    def stores(m):
+        m.kept = pyo.Var(range(16), bounds=(0, 40))
+        m.space = pyo.Constraint(expr=m.max_stock <= 150 + sum(m.kept.values()))
+        m.objective.expr -= sum((0.02 + n / 500) * x + x**2 / 400 for n, x in m.kept.items())
+
+    result = gl.solve(berries.replace(w=2, theta=0), extend=stores, prove=True, time_limit=20)
+    assert result.status == "optimal"
+
+
+@pytest.mark.parametrize("make", [kinds.either_or, kinds.big_m, kinds.price_domain])
 def test_grocery_items_agree_with_brute_force(make):
     found = extensions.trial((grocery_items(1, 5, levels=2)[0], make), 30)
     assert found["best"] and found["proven"] and not (found["broken"] or found["false_bound"])

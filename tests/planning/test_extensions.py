@@ -67,7 +67,8 @@ def test_an_added_cost_keeps_the_bound_and_a_subsidy_voids_it(item):
         m.objective.expr += 30 / m.cycle_time
 
     for extend, order_cost in ((fee, 90), (subsidy, 30)):
-        result = gl.solve(item, extend=extend)
+        assert gl.solve(item, extend=extend).status == "optimal"
+        result = gl.solve(item, "ipopt", extend=extend)
         same = gl.solve(item.replace(order_cost=order_cost), "exact")
         assert result.objective == pytest.approx(same.objective, rel=1e-9)
         assert result.status == "locally_optimal"
@@ -156,7 +157,7 @@ def test_a_recipe_with_a_choice_agrees_with_enumeration(item, name, choices):
 
 def test_minimum_margin(berries):
     result = gl.solve(berries, extend=recipe("minimum_margin"))
-    assert result.status == "locally_optimal"
+    assert result.status == "optimal"
     assert result.plan.profit_rate / result.plan.revenue_rate == pytest.approx(0.56)
 
 

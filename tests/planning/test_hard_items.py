@@ -91,3 +91,13 @@ def test_a_point_that_the_verdict_rejects_is_mended(berries, solver):
     extend = load_extension(FAULTS / "extensions/tiny_slack.py")
     result = gl.solve(berries, solver, extend=extend, time_limit=20)
     assert result.objective == pytest.approx(437.93302, abs=1e-5)
+
+
+@pytest.mark.parametrize("pack", [0.41000000000000003, 7.800000000000001, 0.1 * 3])
+def test_a_pack_that_is_a_last_digit_off_loses_no_order(berries, pack):
+    item = berries.replace(
+        alpha=420 * pack / 300, beta=45 * pack / 300, xi=0, eta=0, A=pack / 5, w=0
+    )
+    off, tidy = (gl.solve(item.replace(order_multiple=size)) for size in (pack, round(pack, 6)))
+    assert off.plan.order_quantity == pytest.approx(pack)
+    assert off.objective == pytest.approx(tidy.objective)

@@ -99,7 +99,7 @@ def test_a_conflict_may_hold_the_users_constraints(berries):
     assert (result.status, result.conflict) == ("infeasible", ("max_cycle", "slow"))
 
 
-def test_scip_proves_a_conflict_that_intervals_cannot(berries):
+def test_a_conflict_through_the_decay_curve_is_proven(berries):
     extend = constraints(waste=lambda m: m.waste_share >= 0.1)
     result = gl.solve(berries.replace(w=2, max_stockout_time=2), extend=extend)
     assert (result.status, result.conflict) == ("infeasible", ("max_stockout_time", "waste"))

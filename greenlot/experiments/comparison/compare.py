@@ -15,6 +15,7 @@ from greenlot.experiments.comparison.journal import Journal, key_of
 from greenlot.files.disk import PathLike
 from greenlot.files.products.reading import ProductSource, read_products
 from greenlot.files.tables.table import TableOptions
+from greenlot.models.item import worth_of_no_plan
 from greenlot.planning.solve import check_level_method, positive
 from greenlot.processes.pool import Progress, open_pool
 from greenlot.solvers.protocol import Solver
@@ -128,28 +129,26 @@ def compare(
 def _score(
     planned: Sequence[trials.Trial], records: Sequence[trials.Record]
 ) -> list[dict[str, Any]]:
-    best, lines = trials.best_known(records), []
+    item = planned[0].item
+    best, lines = trials.best_known(records, item), []
     for trial, record in zip(planned, records, strict=True):
-        false_claim = trials.contradiction(record, records)
+        false_claim = trials.contradiction(record, records, item)
         if record.rejected and not false_claim:
             false_claim = f"it reported success at a point that {record.rejected}"
-        profit, bound, seconds = record.profit or 0.0, record.claimed_bound, record.seconds
+        profit, seconds = trials.earned(record, item), record.seconds
         overran = seconds is not None and seconds > 1.1 * trial.time_limit + 1
-        answered = profit > 0 or record.status in ("unprofitable", "infeasible")
-        solved = (
-            answered and not overran and not false_claim and profit >= best * (1 - trials.TOLERANCE)
+        answered = profit > worth_of_no_plan(item) or record.status in (
+            "unprofitable",
+            "infeasible",
         )
+        solved = answered and not overran and not false_claim and trials.reaches(profit, best)
         labels = trial.labels
         parts = [labels["solver"], labels["formulation"], "minlp" * (trial.levels == "minlp")]
         lines.append(
             {"configuration": " ".join(filter(None, parts))}
             | labels
             | {"status": "overran" if overran else record.status, "solved": bool(solved)}
-            | {
-                "proved": bool(
-                    solved and bound is not None and bound <= profit * (1 + trials.TOLERANCE)
-                )
-            }
+            | {"proved": bool(solved and trials.has_own_proof(record, item))}
             | {name: getattr(record, name) for name in _NUMBERS}
             | {"best_known_profit": best, "false_claim": false_claim, "message": record.message}
         )

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from greenlot.arrays import Array, Mask
+from greenlot.arrays import Array, Mask, Num
 from greenlot.errors import InputError
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.closed_forms import by_kind
 from greenlot.models.curves import demand, waiting
-from greenlot.models.curves.elementary import Num
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, MULTIPLES, NUMERIC_FIELDS, FieldName
 from greenlot.models.item import Item
 from greenlot.models.item_at_level import at_level

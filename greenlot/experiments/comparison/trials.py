@@ -10,7 +10,7 @@ from greenlot.errors import InputError, UnsupportedError
 from greenlot.files.items import example
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.formulations import FORMULATIONS, check_formulation
-from greenlot.models.item import Item
+from greenlot.models.item import Item, worth_of_no_plan
 from greenlot.planning.solve import prepare, run, solve
 from greenlot.processes.isolation import Lost
 from greenlot.solvers.protocol import Solver
@@ -143,29 +143,42 @@ def as_record(answer: Record | Lost) -> Record:
     return answer
 
 
-def best_known(records: Sequence[Record]) -> float:
-    """The most that any checked plan for the item earns; 0 stands for not stocking it."""
-    return float(max((profit for r in records for _, profit in r.plans), default=0.0))
+def earned(record: Record, item: Item) -> float:
+    return worth_of_no_plan(item) if record.profit is None else record.profit
 
 
-def contradiction(record: Record, records: Sequence[Record]) -> str:
+def reaches(amount: float, target: float, tolerance: float = TOLERANCE) -> bool:
+    return amount >= target - tolerance * abs(target)
+
+
+def best_known(records: Sequence[Record], item: Item) -> float:
+    """The most that any checked plan for the item earns. A cost counts as a negative profit."""
+    profits = (profit for record in records for _, profit in record.plans)
+    return float(max(profits, default=worth_of_no_plan(item)))
+
+
+def has_own_proof(record: Record, item: Item) -> bool:
+    return record.claimed_bound is not None and reaches(earned(record, item), record.claimed_bound)
+
+
+def contradiction(record: Record, records: Sequence[Record], item: Item) -> str:
     """How the plans found by anyone disprove this record's bound or its claimed optimum."""
     plans = [plan for other in records for plan in other.plans]
     for level, bound in record.bounds:
         covered = [(profit, at) for at, profit in plans if level in (None, at)]
         profit, at = max(covered, default=(0.0, 0.0))
-        if covered and profit * (1 - TOLERANCE) > bound:
+        if covered and not reaches(bound, profit):
             return (
                 f"its bound {money(bound)} is below a feasible plan at level {plain(at)} that "
                 f"earns {money(profit)}"
             )
-    best = best_known(records)
+    best = best_known(records, item)
     proven = record.claims_global or record.status in (
         "optimal",
         "unprofitable",
         "infeasible",
     )
     # Both the claim's own gap and the other plan's feasibility have a tolerance.
-    if proven and best > (record.profit or 0.0) * (1 + 2 * TOLERANCE):
+    if proven and not reaches(earned(record, item), best, 2 * TOLERANCE):
         return f"its claimed optimum is beaten by a plan that earns {money(best)}"
     return ""

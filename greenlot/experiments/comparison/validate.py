@@ -26,7 +26,10 @@ _NUMBERS = [
 
 @dataclass(frozen=True)
 class Validation:
-    """`contradictions` lists each bound or claimed optimum that a feasible plan disproves."""
+    """`contradictions` lists each bound or claimed optimum that a feasible plan disproves.
+
+    Under objective = "cost", each profit is the cost with a minus sign.
+    """
 
     runs: pd.DataFrame
     contradictions: tuple[str, ...]
@@ -61,20 +64,24 @@ def validate(
         for levels in LEVEL_METHODS[: 1 + bool(formulation and solver.abilities.integers)]
     ]
     # The provers that need no Pyomo model are quick, and settle the matter.
-    planned.sort(key=lambda t: bool(t.formulation or not t.solver.abilities.proves_global))
-    records: list[trials.Record] = []
+    order = sorted(
+        planned, key=lambda t: bool(t.formulation or not t.solver.abilities.proves_global)
+    )
+    found: dict[int, trials.Record] = {}
     with open_pool(workers, isolate=True) as mapper:
-        for answer in mapper(trials.guarded_trial, planned, trials.kill_after(time_limit)):
-            records.append(trials.as_record(answer))
-            if on_proof and _has_own_proof(last := records[-1]):
-                on_proof(planned[len(records) - 1].solver.name, last.profit or 0.0)
+        answers = mapper(trials.guarded_trial, order, trials.kill_after(time_limit))
+        for trial, answer in zip(order, answers, strict=True):
+            record = found[id(trial)] = trials.as_record(answer)
+            if on_proof and trials.has_own_proof(record, item):
+                on_proof(trial.solver.name, record.profit or 0.0)
             if progress:
-                progress(len(records), len(planned))
-    best, rows, contradictions = trials.best_known(records), [], []
+                progress(len(found), len(planned))
+    records = [found[id(trial)] for trial in planned]
+    best, rows, contradictions = trials.best_known(records, item), [], []
     for trial, record in zip(planned, records, strict=True):
-        if disproof := trials.contradiction(record, records):
+        if disproof := trials.contradiction(record, records, item):
             contradictions.append(f"{' '.join(filter(None, trial.labels.values()))}: {disproof}")
-        verdict = f"false claim: {disproof}" if disproof else _verdict(record, best)
+        verdict = f"false claim: {disproof}" if disproof else _verdict(record, best, item)
         numbers = {name: getattr(record, name) for name in _NUMBERS}
         rows.append(
             trial.labels
@@ -87,20 +94,15 @@ def validate(
     )
 
 
-def _has_own_proof(record: trials.Record) -> bool:
-    bound = record.claimed_bound
-    return bound is not None and bound <= (record.profit or 0.0) * (1 + trials.TOLERANCE)
-
-
-def _verdict(record: trials.Record, best: float) -> str:
+def _verdict(record: trials.Record, best: float, item: Item) -> str:
     if record.seconds is None:
         return str(record.status)
-    profit = record.profit or 0.0
-    if profit >= best * (1 - trials.TOLERANCE):
-        if _has_own_proof(record):
+    profit = record.profit
+    if trials.reaches(trials.earned(record, item), best):
+        if trials.has_own_proof(record, item):
             return "agrees, with its own proof"
         return "agrees, stopped by limit" if record.was_stopped else "agrees"
     if record.rejected:
         return f"rejected: its point {record.rejected}"
-    shortfall = f"{1 - profit / best:.1e} below the best" if profit else "missed the best plan"
+    shortfall = f"{abs(1 - profit / best):.1e} below the best" if profit else "missed the best plan"
     return f"stopped by the limit: {shortfall}" if record.was_stopped else shortfall

@@ -60,9 +60,9 @@ def _may_be_a_coincidence(header: str, field: str) -> bool:
     return fold(bare) != fold(field) and bare not in symbols
 
 
-def wanted_fields(options: TableOptions) -> Wanted:
+def wanted_fields(options: TableOptions, required: Sequence[str] = REQUIRED) -> Wanted:
     mapped = {fold(header): resolve_field(field) for header, field in options.columns.items()}
-    return Wanted(lambda header: mapped.get(fold(header)) or field_of(header), frozenset(REQUIRED))
+    return Wanted(lambda header: mapped.get(fold(header)) or field_of(header), frozenset(required))
 
 
 def lay_out(table: Table, options: TableOptions, required: Sequence[str] = REQUIRED) -> Layout:

@@ -1,7 +1,7 @@
 """A product table as a catalogue, checked a column at a time."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -19,6 +19,7 @@ from greenlot.files.cells.numbers import (
     split_unit,
     unreadable_message,
 )
+from greenlot.files.products.formula_rows import parameter_columns, rows_with_formulas
 from greenlot.files.products.headers import Layout, lay_out, wanted_fields
 from greenlot.files.tables.reading import TableSource, read_table
 from greenlot.files.tables.summary_rows import summary_rows
@@ -37,7 +38,7 @@ from greenlot.models.fields import (
     curve_name,
     find_field,
 )
-from greenlot.models.item import Item, require_finite_optimum
+from greenlot.models.item import Item, has_formulas, numbers_of, require_finite_optimum, rule_lists
 from greenlot.models.item_numbers import (
     ItemNumbers,
 )
@@ -51,7 +52,10 @@ ProductSource = TableSource | Sequence[Item]
 
 @dataclass(frozen=True)
 class Products:
-    """The catalogue has a row for each of the table's. Rows in `errors` hold no usable item."""
+    """The catalogue has a row for each of the table's. Rows in `errors` hold no usable item.
+
+    Rows in `with_formulas` are more than their numbers, so the catalogue must not solve them.
+    """
 
     catalogue: Catalogue
     names: "pd.Series[Any]"
@@ -59,6 +63,7 @@ class Products:
     errors: dict[int, str]
     notes: list[str]
     index: "pd.Index[Any] | None" = None
+    with_formulas: Mapping[int, Item] = field(default_factory=dict)
 
     @property
     def valid(self) -> Mask:
@@ -91,26 +96,36 @@ class Products:
         return rows
 
     def item(self, row: int) -> Item:
-        return self.catalogue.item(row, self.names.iloc[row])
+        return self.with_formulas.get(row) or self.catalogue.item(row, self.names.iloc[row])
 
 
-def read_products(source: ProductSource, options: TableOptions | None = None) -> Products:
+def read_products(
+    source: ProductSource, options: TableOptions | None = None, base: Item | None = None
+) -> Products:
+    """`base` gives every row of a table its formulas, and a value for each cell left out."""
     if isinstance(source, Sequence) and not isinstance(source, str):
+        if base is not None:
+            raise InputError("item gives defaults to a table's rows. A list of items needs none.")
         for item in source:
             require_finite_optimum(item)
         names = pd.Series([item.name for item in source], dtype="str")
         given = {n: [getattr(item, n) for item in source] for n in LABELS}
         labels = [(n, pd.Series(texts, dtype="str")) for n, texts in given.items() if any(texts)]
-        return Products(Catalogue.of(source), names, labels, {}, [])
-    options = options or TableOptions()
-    table = read_table(source, options, wanted_fields(options))
-    layout = lay_out(table, options)
+        stated = {row: item for row, item in enumerate(source) if has_formulas(item)}
+        return Products(Catalogue.of_numbers(source), names, labels, {}, [], None, stated)
+    options, required = options or TableOptions(), REQUIRED if base is None else ()
+    table = read_table(source, options, wanted_fields(options, required))
+    parameters = parameter_columns(table, base, options)
+    kept = [*options.keep, *(table.headers[index] for index in parameters.values())]
+    layout = lay_out(table, replace(options, keep=kept), required)
     errors, notes = table.faults_by_position(), [*table.notes, *layout.notes]
-    values = read_values(table, layout, options, errors, notes)
-    values |= {name: _read_curve(table, layout, name, errors) for name in CURVES}
-    levels, lists = _read_levels(table, layout, errors), _read_lists(table, layout, errors)
+    defaults = numbers_of(base) if base else ItemNumbers.of({})
+    values = read_values(table, layout, options, errors, notes, required, defaults)
+    values |= {n: _read_curve(table, layout, n, defaults.get(n), errors) for n in CURVES}
+    levels = _read_levels(table, layout, base.green_levels if base else (0.0,), errors)
+    lists = _read_lists(table, layout, rule_lists(base) if base else RuleLists(), errors)
     catalogue = Catalogue(ItemNumbers.of(values), *levels, *lists)
-    for rule in _rules(catalogue):
+    for rule in () if base and has_formulas(base) else _rules(catalogue):
         broken = np.broadcast_to(rule.broken, len(table)) if np.any(rule.broken) else ()
         for position in np.flatnonzero(broken).tolist():
             if position not in errors:
@@ -124,7 +139,10 @@ def read_products(source: ProductSource, options: TableOptions | None = None) ->
         names = pd.Series("", index=range(len(table)), dtype="str")
     others = [(table.headers[index], as_stored(table.columns[index])) for index in layout.others]
     index = source.index if isinstance(source, pd.DataFrame) else None
-    return Products(catalogue, names, others, errors, notes, index)
+    stated = {}
+    if base and has_formulas(base):
+        stated = rows_with_formulas(base, table, catalogue, names, parameters, options, errors)
+    return Products(catalogue, names, others, errors, notes, index, stated)
 
 
 def _rules(catalogue: Catalogue) -> Iterator[validity.Rule]:
@@ -140,7 +158,9 @@ def read_values(
     errors: dict[int, str],
     notes: list[str],
     required: Sequence[str] = REQUIRED,
+    defaults: ItemNumbers | None = None,
 ) -> dict[FieldName, Array]:
+    defaults = defaults or ItemNumbers.of({})
     given = {
         name: index
         for header, index in layout.fields.items()
@@ -153,7 +173,7 @@ def read_values(
         errors[position] = (
             f"{table.place(position)}: this is a totals row or an average. Delete it."
         )
-    values = {n: np.broadcast_to(field.absent, len(table)) for n, field in NUMERIC_FIELDS.items()}
+    values = {n: np.broadcast_to(defaults.get(n), len(table)) for n in NUMERIC_FIELDS}
     for (name, index), numbers in zip(given.items(), columns, strict=True):
         for position in np.flatnonzero(numbers.unreadable).tolist():
             errors.setdefault(position, unreadable_message(table, position, index))
@@ -176,7 +196,7 @@ def read_values(
                 errors.setdefault(position, f"{table.place(position, index)}: {message}")
         if name.endswith("_cost") and (has_percent or says_percent):
             notes.append(f"Percentages in {name} were read as amounts of money: 6% is 0.06.")
-        column[empty] = NUMERIC_FIELDS[name].absent
+        column[empty] = defaults.get(name)
         values[name] = column
     return values
 
@@ -212,24 +232,26 @@ def spelled(cell: Any) -> Any:
     return f"[{' '.join(texts)}]"
 
 
-def _read_curve(table: Table, layout: Layout, name: FieldName, errors: dict[int, str]) -> Array:
+def _read_curve(
+    table: Table, layout: Layout, name: FieldName, default: float, errors: dict[int, str]
+) -> Array:
     if name not in layout.fields:
-        return np.broadcast_to(0.0, len(table))
+        return np.broadcast_to(default, len(table))
 
-    def kind(text: str) -> int:
-        return CURVES[name].index(curve_name(name, text)) if text else 0
+    def kind(text: str) -> float:
+        return CURVES[name].index(curve_name(name, text)) if text else default
 
     kinds, codes = _parsed(table, layout.fields[name], kind, errors)
     return np.array(kinds, dtype=float)[codes]
 
 
 def _read_lists(
-    table: Table, layout: Layout, errors: dict[int, str]
+    table: Table, layout: Layout, default: RuleLists, errors: dict[int, str]
 ) -> tuple[list[RuleLists], Indices | None]:
-    lists, codes = [RuleLists()], None
+    lists, codes = [default], np.zeros(len(table), dtype=np.intp) if any(default) else None
     for name in LISTS:
         if name in layout.fields and len(table):
-            parse = partial(_parse_list_cell, name)
+            parse = partial(_parse_list_cell, name, getattr(default, name))
             parsed, own = _parsed(table, layout.fields[name], parse, errors)
             codes, pairs = pd.factorize(own + len(parsed) * (0 if codes is None else codes))
             both = (divmod(pair, len(parsed)) for pair in pairs.tolist())
@@ -237,13 +259,15 @@ def _read_lists(
     return lists, codes
 
 
-def _parse_list_cell(name: str, text: str) -> tuple[Any, ...]:
-    return parse_list(name, text) if text.strip("[]") else ()
+def _parse_list_cell(name: str, default: tuple[Parsed, ...], text: str) -> tuple[Parsed, ...]:
+    return parse_list(name, text) if text.strip("[]") else () if text else default
 
 
-def _read_levels(table: Table, layout: Layout, errors: dict[int, str]) -> tuple[Array, Indices]:
+def _read_levels(
+    table: Table, layout: Layout, default: Sequence[float], errors: dict[int, str]
+) -> tuple[Array, Indices]:
     if "green_levels" not in layout.fields or not len(table):
-        return np.zeros(len(table)), np.ones(len(table), dtype=np.intp)
+        return np.tile(default, len(table)), np.full(len(table), len(default), dtype=np.intp)
     too_many = InputError(
         f"{table.source}: the rows offer over {MAX_TOTAL_LEVELS:,} levels in all. "
         "Split the table, or offer fewer green_levels."
@@ -252,7 +276,7 @@ def _read_levels(table: Table, layout: Layout, errors: dict[int, str]) -> tuple[
 
     def parse(text: str) -> Array:
         nonlocal total
-        levels = np.array(parse_levels(text or "0") if total <= MAX_TOTAL_LEVELS else [0.0])
+        levels = np.array(parse_levels(text or default) if total <= MAX_TOTAL_LEVELS else [0.0])
         total += len(levels)
         return levels
 

@@ -71,6 +71,10 @@ class Substitution:
             return self._constant(node, lambda: value(node, exception=False))
         if node.is_named_expression_type():
             return self(node.expr)
+        if isinstance(node, nodes.ProductExpression) and not self._strict:
+            factor = self(node.args[0])
+            if is_number(factor) and factor == 0:  # as for each region but one
+                return 0.0
         arguments = [self(argument) for argument in node.args]
         numbers = [argument for argument in arguments if is_number(argument)]
         if len(numbers) == len(arguments):

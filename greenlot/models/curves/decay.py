@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+from greenlot.arrays import Num
 from greenlot.models.curves.elementary import (
     FAR,
     LARGEST_EXPONENT,
     TINY,
-    Num,
     expm1,
     log1p,
     polynomial,

@@ -6,7 +6,8 @@ The proof asks two things of a curve. Revenue must bend one way as a function of
 
 from typing import NamedTuple
 
-from greenlot.models.curves.elementary import FAR, TINY, Num, at_least, exp, log1p, power, sqrt
+from greenlot.arrays import Num
+from greenlot.models.curves.elementary import FAR, TINY, at_least, exp, log1p, power, sqrt
 
 NAMES = ("quadratic", "exponential", "constant_elasticity")
 QUADRATIC, EXPONENTIAL, CONSTANT_ELASTICITY = 0, 1, 2

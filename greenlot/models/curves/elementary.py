@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable
 from importlib import import_module
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
-Num = Any  # a float, an array or a Pyomo expression
+from greenlot.arrays import Num
 
 TINY = 1e-300
 FAR = 1e60  # stands for no end, and can still be squared and multiplied
@@ -41,6 +40,10 @@ def _float_sqrt(y: float) -> float:
 
 def _float_at_least(y: float, floor: float) -> float:
     return y if y > floor else floor
+
+
+def _float_nan_as_0(y: float) -> float:
+    return y if y == y else 0.0
 
 
 def _library(y: Num) -> ModuleType:
@@ -77,8 +80,13 @@ def sqrt(y: Num) -> Num:
 
 
 def at_least(y: Num, floor: float) -> Num:
-    """NaN counts as below the floor."""
-    return _float_at_least(y, floor) if type(y) is float else np.fmax(y, floor)
+    return _float_at_least(y, floor) if type(y) is float else np.maximum(y, floor)
+
+
+def nan_as_0(y: Num) -> Num:
+    if type(y) is float:
+        return _float_nan_as_0(y)
+    return np.fmax(y, 0.0) if isinstance(y, np.ndarray | np.generic) else y
 
 
 def polynomial(c: tuple[float, ...], y: Num, terms: int) -> Num:
@@ -106,4 +114,5 @@ ON_FLOATS: dict[object, Callable[..., float]] = {
     power: _float_power,
     sqrt: _float_sqrt,
     at_least: _float_at_least,
+    nan_as_0: _float_nan_as_0,
 }

@@ -2,16 +2,8 @@
 
 from typing import NamedTuple
 
-from greenlot.models.curves.elementary import (
-    FAR,
-    TINY,
-    Num,
-    exp,
-    expm1,
-    log1p,
-    polynomial,
-    series_terms,
-)
+from greenlot.arrays import Num
+from greenlot.models.curves.elementary import FAR, TINY, exp, expm1, log1p, polynomial, series_terms
 
 NAMES = ("hyperbolic", "exponential")
 HYPERBOLIC, EXPONENTIAL = 0, 1

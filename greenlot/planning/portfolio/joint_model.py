@@ -11,25 +11,23 @@ from greenlot.arrays import Array
 from greenlot.models.algebraic.building.item_block import Region
 from greenlot.models.algebraic.building.portfolio_model import build_portfolio
 from greenlot.models.algebraic.editing.extension import Extension, apply_extension
+from greenlot.models.algebraic.editing.rewards import may_raise_profit
 from greenlot.models.algebraic.editing.row_sizes import user_violations
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.programs.program import Program, built_sizes, program_for
 from greenlot.models.algebraic.rows import evaluated
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
-from greenlot.models.starting_points import Start, grid_start
+from greenlot.models.starting_points import Start
 from greenlot.models.variable_bounds import (
     VariableBounds,
     hull,
     outer_bounds,
-    profitable_bounds,
-    wide_bounds,
 )
 from greenlot.planning.portfolio.selection import Selection
 from greenlot.solvers.driving.ipopt_calls import run_ipopt
 from greenlot.solvers.driving.region_search import decisions
 from greenlot.solvers.driving.runs import Outcome, Run, attempt
-from greenlot.solvers.interval.rewards import may_raise_profit
 from greenlot.verification.exclusion import rules_out
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
 from greenlot.verification.stationarity import Conditions, conditions_at
@@ -70,12 +68,11 @@ class JointModel:
         self.snapshot = Snapshot(model)
         self.may_raise_profit = may_raise_profit(self.snapshot)
         # Under shared caps alone, an item that loses money is better dropped. Coupled, maybe not.
-        box_at = wide_bounds if extend else profitable_bounds
         self.boxes = [
             {
-                w: part.trusted(box)
+                w: box
                 for w in part.item.green_levels
-                if ok and (box := box_at(part.loose, w))
+                if ok and (box := part.search_box(w, is_wide=extend is not None))
             }
             for part, ok in zip(self.snapshot.parts, possible, strict=True)
         ]
@@ -119,11 +116,7 @@ class JointModel:
                 continue
             box = self.boxes[row][level]
             known = start.decisions[:, row].tolist()
-            at = (
-                Start(level, *known[1:])
-                if start.stocked[row]
-                else part.within_rules(grid_start(part.loose, level, box))
-            )
+            at = Start(level, *known[1:]) if start.stocked[row] else part.start_in(level, box, None)
             cases.append(self._in_regime(row, at, box))
         best = None
         for _ in range(3):
@@ -136,7 +129,7 @@ class JointModel:
             turned = [
                 self._past_onset(row, case, found.points[row]) for row, case in enumerate(cases)
             ]
-            if [case.decays for case in turned] == [case.decays for case in cases]:
+            if [case.regime for case in turned] == [case.regime for case in cases]:
                 break
             cases = turned
         return best
@@ -154,7 +147,7 @@ class JointModel:
         part = self.snapshot.parts[row]
         if case.stocked and math.isclose(at.stockout_time, part.onset, rel_tol=1e-6):
             regimes = part.regimes(self.boxes[row][at.green_level])
-            if (other := not case.decays) in regimes:
+            if (other := not case.regime) in regimes:
                 return Region(at, regimes[other], at.green_level, other)
         return dataclasses.replace(case, start=at) if case.stocked else case
 

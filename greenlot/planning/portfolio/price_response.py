@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from greenlot.arrays import Array
+from greenlot.arrays import Array, Num
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.curves.elementary import Num
 from greenlot.models.resources import with_own_caps, with_resource_prices
 from greenlot.planning.portfolio.selection import Selection
 from greenlot.solvers.exact.search import find_optima

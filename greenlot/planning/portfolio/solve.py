@@ -14,6 +14,7 @@ from greenlot.files.products.reading import Products, ProductSource, read_produc
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.catalogue import Catalogue
+from greenlot.models.item import refuse_formulas
 from greenlot.models.plan import DECISIONS, PLAN_FIELDS
 from greenlot.models.resources import RESOURCES, USAGE_NAMES
 from greenlot.planning.portfolio import methods
@@ -89,6 +90,8 @@ def solve_portfolio(
     limits = {name: positive(name, cap) for name, cap in given if cap is not None}
     caps, gap = np.array([limits.get(name, math.inf) for name in RESOURCES]), positive("gap", gap)
     products = read_products(items, table_options)
+    for item in products.with_formulas.values():
+        refuse_formulas(item, "portfolio", "Solve it alone, or with batch.")
     rows = products.valid_rows("portfolio", MAX_ITEMS)
     catalogue = products.catalogue.take(rows)
     if extend is None and solver is None:

@@ -5,7 +5,7 @@ from matplotlib.ticker import MaxNLocator
 
 from greenlot.errors import InputError
 from greenlot.experiments import plan_profiles
-from greenlot.models.item import Item
+from greenlot.models.item import Item, refuse_formulas
 from greenlot.models.plan import Plan
 from greenlot.reports.figures.style import (
     BLUE,
@@ -17,9 +17,9 @@ from greenlot.reports.figures.style import (
     single,
 )
 from greenlot.reports.labels import Labels
-from greenlot.reports.wording import added_terms, costs_of
+from greenlot.reports.wording import costs_of
 from greenlot.text import plain
-from greenlot.verification.result import Result
+from greenlot.verification.result import Result, added_terms
 
 
 def _plan(result: Result) -> Plan:
@@ -30,7 +30,9 @@ def _plan(result: Result) -> Plan:
 
 def profit_label(item: Item) -> str:
     labels = Labels.of(item)
-    return f"profit {labels.per_time}" + (f" ({labels.currency})" if labels.currency else "")
+    return f"{item.objective} {labels.per_time}" + (
+        f" ({labels.currency})" if labels.currency else ""
+    )
 
 
 def stock(result: Result) -> Figure:
@@ -63,16 +65,24 @@ def costs(result: Result) -> Figure:
     amounts = dict(sorted(costs_of(plan).items(), key=lambda pair: -pair[1]))
     if added := added_terms(result):
         amounts["added terms"] = -added
-    amounts["profit"] = plan.profit_rate + added
+    if result.minimises:
+        title, whole, amounts["cost"] = (
+            "what the cost is made of",
+            plan.cost_rate,
+            plan.cost_rate - added,
+        )
+    else:
+        title, whole = "where the revenue goes", plan.revenue_rate
+        amounts["profit"] = plan.profit_rate + added
     labels = Labels.of(result.item)
     unit = f"{labels.currency or 'money'} {labels.per_time}"
-    figure, axes = single("where the revenue goes", result.item.name, unit, "use")
+    figure, axes = single(title, result.item.name, unit, "line of the account")
     bars = axes.barh(
         range(len(amounts)), list(amounts.values()), color=[ORANGE] * (len(amounts) - 1) + [BLUE]
     )
     axes.bar_label(
         bars,
-        [f"{a / (plan.revenue_rate or 1):.1%}" for a in amounts.values()],
+        [f"{a / (whole or 1):.1%}" for a in amounts.values()],
         padding=3,
         fontsize=9,
     )
@@ -87,7 +97,10 @@ def profit_by_level(result: Result) -> Figure:
     """The best profit found at each greenness level."""
     plan, levels = _plan(result), result.levels
     figure, axes = single(
-        "profit by level", result.item.name, label("green_level"), profit_label(result.item)
+        f"{result.item.objective} by level",
+        result.item.name,
+        label("green_level"),
+        profit_label(result.item),
     )
     marker = "o" if len(levels) <= 40 else ""
     axes.plot(
@@ -115,6 +128,7 @@ def profit_by_level(result: Result) -> Figure:
 
 def profit_by_price(result: Result) -> Figure:
     """The best profit at each price and the plan's level, without any extension."""
+    refuse_formulas(result.item, "this figure", "Vary min_price with sensitivity.")
     plan, limits = _plan(result), result.item.limits
     curve = plan_profiles.profit_by_price(result.item, plan)
     title = f"profit by price at level {plain(plan.green_level)}"

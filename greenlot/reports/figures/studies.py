@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from greenlot.errors import InputError
-from greenlot.experiments.sensitivity import with_objective
+from greenlot.experiments.sensitivity import aim_of, with_objective
 from greenlot.reports.figures.style import (
     BLUE,
     GREY,
@@ -41,16 +41,15 @@ def _check(study: pd.DataFrame, response: str, *, two_way: bool) -> str:
 
 def tornado(study: pd.DataFrame) -> Figure:
     """The change in profit at the lowest and highest value tried of each parameter."""
-    name = _check(study, "profit_change", two_way=False)
+    aim = aim_of(study)
+    name, change = _check(study, f"{aim}_change", two_way=False), study[f"{aim}_change"]
     # Not stocking earns nothing, which is a known change of -100%.
-    dropped = (study["status"] == "unprofitable") & bool(study["profit_change"].notna().any())
-    solved = study.assign(profit_change=study["profit_change"].mask(dropped, -1.0)).dropna(
-        subset="profit_change"
-    )
-    ends = solved.sort_values("value").groupby("parameter")["profit_change"].agg(["first", "last"])
+    dropped = (study["status"] == "unprofitable") & bool(change.notna().any())
+    solved = study.assign(moved=change.mask(dropped, -1.0)).dropna(subset="moved")
+    ends = solved.sort_values("value").groupby("parameter")["moved"].agg(["first", "last"])
     ends = ends.loc[ends.abs().max(axis=1).sort_values().index]
     figure, axes = single(
-        "what moves profit most", name, "change in profit", "parameter", 2.1 + 0.27 * len(ends)
+        f"what moves {aim} most", name, f"change in {aim}", "parameter", 2.1 + 0.27 * len(ends)
     )
     rows = np.arange(len(ends))
     axes.barh(rows + 0.19, ends["first"], 0.38, color=ORANGE, label="lowest value tried")
@@ -81,12 +80,12 @@ def lines(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
 
 
 def one_by_one(study: pd.DataFrame) -> Iterator[Figure]:
-    """A figure of profit for each parameter, all on one scale."""
-    study = with_objective(study)
+    """A figure of profit or cost for each parameter, all on one scale."""
+    study, aim = with_objective(study), aim_of(study)
     for parameter, group in study.groupby("parameter", sort=False):
-        figure = new_figure(f"profit against {label(str(parameter))}")
-        span = _shared_range(study["profit_rate"])
-        _draw_response(figure.add_subplot(), group, "profit_rate", span)
+        figure = new_figure(f"{aim} against {label(str(parameter))}")
+        span = _shared_range(study[f"{aim}_rate"])
+        _draw_response(figure.add_subplot(), group, f"{aim}_rate", span)
         legend_below(figure, 3)
         yield figure
 
@@ -152,13 +151,13 @@ def grid(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
 
 def frontier(points: pd.DataFrame, name: str = "") -> Figure:
     """Profit against emissions, with the greenness level marked wherever it changes."""
-    solved = with_objective(points).dropna(subset="profit_rate")
-    figure, axes = single(
-        "profit against emissions", name, label("emissions_rate"), label("profit_rate")
-    )
-    axes.plot(solved["emissions_rate"], solved["profit_rate"], color=BLUE, marker="o")
+    aim = aim_of(points)
+    rate = f"{aim}_rate"
+    solved = with_objective(points).dropna(subset=rate)
+    figure, axes = single(f"{aim} against emissions", name, label("emissions_rate"), label(rate))
+    axes.plot(solved["emissions_rate"], solved[rate], color=BLUE, marker="o")
     for _, row in solved[solved["green_level"].diff() != 0].iterrows():
-        at = row["emissions_rate"], row["profit_rate"]
+        at = row["emissions_rate"], row[rate]
         axes.annotate(
             f"w={plain(row['green_level'])}",
             at,

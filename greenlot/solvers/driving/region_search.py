@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -18,8 +17,8 @@ from greenlot.models.buying_rules import tidy
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import QUANTITY_LIMITS
 from greenlot.models.item import buying_rules
-from greenlot.models.starting_points import Start, grid_start
-from greenlot.models.variable_bounds import VariableBounds, hull, profitable_bounds, wide_bounds
+from greenlot.models.starting_points import Start
+from greenlot.models.variable_bounds import VariableBounds, hull
 from greenlot.solvers.driving.runs import OUT_OF_TIME, Outcome, Run, attempt
 from greenlot.solvers.driving.whole_integers import whole_outcomes
 from greenlot.solvers.exact.search import find_optima
@@ -44,8 +43,13 @@ def decisions(part: ItemBlock, values: dict[int, float]) -> Start:
     at, order = Start(level, price, t1, length), math.nan
     # The integers are whole, so a value that a rule holds differs from its own by rounding alone.
     ruled = part.within_rules(at) if all(map(math.isfinite, at[:4])) and length > 0 else at
-    if all(math.isclose(a, b, rel_tol=1e-6) for a, b in zip(at[:4], ruled, strict=False)):
+    if all(math.isclose(a, b, rel_tol=1e-6) for a, b in zip(at[:4], ruled[:4], strict=True)):
         at = ruled
+    at = at._replace(
+        variables={
+            n: values.get(id(v := part.block.component(n)), v.value) for n in part.item.decisions
+        }
+    )
     if part.rules.has_surplus:
         order, step = values[id(part.variables["order_quantity"])], part.numbers.order_multiple
         allowed = [least for least, _ in part.rules.tiers]
@@ -57,7 +61,7 @@ def decisions(part: ItemBlock, values: dict[int, float]) -> Start:
 
 def claim_at(snapshot: Snapshot, values: dict[int, float], claim: Claim) -> Claim:
     """The claim with the decisions of a solution."""
-    level, price, t1, length, order, _ = decisions(snapshot.parts[0], values)
+    level, price, t1, length, order = decisions(snapshot.parts[0], values)[:5]
     return dataclasses.replace(
         claim,
         green_level=level,
@@ -75,7 +79,7 @@ class RegionSearch:
     def __init__(self, task: Task, *, is_global: bool = False, driver: str | None = None) -> None:
         self.task, self.is_global, self.driver = Job.of(task), is_global, driver
         self.snapshot = self.task.snapshot
-        self.floor = 0.0  # a global solver looks only for plans that earn more
+        self.floor = self.task.floor  # a global solver looks only for plans that earn more
         self.part = self.snapshot.parts[0]
         self.options = dict(task.options)
         default = _RESTARTS_WHEN_EXTENDED if self.snapshot.is_extended and not is_global else 0
@@ -91,13 +95,8 @@ class RegionSearch:
         )
 
     def solve(self, run: Run) -> list[Claim]:
-        numbers = self.part.loose
-        box_at = wide_bounds if self.task.may_raise_profit else profitable_bounds
-        boxes = {
-            w: self.part.trusted(box)
-            for w in self.task.item.green_levels
-            if (box := box_at(numbers, w))
-        }
+        is_wide, levels = self.task.may_raise_profit, self.task.item.green_levels
+        boxes = {w: box for w in levels if (box := self.part.search_box(w, is_wide=is_wide))}
         claims = [
             Claim(
                 termination="infeasible",
@@ -118,9 +117,7 @@ class RegionSearch:
         claims, levels = [], []
         for level, box in boxes.items():
             if self.task.time_left() > 0:
-                levels.append(
-                    (self._cases_at(level, self.part.trusted(box)), self.part.trusted(box))
-                )
+                levels.append((self._cases_at(level, box), box))
             else:
                 claims.append(Claim(termination="stopped", green_level=level, message=OUT_OF_TIME))
         levels.sort(key=lambda level: -level[0][0].start.score)
@@ -131,32 +128,36 @@ class RegionSearch:
                 claims += self._with_bound(self._solve_level(run, cases, share), box)
         return claims
 
-    def _start(self, level: float, box: VariableBounds, stretch: float | None = None) -> Start:
-        return self.part.within_rules(grid_start(self.part.loose, level, box, stretch))
-
     def _cases_at(self, level: float, box: VariableBounds) -> list[Region]:
         cases = [
-            Region(self._start(level, region), region, level, decays)
-            for decays, region in self.part.regimes(box).items()
+            Region(self.part.start_in(level, region, regime), region, level, regime)
+            for regime, region in self.part.regimes(box).items()
         ]
         return sorted(cases, key=lambda case: -case.start.score)
 
     def _solve_all_levels(self, run: Run, boxes: dict[float, VariableBounds]) -> list[Claim]:
         whole = hull(list(boxes.values()))
         # Branching on the regime leaves a local solver with nodes that have no interior.
-        regions: Mapping[Any, VariableBounds] = (
-            {None: whole} if self.is_global else self.part.regimes(whole)
+        regions: Mapping[int | None, VariableBounds] = (
+            {None: whole}
+            if self.is_global and not self.snapshot.has_formulas
+            else dict(self.part.regimes(whole).items())
         )
         cases = []
-        for decays, region in regions.items():
-            own = {w: self.part.regimes(box).get(decays, box) for w, box in boxes.items()}
-            starts = [self._start(level, box) for level, box in own.items()]
-            cases.append(Region(max(starts, key=lambda start: start.score), region, None, decays))
+        for regime, region in regions.items():
+            own = {
+                w: box if regime is None else self.part.regimes(box).get(regime, box)
+                for w, box in boxes.items()
+            }
+            starts = [self.part.start_in(level, box, regime) for level, box in own.items()]
+            cases.append(Region(max(starts, key=lambda start: start.score), region, None, regime))
         cases.sort(key=lambda case: -case.start.score)
         claims: list[Claim] = []
         for case in cases:
-            seconds = self.task.time_left() * (1.0 if case is cases[-1] else 0.7)
-            claims += self._claims(run, case, seconds)
+            seconds = self.task.time_left() * (
+                1.0 if case is cases[-1] else 1.4 / (len(cases) - cases.index(case))
+            )
+            claims += self._claims(run, case, seconds, self.floor)
         if self.snapshot.is_extended and not self.is_global:
             # A user's row may be nonconvex between levels, which misleads local branching.
             claims += self.solve_within(run, boxes)
@@ -172,7 +173,9 @@ class RegionSearch:
                     break
                 continue
             # The last regime needs some time too, or the level would have no bound.
-            seconds = (self.task.time_left() - reserved) * (1.0 if case is cases[-1] else 0.8)
+            seconds = (self.task.time_left() - reserved) * (
+                1.0 if case is cases[-1] else 1.6 / (len(cases) - cases.index(case))
+            )
             found = [c.objective or 0.0 for c in claims if c.termination == "converged"]
             # Beside a big M, a solver's objective may belong to no real plan.
             floor = max([self.floor, *(() if self.snapshot.integer_names else found)])
@@ -185,7 +188,9 @@ class RegionSearch:
         def from_start(start: Start, user_share: float | None = None) -> list[Claim]:
             # One run that hangs must leave time for the others.
             seconds = min(self.task.time_left(), max(self.task.time_left() / 3, 1.0))
-            return self._claims(run, dataclasses.replace(case, start=start), seconds, 0, user_share)
+            return self._claims(
+                run, dataclasses.replace(case, start=start), seconds, self.floor, user_share
+            )
 
         claims = from_start(case.start)
         if self.restarts and self.snapshot.is_extended and self.task.time_left() > 0:
@@ -200,12 +205,15 @@ class RegionSearch:
             enough = count >= max(self.restarts, 0 if solved else _RESTARTS_AFTER_FAILURE)
             if enough or self.task.time_left() <= 0:
                 break
-            claims += from_start(self._start(level, case.box, stretch), 0.0 if count % 2 else None)
+            claims += from_start(
+                self.part.start_in(level, case.box, case.regime, stretch),
+                0.0 if count % 2 else None,
+            )
         return claims
 
     def _best_under_rules(self, level: float, box: VariableBounds) -> list[Start]:
         """Buying rules make many peaks. The best without the extension is a good place to look."""
-        if not buying_rules(self.task.item):
+        if self.snapshot.has_formulas or not buying_rules(self.task.item):
             return []
         best = find_optima(Catalogue.of([self.task.item]).at_levels(np.array([level])))
         low, high = box.stockout_time
@@ -224,7 +232,7 @@ class RegionSearch:
         run: Run,
         case: Region,
         seconds: float,
-        floor: float = 0.0,
+        floor: float,
         user_share: float | None = None,
     ) -> list[Claim]:
         if seconds <= 0:

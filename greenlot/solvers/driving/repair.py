@@ -5,7 +5,6 @@ import dataclasses
 from greenlot.models.algebraic.building.item_block import Region
 from greenlot.models.algebraic.programs.program import program_for
 from greenlot.models.starting_points import Start
-from greenlot.models.variable_bounds import outer_bounds
 from greenlot.solvers.driving.region_search import claim_at
 from greenlot.solvers.driving.whole_integers import finished
 from greenlot.solvers.job import Job
@@ -15,10 +14,10 @@ from greenlot.solvers.protocol import Claim
 def repaired(job: Job, claim: Claim, at: Start) -> Claim | None:
     """IPOPT from the point, with every row and variable scaled as it is there."""
     snapshot, part = job.snapshot, job.snapshot.parts[0]
-    regimes = part.regimes(part.trusted(outer_bounds(part.loose, at.green_level)))
-    decays = at.stockout_time > part.onset
-    decays = decays if decays in regimes else not decays
-    region = Region(at, regimes[decays], at.green_level, decays)
+    box, regime = part.search_box(at.green_level, is_wide=True), part.regime_at(at)
+    if box is None or regime not in part.regimes(box):
+        return None
+    region = Region(at, part.regimes(box)[regime], at.green_level, regime)
     program = program_for(snapshot, [region], claim.variables)
     outcome = finished(program, program.start, f"{claim.message}, and IPOPT mended its point")
     if outcome is None or outcome.point is None:

@@ -53,7 +53,12 @@ def narrowed(
     cost = unit_cost(item, level, node.supplier_price)
     low = price_above(lists, max(node.price.low, cost))
     high = price_below(lists, node.price.high)
-    if low > high or node.order.low > node.order.high or node.cycle.low > node.cycle.high:
+    # A discount's least order may lie a last digit above the multiple that it stands for.
+    if (
+        low > high
+        or node.order.low > node.order.high * (1.0 + 1e-14)
+        or node.cycle.low > node.cycle.high
+    ):
         return Narrowed(node, 0.0, low)
     margin, centre = best_margin(level, cost, low, high)
     if margin <= target:

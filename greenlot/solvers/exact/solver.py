@@ -8,6 +8,7 @@ import numpy as np
 
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.catalogue import Catalogue
+from greenlot.models.item import refuse_formulas
 from greenlot.solvers.exact.search import Optima, find_optima
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Abilities, Claim, Task
@@ -35,6 +36,7 @@ class Exact:
         return find_optima(catalogue, row_seconds=row_seconds)
 
     def solve(self, task: Task) -> Sequence[Claim]:
+        refuse_formulas(task.item, "exact")
         job = Job.of(task)
         if job.restated and not job.restated.is_everything:
             raise UnsupportedError(

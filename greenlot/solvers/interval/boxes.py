@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
-from greenlot.solvers.interval.problem import Variable
+from greenlot.expressions.variables import Variable
 
 FARTHEST = 60.0  # in `stretched` units, so about 1e26 times a variable's scale
 _NARROWEST = 1e-11

@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from greenlot.arrays import Array
+from greenlot.arrays import Array, Num
 from greenlot.expressions.functions import Function
 from greenlot.models.closed_forms import LARGEST_EXPOSURE, decay_totals, stock_time
 from greenlot.models.curves import decay, demand, waiting
-from greenlot.models.curves.elementary import SERIES_BELOW, SERIES_TERMS, Num
+from greenlot.models.curves.elementary import SERIES_BELOW, SERIES_TERMS
 
 CURVE_ERROR = 1e-11  # relative. The tests hold each total and its slopes to a tenth of this
 _SYMBOLIC_EXPOSURE = 8.0  # a local solve only guides the search, so it may be wrong beyond this

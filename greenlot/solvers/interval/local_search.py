@@ -5,12 +5,12 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from greenlot.arrays import Array
+from greenlot.arrays import Array, Num
 from greenlot.expressions.lowering import Lowering
-from greenlot.models.curves.elementary import Num
+from greenlot.expressions.variables import Variable
 from greenlot.processes.interrupts import signals_not_swallowed
 from greenlot.solvers.driving.ipopt_calls import DEFAULT_OPTIONS
-from greenlot.solvers.interval.problem import Problem, Variable
+from greenlot.solvers.interval.problem import Problem
 
 _KEPT_WITHIN = 1e-9  # of a row's terms
 _OPTIONS = DEFAULT_OPTIONS | {

@@ -5,7 +5,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from greenlot.expressions.terms import Atom, Term
-from greenlot.solvers.interval.problem import Problem, Row, Variable, weight_of
+from greenlot.expressions.variables import Variable
+from greenlot.solvers.interval.problem import Problem, Row, weight_of
 
 _EASING = 1e-12  # of a bound that a row gives
 

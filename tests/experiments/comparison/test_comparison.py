@@ -62,12 +62,12 @@ def test_a_comparison_resumes_and_reuses_only_matching_runs(tmp_path):
     assert not gl.compare(items[:1], ["exact"], journal=tmp_path, time_limit=9).notes
 
 
-def test_a_stored_journal_still_opens():
+def test_a_stored_journal_still_opens(berries):
     records = Journal(ROOT / "tests/stored").records
-    assert trials.best_known(list(records.values())) == pytest.approx(445.592381347)
+    assert trials.best_known(list(records.values()), berries) == pytest.approx(445.592381347)
 
 
-def test_a_stored_journal_of_an_item_with_rules_still_opens():
+def test_a_stored_journal_of_an_item_with_rules_still_opens(berries):
     (record,) = Journal(ROOT / "tests/stored/compare_with_rules").records.values()
     item = gl.load(ROOT / "tests/stored/item_v1_rules.toml")
     assert record.profit == pytest.approx(gl.solve(item).objective)

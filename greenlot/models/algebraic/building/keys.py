@@ -1,6 +1,6 @@
 """What the built-in variables and the sizes of rows are filed under."""
 
-from typing import Literal, TypeAlias
+from typing import Literal, NewType, TypeAlias
 
 from greenlot.models.fields import FieldName
 
@@ -10,9 +10,10 @@ Name = Literal[
     "decays", "decay_area", "spoiled", "wait_area", "lost", "loss_rate",
     "packs", "cycles", "whole_price",
 ]  # fmt: skip
-Choice = Literal["tag", "ending", "tier"]
+Lifted = NewType("Lifted", str)  # one of the values that an item's formulas give
+Choice = Literal["tag", "ending", "tier", "region"]
 # A level's binary is under that level, and a rule's under its kind and its place in the list.
-Key: TypeAlias = Name | float | tuple[Choice, int]
+Key: TypeAlias = Name | Lifted | float | tuple[Choice, int]
 # "in box" marks a limit that the variable bounds enforce already.
 SizeKey: TypeAlias = Key | FieldName | Literal["objective", "cycle_loss", "one", "in box"]
 

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from greenlot.models.algebraic.aliases import Domain, Expression, Var
 from greenlot.models.algebraic.building.keys import Choice, Key, SizeKey
 from greenlot.models.buying_rules import RuleLists
-from greenlot.models.item import Item, numbers_of, orders_freely, rule_lists
+from greenlot.models.item import Item, has_formulas, numbers_of, orders_freely, rule_lists
 from greenlot.models.variable_bounds import Range, VariableBounds
 
 NewVariable = Callable[[Key, str, Domain], Var]  # the text is its name
@@ -26,8 +26,11 @@ class RuleVariables:
         self.prices = self.lists.listed_prices() or self.lists.allowed_prices
         is_settled = bool(self.lists.listed_prices())
         self.endings = () if is_settled else self.lists.price_endings
+        # Under formulas, each discount is a region.
         discounts = self.lists.quantity_discounts
-        self.tiers = ((0.0, item.unit_cost), *discounts) if discounts else ()
+        self.tiers = (
+            ((0.0, item.unit_cost), *discounts) if discounts and not has_formulas(item) else ()
+        )
 
     def add(
         self, variable: NewVariable, row: NewRow, price: Var, length: Var, order: Var

@@ -15,6 +15,7 @@ from greenlot.models.algebraic.editing import edits
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 from greenlot.models.algebraic.rows import Row, ends, terms_of
 from greenlot.models.algebraic.substitution import Substitution
+from greenlot.models.item import has_formulas
 from greenlot.models.starting_points import Start
 
 
@@ -47,8 +48,23 @@ class Snapshot:
         self._pinned = [(variable, variable.value) for variable in ours if variable.fixed]
 
     @property
+    def has_formulas(self) -> bool:
+        return any(has_formulas(part.item) for part in self.parts)
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether the user added to the model that the item states."""
+        stated = {
+            *self.domain_rows,
+            *(name for part in self.parts for name in part.item.constraints),
+        }
+        own = stated if self.has_formulas else set()
+        return any(row.name not in own for row in self.user_rows) or self.added_terms != []
+
+    @property
     def is_extended(self) -> bool:
-        return bool(self.user_rows) or self.added_terms != []
+        """Whether it is more than the built-in model."""
+        return self.is_edited or self.has_formulas
 
     @property
     def integer_names(self) -> list[str]:
@@ -63,9 +79,16 @@ class Snapshot:
         """Load decisions into the model, with all else recomputed from them."""
         for index, (part, point) in enumerate(zip(self.parts, points, strict=True)):
             part.place(point, stocked is None or stocked[index])
+        known = (
+            self.initial
+            | {n: v for point in points for n, v in point.variables.items()}
+            | dict(variables)
+        )
         for variable in self.user_variables:
-            value = variables.get(variable.name, self.initial[variable.name])
-            variable.set_value(value, skip_validation=True)
+            variable.set_value(known[variable.name], skip_validation=True)
+            if id(variable) in self.chosen_values and variable.name not in variables:
+                source, value = self.chosen_values[id(variable)]
+                variable.set_value(float(source.value == value))
 
     def restore_fixed(self) -> None:
         for variable, value in self._pinned:
@@ -74,7 +97,7 @@ class Snapshot:
     def in_formulation(self, formulation: str) -> "Snapshot":
         """One item's edits, carried over to a model in another formulation."""
         (old,) = self.parts
-        if old.formulation == formulation:
+        if old.formulation == formulation or self.has_formulas:
             return self
         fresh = Snapshot(build_model(old.item, formulation=formulation))
         (new,) = fresh.parts
@@ -111,7 +134,11 @@ class Snapshot:
                 edits.check_user_variable(variable)
         goal = [self.objective] if self.added_terms is None else self.added_terms
         rows = [*(Row("objective", term, -math.inf, math.inf) for term in goal), *rows]
-        found = {id(v): v for row in rows for v in edits.free_variables(row, self.model, ours)}
+        decided = [
+            part.block.component(name) for part in self.parts for name in part.item.decisions
+        ]
+        found = {id(v): v for v in decided if not v.fixed}
+        found |= {id(v): v for row in rows for v in edits.free_variables(row, self.model, ours)}
         for variable in found.values():  # one in a block that is switched off may still be used
             edits.check_user_variable(variable)
         return list(found.values())

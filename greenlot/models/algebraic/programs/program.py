@@ -7,14 +7,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from greenlot.models.algebraic.aliases import Expression, Var
-from greenlot.models.algebraic.building.item_block import Region
-from greenlot.models.algebraic.building.keys import Name, SizeKey, is_discrete
+from greenlot.models.algebraic.building.item_block import SET_BY_LEVEL, Region
+from greenlot.models.algebraic.building.keys import SizeKey, is_discrete
 from greenlot.models.algebraic.editing import row_sizes
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.rows import Row, ends
 from greenlot.models.algebraic.substitution import is_number
-
-_SET_BY_LEVEL: tuple[Name, ...] = ("green_level", "level_squared", "emission_factor")
 
 
 class EmptyProgram(Exception):
@@ -147,7 +145,7 @@ def built_sizes(snapshot: Snapshot, sizes: Sequence[Mapping[SizeKey, float]]) ->
         id(variable): by_key.get(key, 1.0)
         for part, by_key in zip(snapshot.parts, sizes, strict=True)
         for key, variable in part.variables.items()
-        if not is_discrete(key) and key not in _SET_BY_LEVEL
+        if not is_discrete(key) and key not in SET_BY_LEVEL
     }
 
 

@@ -67,7 +67,7 @@ def sampled_starts(snapshot: Snapshot, level: float, box: VariableBounds) -> lis
 
     rows = [r for r in snapshot.user_rows if r.lower < r.upper and is_settled(r.body)]
     terms = [term for term in snapshot.added_terms or () if is_settled(term)]
-    if not rows and not terms:
+    if snapshot.has_formulas or not (rows or terms):
         return []
     with np.errstate(all="ignore"):
         grid, v = _Grid(snapshot, level, box), snapshot.parts[0].loose
@@ -88,7 +88,7 @@ def sampled_starts(snapshot: Snapshot, level: float, box: VariableBounds) -> lis
     tops.sort(key=lambda top: -profit.flat[top])
     decisions = grid.fields.price, grid.fields.stockout_time, grid.fields.cycle_time
     return [
-        Start(level, *(float(column.flat[top]) for column in decisions))
+        Start(level, *np.array([column.flat[top] for column in decisions]).tolist())
         for top in tops[:_MOST_STARTS]
         if top != plain_best
     ]
@@ -97,7 +97,7 @@ def sampled_starts(snapshot: Snapshot, level: float, box: VariableBounds) -> lis
 def require_evaluable(snapshot: Snapshot) -> None:
     """Name a row, or the objective, that has no value anywhere on a wide grid."""
     part, rng = snapshot.parts[0], np.random.default_rng(0)
-    if part.rules.has_surplus:  # the grid has none
+    if part.rules.has_surplus or snapshot.has_formulas:  # the grid has neither
         return
     levels = part.item.green_levels
     goal = snapshot.objective if snapshot.added_terms is None else sum(snapshot.added_terms)

@@ -1,0 +1,63 @@
+"""The range of one term over one box, quickly. Sums are exact, so equal ends compare as equal."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from greenlot.expressions.functions import Reciprocal, Square
+from greenlot.expressions.terms import Atom, Term
+
+End = Fraction | float  # a float only where it is infinite
+Ends = tuple[End, End]
+
+
+def _exact(end: End) -> End:
+    return Fraction(end) if math.isfinite(end) else end
+
+
+def _product(a: Ends, b: Ends) -> Ends:
+    corners = [x * y if x and y else Fraction(0) for x in a for y in b]
+    return min(corners), max(corners)
+
+
+class Ranges:
+    def __init__(self, ends: Mapping[Atom, tuple[float, float]]) -> None:
+        self._known = {(atom, 1): (_exact(low), _exact(high)) for atom, (low, high) in ends.items()}
+
+    def of(self, term: Term) -> Ends:
+        low: End = Fraction(0)
+        high: End = Fraction(0)
+        for monomial, weight in term.parts.items():
+            ends: Ends = weight, weight
+            for atom, power in monomial:
+                ends = _product(ends, self._power(atom, power))
+            low, high = low + ends[0], high + ends[1]
+        return low, high
+
+    def nearest_to_0(self, term: Term) -> float:
+        low, high = self.of(term)
+        return float(min(max(low, 0), high))
+
+    def _power(self, atom: Atom, power: int) -> Ends:
+        if (atom, power) not in self._known:
+            function = atom.function
+            inner: Ends = -math.inf, math.inf
+            if power == 1:
+                inner = self.of(atom.argument) if atom.argument else inner
+            elif power < 0 or power % 2 == 0:
+                function = Reciprocal() if power < 0 else Square()
+                inner = self._power(atom, -power if power < 0 else power // 2)
+            else:
+                return _product(self._power(atom, power - 1), self._power(atom, 1))
+            if function:
+                with np.errstate(all="ignore"):
+                    bounds = function.enclosure(*(np.array([_rounded(end)]) for end in inner))[0]
+                inner = -float(bounds[0, 0]), float(bounds[1, 0])
+            self._known[atom, power] = _exact(inner[0]), _exact(inner[1])
+        return self._known[atom, power]
+
+
+def _rounded(end: End) -> float:
+    return math.inf if end > 1e300 else -math.inf if end < -1e300 else float(end)

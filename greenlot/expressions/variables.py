@@ -1,0 +1,86 @@
+"""Variables, with their ranges and allowed values."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from greenlot.arrays import Array
+from greenlot.expressions.functions import Table
+from greenlot.expressions.terms import Atom, Term
+
+_ON_GRID = 1e-13  # relative. An end this near to an allowed value keeps that value
+
+
+class Grid(NamedTuple):
+    """The allowed values: these offsets, and with a `period` each whole number of it further."""
+
+    offsets: tuple[float, ...]
+    period: float = math.inf
+
+    def above(self, x: Array) -> Array:
+        """The least allowed value that is not below; inf if there is none."""
+        return self._neighbour(x * (1 - _ON_GRID * np.sign(x)), 1)
+
+    def below(self, x: Array) -> Array:
+        return self._neighbour(x * (1 + _ON_GRID * np.sign(x)), 0)
+
+    def _neighbour(self, x: Array, upwards: int) -> Array:
+        first, last = self.offsets[0], self.offsets[-1]
+        offsets = np.array([last - self.period, *self.offsets, first + self.period])
+        repeats = self.period < math.inf
+        base = (
+            np.floor(np.nan_to_num(x, posinf=0, neginf=0) / self.period) * self.period
+            if repeats
+            else 0.0
+        )
+        place = np.searchsorted(offsets[1:-1], x - base, "left" if upwards else "right")
+        found = base + offsets[place + upwards]
+        return np.where(np.abs(x) < 1e12 * self.period, found, x) if repeats else found
+
+    def nearest(self, x: Array) -> Array:
+        below, above = self.below(x), self.above(x)
+        return np.where(x - below < above - x, below, above)
+
+
+WHOLE = Grid((0.0,), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """Below its `scale`, a range is split evenly, and above it by its logarithm.
+
+    One that `is_enumerated` is split to single values before any other.
+    """
+
+    name: str
+    low: float
+    high: float
+    scale: float = 1.0
+    grid: Grid | None = None
+    is_enumerated: bool = False
+    atom: Atom = field(default_factory=Atom)
+
+    @property
+    def term(self) -> Term:
+        return Term.of(self.low if self.low == self.high else self.atom)
+
+    def nearest(self, x: Array) -> Array:
+        """The nearest allowed values."""
+        if self.grid is None:
+            return np.clip(x, self.low, self.high)
+        low, high = self.grid.above(np.array(self.low)), self.grid.below(np.array(self.high))
+        return self.grid.nearest(np.clip(x, low, high))
+
+
+def one_of(name: str, values: Collection[float]) -> Variable:
+    scale, grid = max(map(abs, values)) or 1.0, Grid(tuple(sorted(values)))
+    return Variable(name, min(values), max(values), scale, grid, is_enumerated=True)
+
+
+def tabled(choice: Term, keys: tuple[float, ...], values: Collection[float]) -> Term:
+    if len(set(values)) == 1:
+        return Term.of(next(iter(values)))
+    return choice.through(Table(keys, tuple(map(float, values))))
