@@ -62,3 +62,12 @@ def printable(text: str) -> str:
 def as_typed(text: str) -> str:
     """A command-line argument as text, even where the locale could not decode it."""
     return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
+def percent(share: float) -> str:
+    """Two significant digits, so that a small share does not read as none.
+
+    >>> percent(0.1437), percent(3.2e-5), percent(4e-12)
+    ('14%', '0.0032%', 'under 0.0001%')
+    """
+    return "under 0.0001%" if 0 < share < 1e-6 else f"{number(100 * share, 2)}%"

@@ -90,6 +90,12 @@ def portfolio(
     max_emissions: Annotated[
         float | None, Option(metavar="X", help="Emissions per unit time.")
     ] = None,
+    suppliers: Annotated[
+        str | None, Option(metavar="FILE", help="A table of supplier and delivery_cost.")
+    ] = None,
+    one_of: Annotated[
+        str | None, Option(metavar="COL", help="Stock at most one of the rows that share a value.")
+    ] = None,
     extend: o.Extend = None,
     solver: Annotated[
         str | None, Option(metavar="NAME", help="Solve one Pyomo model with bonmin or scip.")
@@ -106,15 +112,15 @@ def portfolio(
     keep: o.Keep = None,
     as_json: o.Json = False,
 ) -> Reply:
-    """Plan many products under shared limits."""
+    """Plan many products under shared limits and deliveries."""
     from greenlot.files.disk import check_output, check_page
     from greenlot.files.tables.writing import check_table_path, write_table
     from greenlot.planning.portfolio.solve import solve_portfolio
     from greenlot.reports import terminal
     from greenlot.reports.portfolio_text import show_portfolio
 
-    check_output(out, table, extend)
-    check_page(report, table, extend)
+    check_output(out, table, extend, suppliers)
+    check_page(report, table, extend, suppliers)
     check_table_path(out)
     with output_to_stderr(out == "-"):
         result = solve_portfolio(
@@ -122,6 +128,8 @@ def portfolio(
             max_spend=max_spend,
             max_average_stock=max_average_stock,
             max_emissions=max_emissions,
+            suppliers=suppliers,
+            one_of=one_of,
             extend=o.extension_from(extend),
             solver=solver,
             formulation=formulation,

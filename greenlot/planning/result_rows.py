@@ -12,6 +12,7 @@ from greenlot.models.item import Item, has_formulas
 from greenlot.models.plan import PLAN_FIELDS, Plan
 
 INVALID = "invalid"
+CODE_NAMES = ("sku", "code", "id", "barcode", "ean", "upc", "plu", "article")
 Column: TypeAlias = Any  # an array of numbers or texts, or one value for every row
 Columns = dict[str, Column]
 
@@ -44,3 +45,13 @@ def texts(count: int, text: str = "") -> Column:
     array = np.empty(count, dtype=object)
     array[:] = text
     return array
+
+
+def item_names(plans: pd.DataFrame) -> list[str]:
+    """A table without names usually has a code of its own in the first column."""
+    before = plans.iloc[:, : list(plans.columns).index("status")]
+    cells = before.drop(columns=["currency", "time_unit"], errors="ignore").astype("str").fillna("")
+    return [
+        next(filter(None, row), f"item {count}")
+        for count, row in enumerate(cells.to_numpy().tolist(), 1)
+    ]

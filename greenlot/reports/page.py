@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from greenlot.files.disk import PathLike, check_page, write_text
 from greenlot.files.tables.markup import text_rows
 from greenlot.reports.figures.style import render
+from greenlot.reports.terminal import Grid
 from greenlot.text import printable
 from greenlot.version import __version__
 
@@ -45,6 +46,12 @@ class Section:
         self, headers: Sequence[str], numeric: Sequence[bool], rows: Sequence[Sequence[str]]
     ) -> Self:
         self.blocks.append(("table", (headers, numeric, rows)))
+        return self
+
+    def grid(self, grid: Grid) -> Self:
+        self.rows(grid.headers, grid.numeric, grid.rows[:_MOST_ROWS])
+        if len(grid.rows) > _MOST_ROWS:
+            self.text(f"These are the first {_MOST_ROWS} of {len(grid.rows):,} rows.")
         return self
 
     def table(self, frame: pd.DataFrame) -> Self:

@@ -5,7 +5,7 @@ import sys
 import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -20,6 +20,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FAULTS_SHOWN = 10
+
+
+class Grid(NamedTuple):
+    """A table of text, for the terminal or a page."""
+
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: Sequence[bool]
 
 
 def say(*lines: str, style: str = "") -> None:

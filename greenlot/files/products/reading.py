@@ -37,6 +37,7 @@ from greenlot.models.fields import (
     FieldName,
     curve_name,
     find_field,
+    fold,
 )
 from greenlot.models.item import Item, has_formulas, numbers_of, require_finite_optimum, rule_lists
 from greenlot.models.item_numbers import (
@@ -78,8 +79,9 @@ class Products:
                 return texts.pop().strip() or None
         return None
 
-    def unused_columns_note(self) -> list[str]:
-        headers = [quoted(header) for header, _ in self.others if find_field(header) not in LABELS]
+    def unused_columns_note(self, read: Sequence[str] = ()) -> list[str]:
+        unread = (header for header, _ in self.others if fold(header) not in map(fold, read))
+        headers = [quoted(header) for header in unread if find_field(header) not in LABELS]
         return (
             [f"These columns are no fields, so did not count: {listed(headers)}."]
             if headers

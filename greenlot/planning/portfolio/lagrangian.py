@@ -4,58 +4,59 @@ A multiplier here is a resource's price times its cap, over the unlimited profit
 sum to at most 1.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog, minimize, nnls
 
+from greenlot.activity import Step, doing
 from greenlot.arrays import Array, Indices
 from greenlot.models.catalogue import Catalogue
-from greenlot.planning.portfolio.choice_search import search_choices
+from greenlot.planning.portfolio.branching.search import branch_and_price
+from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.price_response import (
     FREE,
     respond_as,
     respond_within,
-    with_spare_used,
 )
+from greenlot.planning.portfolio.problem import Problem
 from greenlot.planning.portfolio.selection import Selection
-from greenlot.planning.portfolio.together import marginal_prices
 
 _CUTTING_PLANES = 60
 _NEWTON_STEPS = 6
 _SPARE = 1e-10  # the share of each cap that is left unused, so that rounding cannot overstep it
-_CORE_ITEMS = 24
+MOST_BRANCHED = 200  # items. In a larger catalogue, branching is only on a core, to find a plan
+_CORE_ITEMS, _CORE_SHARE = 24, 0.1
 _LARGE, _LARGE_GAP = 2000, 1e-5  # with more items, a smaller gap is not worth many more passes
 
 
 class Priced(NamedTuple):
-    """`prices` are the resources' at `selection`, if they could be worked out.
-
-    `patterns` are the responses between which the dual's best prices lie, if any cap binds.
-    """
+    """`prices` are those that `selection` responds to, or else the dual's best."""
 
     selection: Selection
     upper_bound: float
-    prices: Array | None
-    patterns: list[Selection]
+    prices: Array
 
 
-def price_resources(catalogue: Catalogue, caps: Array, gap: float) -> Priced:
-    alone, bound = respond_within(catalogue, FREE, caps)
-    search, patterns = _Search(catalogue, caps, alone, bound), []
-    gap = max(gap, _LARGE_GAP) if len(catalogue) > _LARGE else gap
-    if not alone.fits(caps):
-        patterns = [search.descend()]
-        search.recover(patterns[0])
-        if search.is_open(gap):
-            corners, weights = search.cut(gap / 10)
-            patterns = [search.respond(corner) for corner in corners]
-            search.recover(mixed := _mixed(patterns, weights))
-            search.bisect(gap)
-            if search.is_open(gap):
-                search.choose_among(search.core(), mixed, gap)
-    return Priced(search.best, search.bound, search.final_prices(), patterns)
+def price_resources(catalogue: Catalogue, caps: Array, effort: Effort) -> Priced:
+    """Pricing leaves a gap in a small catalogue, which is for branching to close."""
+    alone, bound = respond_within(catalogue, FREE, effort, caps)
+    search = _Search(catalogue, caps, alone, bound, effort)
+    gap = max(effort.gap, _LARGE_GAP) if len(catalogue) > _LARGE else effort.gap
+    with contextlib.suppress(TimeoutError), doing("Pricing the caps") as search.step:
+        if not alone.fits(caps):
+            search.recover(search.descend())
+            if search.is_open(gap) and len(catalogue) > MOST_BRANCHED:
+                corners, weights = search.cut(gap / 10)
+                patterns = [search.respond(corner) for corner in corners]
+                search.recover(mixed := _mixed(patterns, weights))
+                search.bisect(gap)
+                if search.is_open(gap):
+                    search.choose_among(search.core(), mixed, gap)
+    behind = search.centre if search.behind_best is None else search.behind_best
+    return Priced(search.best, search.bound, search.prices(behind))
 
 
 def _mixed(patterns: list[Selection], weights: Array) -> Selection:
@@ -71,7 +72,10 @@ def _mixed(patterns: list[Selection], weights: Array) -> Selection:
 
 
 class _Search:
-    def __init__(self, catalogue: Catalogue, caps: Array, alone: Selection, bound: float) -> None:
+    def __init__(
+        self, catalogue: Catalogue, caps: Array, alone: Selection, bound: float, effort: Effort
+    ) -> None:
+        self.effort, self.step = effort, Step("")
         self.catalogue, self.caps, self.bound = catalogue, caps, bound
         self.capped, self.scale = np.flatnonzero(np.isfinite(caps)), alone.total
         self.centre, self.lowest, self.at_centre = np.zeros(len(self.capped)), 1.0, alone
@@ -87,11 +91,10 @@ class _Search:
         prices[self.capped] = multipliers * self.scale / self.caps[self.capped]
         return prices
 
-    def final_prices(self) -> Array | None:
-        fills_a_cap = (self.best.usage.max(axis=1) > self.caps * (1 - 1e-7)).any()
-        if self.best.stocked.sum() <= _CORE_ITEMS and (self.behind_best is None or fills_a_cap):
-            return marginal_prices(self.catalogue, self.best, self.caps)
-        return self.prices(self.centre if self.behind_best is None else self.behind_best)
+    def _check_time(self) -> None:
+        self.step.update(gap=self.bound / self.best.total - 1 if self.best.total else None)
+        if self.effort.seconds_left <= 0:
+            raise TimeoutError
 
     def _slack(self, selection: Selection) -> Array:
         return np.asarray(1 - (selection.usage.sum(axis=1) / self.caps)[self.capped])
@@ -104,7 +107,10 @@ class _Search:
 
     def respond(self, multipliers: Array) -> Selection:
         """Each call yields a bound and a cutting plane too."""
-        selection, net = respond_within(self.catalogue, self.prices(multipliers), self.caps)
+        self._check_time()
+        selection, net = respond_within(
+            self.catalogue, self.prices(multipliers), self.effort, self.caps
+        )
         self.bound = min(self.bound, net + float(multipliers.sum()) * self.scale)
         self._offer(selection, multipliers)
         profit, slack = selection.total / self.scale, self._slack(selection)
@@ -160,7 +166,8 @@ class _Search:
         """Hold a pattern's items and levels, and move the prices until the caps are just met."""
 
         def slack_at(point: Array) -> Array:
-            selection = respond_as(self.catalogue, pattern, self.prices(point))
+            self._check_time()
+            selection = respond_as(self.catalogue, pattern, self.prices(point), self.effort)
             self._offer(selection, point)
             return self._slack(selection) - _SPARE
 
@@ -186,14 +193,13 @@ class _Search:
         """The items whose choice is nearest to changing, and the largest users of the caps."""
         rank = -(self.at_centre.usage.T / self.caps).max(axis=1)
         centre, levels = self.centre, self.at_centre.levels
-        if len(self.catalogue) > _CORE_ITEMS:
-            doubt = np.zeros(len(levels))
-            for shift in (-0.3, -0.1, -0.02, -0.004, 0.004, 0.02, 0.1):
-                other = self.respond(centre * (1 + shift))
-                doubt += other.levels != levels
-                rank = np.minimum(rank, -(other.usage.T / self.caps).max(axis=1))
-            doubtful = np.argsort(-doubt, kind="stable")[: 2 * _CORE_ITEMS // 3]
-            rank[doubtful[doubt[doubtful] > 0]] = -np.inf
+        doubt = np.zeros(len(levels))
+        for shift in (-0.3, -0.1, -0.02, -0.004, 0.004, 0.02, 0.1):
+            other = self.respond(centre * (1 + shift))
+            doubt += other.levels != levels
+            rank = np.minimum(rank, -(other.usage.T / self.caps).max(axis=1))
+        doubtful = np.argsort(-doubt, kind="stable")[: 2 * _CORE_ITEMS // 3]
+        rank[doubtful[doubt[doubtful] > 0]] = -np.inf
         return np.sort(np.argsort(rank, kind="stable")[:_CORE_ITEMS])
 
     def choose_among(self, rows: Indices, pattern: Selection, gap: float) -> None:
@@ -202,13 +208,12 @@ class _Search:
         if (others.spare(self.caps) <= 0).any():
             others = self.best.with_rows(rows, Selection.nothing(len(rows)))
         left = np.maximum(others.spare(self.caps), 1e-12 * self.caps)
-        enough = self.bound / (1 + gap) - others.total
-        found = search_choices(self.catalogue.take(rows), left, self.prices(self.centre), enough)
-        self._offer(whole := others.with_rows(rows, found), None)
-        if len(rows) < len(self.catalogue):
-            self.recover(whole)
-        if self.is_open(gap):
-            self._offer(with_spare_used(self.catalogue, self.best, self.caps, rounds=4), None)
+        core = Problem.of_caps(self.catalogue.take(rows), left)
+        allowed = gap * self.bound / max(self.bound - others.total, gap * self.bound)
+        effort = self.effort.part(_CORE_SHARE, allowed / 2)
+        found = branch_and_price(core, effort, self.prices(self.centre), core.nothing()).best
+        self._offer(whole := others.with_rows(rows, found.selection), None)
+        self.recover(whole)
 
 
 def _newton(slack_at: Callable[[Array], Array], point: Array) -> None:

@@ -10,20 +10,25 @@ import numpy as np
 from greenlot.arrays import Array
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.algebraic.editing.extension import Extension
-from greenlot.models.catalogue import Catalogue
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item
 from greenlot.models.resources import RESOURCES
-from greenlot.planning.portfolio.lagrangian import price_resources
+from greenlot.planning.portfolio.branching.search import Searched, branch_and_price
+from greenlot.planning.portfolio.effort import NEAR, Effort
+from greenlot.planning.portfolio.lagrangian import MOST_BRANCHED, price_resources
+from greenlot.planning.portfolio.price_response import FREE
+from greenlot.planning.portfolio.problem import Choice, Problem
 from greenlot.planning.portfolio.selection import Selection
+from greenlot.planning.portfolio.shadow_prices import marginal_prices
 from greenlot.planning.solve import SEARCH_TIME_LIMIT
 from greenlot.processes.turns import solving_turn
 from greenlot.solvers.driving.runs import RunsPrograms
 from greenlot.solvers.registry import get_solver
 from greenlot.text import money
-from greenlot.verification.result import Status
+from greenlot.verification.result import SETTLED, Status
 
 MAX_JOINT_ITEMS = 200
+_MOST_PRICED_TOGETHER = 30
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,7 @@ class Solved:
     notes: list[str]
     variables: dict[str, float] = field(default_factory=dict)
     solver_bound: float | None = None
+    choice: Choice | None = None
 
 
 def _status(
@@ -49,16 +55,46 @@ def _status(
     return Status.LOCALLY_OPTIMAL if stationary else Status.FEASIBLE
 
 
-def by_prices(catalogue: Catalogue, caps: Array, gap: float) -> Solved:
-    priced = price_resources(catalogue, caps, gap)
-    best, bound = priced.selection, max(priced.upper_bound, priced.selection.total)
-    status = _status(best.total, bool(best.stocked.any()), bound, gap, False)
-    if priced.prices is None:
-        note = "The caps have no shadow prices at this plan, since it is not stationary."
-        return Solved(status, "lagrangian", best, best.total, bound, {}, [note])
-    prices = zip(RESOURCES, caps, priced.prices.tolist(), strict=True)
-    capped = {name: price for name, cap, price in prices if cap < np.inf}
-    return Solved(status, "lagrangian", best, best.total, bound, capped, [])
+def searched(problem: Problem, effort: Effort, start: Choice) -> Searched:
+    """`start` is the portfolio to beat."""
+    if problem.has_only_caps:
+        priced = price_resources(problem.catalogue, problem.caps, effort)
+        found = Choice(priced.selection, start.delivery_cycles, priced.selection.total)
+        start, prices, bound = (
+            max(found, start, key=lambda one: one.total),
+            priced.prices,
+            priced.upper_bound,
+        )
+        if len(problem) > MOST_BRANCHED or effort.is_spent(start.total, bound):
+            return Searched(start, max(bound, start.total), prices)
+    else:
+        prices, bound = _guessed_prices(problem, effort), np.inf
+    branched = branch_and_price(problem, effort, prices, start)
+    return branched._replace(bound=max(min(bound, branched.bound), branched.best.total))
+
+
+def _guessed_prices(problem: Problem, effort: Effort) -> Array:
+    """Those at which one offer of each product, with free deliveries, would keep the caps."""
+    if not np.isfinite(problem.caps).any():
+        return FREE
+    offers = problem.catalogue.take(np.unique(problem.product_of, return_index=True)[1])
+    return price_resources(offers, problem.caps, effort.part(0.2, gap=1.0)).prices
+
+
+def by_prices(problem: Problem, effort: Effort) -> Solved:
+    best, bound, prices = searched(problem, effort, problem.nothing())
+    selection, notes = best.selection, []
+    status = _status(best.total, bool(selection.stocked.any()), bound, effort.gap, False)
+    own: Array | None = prices
+    if selection.stocked.sum() <= _MOST_PRICED_TOGETHER:
+        own = marginal_prices(problem.at_cycles_of(selection), selection, problem.caps)
+    if own is None:
+        notes.append("The caps have no shadow prices at this plan, since it is not stationary.")
+    if status not in SETTLED:
+        notes.append("The search stopped with its gap open. A longer --time-limit may close it.")
+    named = zip(RESOURCES, problem.caps, () if own is None else own.tolist(), strict=False)
+    capped = {name: price for name, cap, price in named if cap < np.inf}
+    return Solved(status, "lagrangian", selection, best.total, bound, capped, notes, choice=best)
 
 
 def as_one_model(
@@ -88,17 +124,19 @@ def as_one_model(
     with solving_turn():
         deadline = time.perf_counter() + (time_limit or SEARCH_TIME_LIMIT)
         joint = JointModel(items, caps, formulation, extend)
-        priced = price_resources(joint.catalogue, caps, gap)
+        apart = Problem.of_caps(joint.catalogue, caps)
+        priced = searched(apart, Effort(gap, deadline).part(0.1, NEAR), apart.nothing())
+        guess = priced.best.selection
         seconds = 0.75 * (deadline - time.perf_counter())
         found, outcome = joint.search(
-            chosen.runner(options, gap), priced.selection, seconds, chosen.abilities.proves_global
+            chosen.runner(options, gap), guess, seconds, chosen.abilities.proves_global
         )
         # A local search misses choices, and a global one is often cut short.
         own = [found.selection] if found else []
         best = improve(
             joint,
             found,
-            [*own, priced.selection, *priced.patterns, priced.selection],
+            [*own, guess],
             deadline=deadline,
         )
         conditions = joint.conditions(best) if best else None
@@ -107,7 +145,7 @@ def as_one_model(
     if best and best.objective > (found.objective if found else 0.0) * (1 + gap):
         earned = money(found.objective) if found else "nothing"
         notes.append(f"Its own plan earned {earned}. A search of nearby choices found this one.")
-    bounds = [] if joint.may_raise_profit else [priced.upper_bound]
+    bounds = [] if joint.may_raise_profit else [priced.bound]
     if outcome.bound is not None and not joint.boxes_are_valid:
         notes.append(
             "The solver searched a guessed range of cycles, so its bound is not used. "

@@ -5,13 +5,16 @@ import numpy as np
 from greenlot.arrays import Array, Num
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.resources import with_own_caps, with_resource_prices
+from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.selection import Selection
 from greenlot.solvers.exact.search import find_optima
 
 FREE = np.zeros(3)
 
 
-def respond(catalogue: Catalogue, prices: Num, caps: Num | None = None) -> tuple[Selection, Array]:
+def respond(
+    catalogue: Catalogue, prices: Num, effort: Effort, caps: Num | None = None
+) -> tuple[Selection, Array]:
     """Each item's best plan at these prices, and a bound on its profit net of them.
 
     Prices and caps have a row for each resource, of one number or of one for each item.
@@ -19,40 +22,31 @@ def respond(catalogue: Catalogue, prices: Num, caps: Num | None = None) -> tuple
     changes = with_resource_prices(catalogue.numbers, *prices)
     if caps is not None:
         changes |= with_own_caps(catalogue.numbers, *caps)
-    optima = find_optima(catalogue.with_values(changes))
+    optima = find_optima(catalogue.with_values(changes), seconds=effort.seconds_left)
     return Selection.of(catalogue, optima.decisions), optima.upper_bound
 
 
-def respond_within(catalogue: Catalogue, prices: Array, caps: Array) -> tuple[Selection, float]:
+def respond_within(
+    catalogue: Catalogue, prices: Array, effort: Effort, caps: Array
+) -> tuple[Selection, float]:
     """The response when no item may exceed a shared cap on its own, with the sum of the bounds."""
-    chosen, bounds = respond(catalogue, prices)
+    chosen, bounds = respond(catalogue, prices, effort)
     # Few items of a large catalogue come near a cap, so the others are spared its cost.
     is_over = (chosen.usage > caps[:, None]).any(axis=0) | (~chosen.stocked & (bounds > 0))
     if (over := np.flatnonzero(is_over)).size:
-        capped, bounds[over] = respond(catalogue.take(over), prices, caps)
+        capped, bounds[over] = respond(catalogue.take(over), prices, effort, caps)
         chosen = chosen.with_rows(over, capped)
     return chosen, float(bounds.sum())
 
 
-def respond_as(catalogue: Catalogue, pattern: Selection, prices: Array) -> Selection:
+def respond_as(
+    catalogue: Catalogue, pattern: Selection, prices: Array, effort: Effort
+) -> Selection:
     """The response with the pattern's items and levels held, which makes it smooth.
 
     An item that the prices would drive out keeps its plan.
     """
     rows = np.flatnonzero(pattern.stocked)
-    held, _ = respond(catalogue.take(rows).at_levels(pattern.decisions[0, rows]), prices)
+    held, _ = respond(catalogue.take(rows).at_levels(pattern.decisions[0, rows]), prices, effort)
     stays = np.flatnonzero(held.stocked)
     return pattern.with_rows(rows[stays], held.take(stays))
-
-
-def with_spare_used(catalogue: Catalogue, chosen: Selection, caps: Array, rounds: int) -> Selection:
-    """Again and again, the item that gains most takes all that the others leave."""
-    for _ in range(rounds):
-        room = chosen.usage + np.maximum(chosen.spare(caps), 0)[:, None]
-        offers, _ = respond(catalogue, FREE, room)
-        row = np.argmax(offers.profit - chosen.profit, keepdims=True)
-        better = chosen.with_rows(row, offers.take(row))
-        if not better.fits(caps) or better.total <= chosen.total * (1 + 1e-9):
-            break
-        chosen = better
-    return chosen

@@ -1,42 +1,47 @@
 """Many items under shared limits, from a table to a table."""
 
 import math
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from greenlot.arrays import Indices
-from greenlot.errors import InputError
+from greenlot.activity import doing
+from greenlot.arrays import Array, Indices
+from greenlot.errors import InputError, UnsupportedError
 from greenlot.files.products.reading import Products, ProductSource, read_products
+from greenlot.files.products.suppliers import products_of, read_suppliers, suppliers_of
+from greenlot.files.tables.reading import TableSource
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension
-from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import refuse_formulas
-from greenlot.models.plan import DECISIONS, PLAN_FIELDS
 from greenlot.models.resources import RESOURCES, USAGE_NAMES
 from greenlot.planning.portfolio import methods
-from greenlot.planning.result_rows import INVALID, result_rows, texts
+from greenlot.planning.portfolio.comparisons import Comparisons, compared
+from greenlot.planning.portfolio.effort import Effort
+from greenlot.planning.portfolio.plan_table import plan_table, supplier_rows
+from greenlot.planning.portfolio.problem import Problem
+from greenlot.planning.result_rows import item_names
 from greenlot.planning.solve import positive
-from greenlot.solvers.exact.search import find_optima
-from greenlot.solvers.job import Job
 from greenlot.text import counted, listed
-from greenlot.verification.catalogue_verdict import may_conflict
-from greenlot.verification.conflicts import find_conflict
-from greenlot.verification.result import MEANINGS, Status
+from greenlot.verification.result import Status
 
-MAX_ITEMS = 1_000_000
-NOT_STOCKED = "not_stocked"
-_UNDEFINED_WHEN_IDLE = (*DECISIONS, "fill_rate", "waste_share")
+MAX_ITEMS, MAX_OFFERS = 1_000_000, 20_000
+_MAIN_SHARE = 0.8  # of a time limit. The rest is for the comparisons
+_COMPARING_SECONDS = 8.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class PortfolioResult:
     """`plans` has a row for each item. `usage` and `shadow_prices` are keyed by resource and limit.
 
-    `objective` is the total `profit_rate` plus any terms that an extension added.
+    `profit_rate` is net of deliveries, and `objective` adds an extension's terms to it.
+    `uncapped_profit` is the best with no caps, and `cap_gains` what 10% more of each would add.
+    `sharing_saves` is the gain over ordering each product apart. Those three are left out unless
+    their own searches end within 0.1% of a bound.
     """
 
     status: Status
@@ -53,6 +58,10 @@ class PortfolioResult:
     notes: tuple[str, ...]
     currency: str | None = None
     time_unit: str | None = None
+    suppliers: tuple[dict[str, Any], ...] = ()
+    uncapped_profit: float | None = None
+    cap_gains: Mapping[str, float] = field(default_factory=dict)
+    sharing_saves: float | None = None
 
     @property
     def gap(self) -> float | None:
@@ -73,6 +82,8 @@ def solve_portfolio(
     max_spend: float | None = None,
     max_average_stock: float | None = None,
     max_emissions: float | None = None,
+    suppliers: TableSource | None = None,
+    one_of: str | None = None,
     extend: Extension | None = None,
     solver: str | None = None,
     formulation: str | None = None,
@@ -85,34 +96,58 @@ def solve_portfolio(
 
     `items` is a DataFrame, a file or a list of items. By default the resources are priced, which
     scales to large catalogues. With `extend` or `solver`, one Pyomo model holds all the items.
+    `suppliers` is a table of `supplier` and `delivery_cost`, whose deliveries the products that
+    name them share. Of the rows with one value in the column `one_of`, at most one is stocked.
     """
     given = zip(RESOURCES, (max_spend, max_average_stock, max_emissions), strict=True)
     limits = {name: positive(name, cap) for name, cap in given if cap is not None}
     caps, gap = np.array([limits.get(name, math.inf) for name in RESOURCES]), positive("gap", gap)
+    seconds = None if time_limit is None else positive("time_limit", time_limit)
+    effort = Effort(gap, time.perf_counter() + (seconds or math.inf))
     products = read_products(items, table_options)
     for item in products.with_formulas.values():
         refuse_formulas(item, "portfolio", "Solve it alone, or with batch.")
     rows = products.valid_rows("portfolio", MAX_ITEMS)
-    catalogue = products.catalogue.take(rows)
+    problem, notes = _problem(products, rows, caps, suppliers, one_of, table_options)
+    others = Comparisons()
     if extend is None and solver is None:
-        if formulation or options or time_limit is not None:
-            raise InputError("formulation, options and time_limit need a solver, such as bonmin.")
-        solved = methods.by_prices(catalogue, caps, gap)
+        if formulation or options:
+            raise InputError("formulation and options need a solver, such as bonmin.")
+        solved = methods.by_prices(problem, effort.part(_MAIN_SHARE))
+        if solved.choice and solved.upper_bound is not None:
+            with doing("Comparing"):
+                others = compared(
+                    problem,
+                    solved.choice,
+                    solved.upper_bound,
+                    effort.part(0.9, patience=_COMPARING_SECONDS),
+                )
+    elif suppliers is not None or one_of is not None:
+        raise UnsupportedError(
+            "the Pyomo route takes neither suppliers nor one_of. Leave out the solver and the "
+            "extension, or state the deliveries in the extension."
+        )
     else:
-        seconds = None if time_limit is None else positive("time_limit", time_limit)
         chosen = [products.item(row) for row in rows.tolist()]
         solved = methods.as_one_model(
             chosen, caps, gap, solver, formulation, extend, seconds, options or {}
         )
-    notes = [*products.notes, *products.unused_columns_note(), *solved.notes]
+    plans = plan_table(
+        products, rows, problem, solved, effort, with_deliveries=suppliers is not None
+    )
+    notes += solved.notes
+    if solved.selection and (unsettled := item_names(plans[plans["status"] == Status.NO_PLAN])):
+        notes.append(
+            f"No plan was found or ruled out for {listed(unsettled[:10])}, which is left out."
+        )
     if products.errors:
         notes.append(f"The portfolio leaves out {counted(len(products.errors), 'invalid row')}.")
     selection = solved.selection
     return PortfolioResult(
         status=solved.status,
         solver=solved.solver,
-        plans=_plans(products, rows, catalogue, solved),
-        profit_rate=selection.total if selection else None,
+        plans=plans,
+        profit_rate=(solved.choice or selection).total if selection else None,
         objective=solved.objective,
         upper_bound=solved.upper_bound,
         solver_bound=solved.solver_bound,
@@ -125,39 +160,36 @@ def solve_portfolio(
         notes=tuple(notes),
         currency=products.label("currency"),
         time_unit=products.label("time_unit"),
+        suppliers=tuple(supplier_rows(problem, plans.iloc[rows])),
+        uncapped_profit=others.uncapped_profit,
+        cap_gains=others.cap_gains or {},
+        sharing_saves=others.sharing_saves,
     )
 
 
-def _plans(
-    products: Products, rows: Indices, catalogue: Catalogue, solved: methods.Solved
-) -> pd.DataFrame:
-    count = len(products.catalogue)
-    status, message, stocked = texts(count, INVALID), texts(count), np.zeros(count, dtype=bool)
-    numbers = {str(name): np.full(count, np.nan) for name in PLAN_FIELDS}
-    message[list(products.errors)] = list(products.errors.values())
-    status[rows] = solved.status.value
-    if selection := solved.selection:
-        stocked[rows] = selection.stocked
-        for name, values in catalogue.fields(selection.decisions)._asdict().items():
-            idle_value = np.nan if name in _UNDEFINED_WHEN_IDLE else 0.0
-            numbers[name][rows] = np.where(selection.stocked, values, idle_value)
-        idle = np.flatnonzero(~selection.stocked)
-        status[rows[idle]], message[rows[idle]] = _reasons(catalogue.take(idle))
-    results = {"status": status, "stocked": stocked, **numbers, "message": message}
-    return result_rows(products, np.arange(count), results)
-
-
-def _reasons(idle: Catalogue) -> tuple[Any, Any]:
-    """Why each of these items is not stocked."""
-    status = texts(len(idle), NOT_STOCKED)
-    message = texts(len(idle), "Not stocked: no plan for it was found that adds to the total.")
-    hopeless = find_optima(idle).upper_bound <= 0
-    status[hopeless], message[hopeless] = Status.UNPROFITABLE.value, MEANINGS[Status.UNPROFITABLE]
-    doubtful = np.flatnonzero(hopeless)
-    for row in doubtful[may_conflict(idle.take(doubtful))].tolist():
-        if conflict := find_conflict(Job(item=idle.item(row))):
-            status[row], message[row] = (
-                Status.INFEASIBLE.value,
-                f"No plan satisfies {listed(conflict)}.",
-            )
-    return status, message
+def _problem(
+    products: Products,
+    rows: Indices,
+    caps: Array,
+    suppliers: TableSource | None,
+    one_of: str | None,
+    options: TableOptions | None,
+) -> tuple[Problem, list[str]]:
+    """With notes on how the tables were read."""
+    problem, notes, read = (
+        Problem.of_caps(products.catalogue.take(rows), caps),
+        [*products.notes],
+        [],
+    )
+    if suppliers is not None:
+        known, remarks = read_suppliers(suppliers, options or TableOptions())
+        problem = replace(problem, suppliers=known, supplier_of=suppliers_of(products, rows, known))
+        notes, read = notes + remarks, ["supplier"]
+    if one_of is not None:
+        problem, read = (
+            replace(problem, product_of=products_of(products, rows, one_of)),
+            [*read, one_of],
+        )
+    if not problem.has_only_caps and len(rows) > MAX_OFFERS:
+        raise InputError(f"suppliers and one_of take at most {MAX_OFFERS:,} rows. Split the table.")
+    return problem, notes + products.unused_columns_note(read)

@@ -58,6 +58,7 @@ def narrowed(
         low > high
         or node.order.low > node.order.high * (1.0 + 1e-14)
         or node.cycle.low > node.cycle.high
+        or _least_order_breaks_a_cap(item, level, node)
     ):
         return Narrowed(node, 0.0, low)
     margin, centre = best_margin(level, cost, low, high)
@@ -97,6 +98,19 @@ def narrowed(
         supplier_price=node.supplier_price,
     )
     return Narrowed(node, margin, clipped(centre, low, high))
+
+
+def _least_order_breaks_a_cap(item: ItemNumbers, level: ItemAtLevel, node: Node) -> bool:
+    """Multipliers would show it too, but only huge ones where it is a near miss."""
+    order, length = node.order.low, node.cycle.high * (1.0 + 1e-12)
+    emitted = level.emission_factor * (item.emissions_per_order + item.emissions_per_unit * order)
+    return bool(
+        0.0 < length < FAR
+        and (
+            emitted > item.max_emissions * length
+            or order * node.supplier_price > item.max_spend * length
+        )
+    )
 
 
 def _mended(ends: Range) -> Range:

@@ -1,17 +1,15 @@
-"""A few items' plans adjusted together, with their levels and buying choices held."""
+"""The caps' prices at a few items' plans, with their levels and buying choices held."""
 
 import contextlib
-import warnings
 
 import numpy as np
-from scipy.optimize import minimize, nnls
+from scipy.optimize import nnls
 
 from greenlot.arrays import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item_at_level import at_level
 from greenlot.models.plan import limit_excess
 from greenlot.models.resources import usage
-from greenlot.planning.portfolio.price_response import FREE, respond
 from greenlot.planning.portfolio.selection import Selection
 
 _STEP = 1e-6
@@ -88,54 +86,6 @@ class _Program:
             (values, np.vstack([slopes[: len(shared)].reshape(-1, 3 * count), own_slopes])),
         )
         return self._last[1]
-
-    def plans_at(self, point: Array) -> Selection:
-        price, length, fill = np.clip(point, self.low, self.high).reshape(3, -1) * self.unit
-        decisions = np.array([self.level, price, fill * length, length, self.order])
-        return Selection.of(self.items, decisions)
-
-
-def adjusted(catalogue: Catalogue, start: Selection, caps: Array) -> Selection:
-    """SLSQP shares out the caps. Each item then gets its best plan within its share."""
-    if not start.stocked.any():
-        return start
-    program = _Program(catalogue, start, caps)
-    values, slopes = program.at(program.start)
-    rows = 1 + np.flatnonzero(np.abs(slopes[1:]).any(axis=1) | (values[1:] < 1))
-    leeway = np.where(rows <= len(program.caps), -1e-9, 1e-11)  # a shared cap has no tolerance
-    constraint = {
-        "type": "ineq",
-        "fun": lambda point: program.at(point)[0][rows] + leeway,
-        "jac": lambda point: program.at(point)[1][rows],
-    }
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # about points that are clipped to the ranges
-        found = minimize(
-            lambda point: -len(program.rows) * program.at(point)[0][0],
-            program.start,
-            jac=lambda point: -len(program.rows) * program.at(point)[1][0],
-            method="SLSQP",
-            bounds=list(zip(program.low, program.high, strict=True)),
-            constraints=[constraint],
-            options={"ftol": 1e-10, "maxiter": 60},
-        )
-        own = program.plans_at(found.x)
-    best = within_shares(catalogue, start, np.maximum(np.nan_to_num(own.usage), 0), caps)
-    # A share that is the least an item can use leaves it one plan, which a new search may miss.
-    missed = np.flatnonzero(own.profit > best.profit[program.rows] * (1 + 1e-9))
-    return best.with_rows(program.rows[missed], own.take(missed))
-
-
-def within_shares(
-    catalogue: Catalogue, pattern: Selection, shares: Array, caps: Array
-) -> Selection:
-    """`shares` has a column for each stocked item, and is stretched or shrunk to fill the caps."""
-    rows = np.flatnonzero(pattern.stocked)
-    with np.errstate(all="ignore"):
-        room = shares * (caps / shares.sum(axis=1))[:, None] * (1 - 1e-11)
-    room = np.where(np.isfinite(room), room, np.inf)
-    items = catalogue.take(rows).at_levels(pattern.decisions[0, rows])
-    return Selection.nothing(len(catalogue)).with_rows(rows, respond(items, FREE, room)[0])
 
 
 def marginal_prices(catalogue: Catalogue, chosen: Selection, caps: Array) -> Array | None:

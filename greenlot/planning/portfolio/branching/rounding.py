@@ -1,0 +1,112 @@
+"""Real portfolios from mixes and from whole plans."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from greenlot.arrays import Array
+from greenlot.planning.portfolio.branching.knapsack import best_combination
+from greenlot.planning.portfolio.branching.master import Mix
+from greenlot.planning.portfolio.branching.nodes import CYCLE, Node, Plans, joined, taken
+from greenlot.planning.portfolio.branching.responses import Responder
+from greenlot.planning.portfolio.problem import Choice, Problem
+
+_SPARE = 1e-9  # of each cap, so that rounding cannot overstep it
+_MOST_TOP_UPS = 4
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """`root` is the node with no limits of its own."""
+
+    problem: Problem
+    root: Node
+    deadline: float
+
+    def total(self, plans: Plans) -> float:
+        return float(
+            plans.profit.sum()
+            - np.nansum(self.problem.suppliers.delivery_cost / self._cycles(plans))
+        )
+
+    def _cycles(self, plans: Plans) -> Array:
+        cycles, shared = np.full(len(self.problem.suppliers.names), np.nan), plans.delivery > 0
+        cycles[self.problem.supplier_of[plans.row[shared]]] = plans.delivery[shared]
+        return cycles
+
+    def choice(self, plans: Plans) -> Choice:
+        decisions = np.full((5, len(self.problem)), np.nan)
+        decisions[:, plans.row] = plans.decisions
+        return self.problem.checked(decisions, self._cycles(plans))
+
+    def from_mix(self, plans: Plans, mix: Mix) -> Plans:
+        """Each product keeps its heaviest plan, or if mixed gets the best within the mix's use."""
+        problem, cycles = self.problem, self._heaviest_cycles(mix)
+        products, order = problem.product_of[plans.row], np.argsort(-mix.weights)
+        order = order[mix.weights[order] > 1e-9]
+        chosen = order[np.unique(products[order], return_index=True)[1]]
+        kept, delivery = taken(plans, chosen), cycles[problem.supplier_of[plans.row[chosen]]]
+        is_whole = (mix.weights[chosen] > 1 - 1e-9) & (kept.delivery == delivery)
+        for over in np.flatnonzero(
+            kept.usage[:, is_whole].sum(axis=1) > problem.caps
+        ):  # by rounding
+            is_whole[np.argmax(kept.usage[over] * is_whole)] = False
+        shares = np.array(
+            [
+                np.bincount(products, mix.weights * used, problem.product_count)
+                for used in plans.usage
+            ]
+        )
+        whole, shares = taken(kept, is_whole), shares[:, products[chosen[~is_whole]]]
+        with np.errstate(all="ignore"):
+            shares *= (self._spare(whole) / shares.sum(axis=1))[:, None]
+        room = np.where(
+            np.isnan(shares), self._spare(whole)[:, None] / max(shares.shape[1], 1), shares
+        )
+        fitted = self._within(taken(kept._replace(delivery=delivery), ~is_whole), room)
+        return joined(whole, taken(fitted, fitted.profit > 0))
+
+    def _heaviest_cycles(self, mix: Mix) -> Array:
+        """For each supplier, and last a 0 for the rows with none."""
+        cycles, order = (
+            np.zeros(len(self.problem.suppliers.names) + 1),
+            np.argsort(mix.schedule_weights),
+        )
+        order = order[mix.schedule_weights[order] > 1e-9]
+        cycles[mix.suppliers[order]] = mix.deliveries[order]
+        return cycles
+
+    def combined(self, plans: Plans, mix: Mix) -> Plans:
+        """The best whole plans that a beam search finds, on the mix's heaviest deliveries."""
+        problem = self.problem
+        is_on = plans.delivery == self._heaviest_cycles(mix)[problem.supplier_of[plans.row]]
+        plans = taken(plans, is_on & ((plans.delivery > 0) == problem.shares_deliveries[plans.row]))
+        products, caps = problem.product_of[plans.row], problem.caps * (1 - _SPARE)
+        return taken(
+            plans, best_combination(products, plans.profit, plans.usage, caps, mix.prices.shared)
+        )
+
+    def topped_up(self, plans: Plans) -> Plans:
+        """Again and again, the row that gains most takes all that the others leave."""
+        for _ in range(
+            _MOST_TOP_UPS if plans.row.size and np.isfinite(self.problem.caps).any() else 0
+        ):
+            offers = self._within(plans, plans.usage + self._spare(plans)[:, None])
+            gains = np.nan_to_num(offers.profit - plans.profit)
+            if gains.max() <= 1e-9 * plans.profit.sum():
+                break
+            is_best = np.arange(len(gains)) == gains.argmax()
+            plans = joined(taken(plans, ~is_best), taken(offers, is_best))
+        return plans
+
+    def _spare(self, plans: Plans) -> Array:
+        return np.asarray(np.maximum(self.problem.caps * (1 - _SPARE) - plans.usage.sum(axis=1), 0))
+
+    def _within(self, plans: Plans, room: Array) -> Plans:
+        """The best plans for the same rows on the same deliveries, with no more than this use."""
+        multiples = np.round(
+            plans.decisions[CYCLE] / np.where(plans.delivery > 0, plans.delivery, 1)
+        )
+        responder = Responder(self.problem, self.root, self.root.floor, self.deadline)
+        found = responder.at_cycles(plans.row, np.maximum(multiples, 1) * plans.delivery, room)
+        return found.plans._replace(delivery=plans.delivery)
