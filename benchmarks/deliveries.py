@@ -12,9 +12,10 @@ import pandas as pd
 import greenlot as gl
 from benchmarks.grocery import grocery_items
 from benchmarks.peer import median_seconds, report
-from greenlot.files.products.reading import spelled
+from greenlot.files.products.reading import read_products, spelled
 from greenlot.models.item import flatten
-from greenlot.models.resources import RESOURCES, USAGE_NAMES
+from greenlot.models.resources import RESOURCES, USAGE_NAMES, usage
+from greenlot.solvers.exact.search import find_optima
 
 GAP, SECONDS = 1e-4, 10.0
 
@@ -71,13 +72,14 @@ def enumerated(table, settings):
     menu = table.iloc[rows.astype(int)].assign(
         min_cycle=length, max_cycle=length, min_price=markup * alone[rows.astype(int)]
     )
-    menu = gl.solve_batch(menu.reset_index(drop=True)).dropna(subset="price")
-    values = menu[
-        ["profit_rate", "purchase_cost_rate", "average_stock", "emissions_rate"]
-    ].to_numpy()
+    offers = read_products(menu.reset_index(drop=True)).catalogue
+    plans = offers.fields(find_optima(offers).decisions)
+    is_real = plans.profit_rate > 0
+    values = np.column_stack([plans.profit_rate, *usage(offers.numbers, plans)])[is_real]
+    menu = menu.assign(cycle_time=length)[is_real]
     used = [name for name in suppliers.index if name in set(menu["supplier"])]
     grids = [
-        [np.inf, *cycles[cycles <= 5]]
+        [np.inf, *cycles[1:20:2]]
         if np.isnan(suppliers["cycle_multiple"][n])
         else [np.inf, 1, 2, 3, 4, 5, 6, 7]
         for n in used
@@ -92,9 +94,9 @@ def enumerated(table, settings):
         if totals[0, 0] + sum(plans[:, 0].max(initial=0) for plans in choices) <= best:
             continue
         for plans in choices:
+            totals = totals[np.argsort(-totals[:, 0])[:: len(totals) // 600 + 1]]
             totals = np.vstack([totals, (totals[:, None] + plans).reshape(-1, 4)])
             totals = totals[(totals[:, 1:] <= caps).all(axis=1)]
-            totals = totals[np.argsort(-totals[:, 0])[:: len(totals) // 20_000 + 1]]
         best = max(best, totals[:, 0].max())
     return best
 

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, field, replace
 
 NEAR = 1e-4  # a gap that is worth only a short wait, unless a time limit says otherwise
-SECONDS, SECONDS_ONCE_NEAR = 20.0, 3.0
+SECONDS, SECONDS_ONCE_NEAR = 15.0, 3.0
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ from greenlot.text import counted, listed
 from greenlot.verification.result import Status
 
 MAX_ITEMS, MAX_OFFERS = 1_000_000, 20_000
-_MAIN_SHARE = 0.8  # of a time limit. The rest is for the comparisons
+_MAIN_SHARE = 0.9  # of a time limit. The rest is for the comparisons
 _COMPARING_SECONDS = 8.0
 
 

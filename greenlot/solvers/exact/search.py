@@ -228,7 +228,7 @@ class _Search:
         stop[0] = timer.interval <= 0
         pool = ThreadPoolExecutor(threads) if len(chunks) > 2 and threads > 1 else None
         try:
-            if 0 < timer.interval < len(self.levels) * budget / _COMPILED_NODES_PER_SECOND:
+            if 0 < timer.interval < threading.TIMEOUT_MAX:
                 timer.start()
             list((pool.map if pool else map)(solve, chunks))
         finally:

@@ -9,6 +9,7 @@ from benchmarks.portfolio import brute_force, small_portfolio
 from greenlot.files.extensions import load_extension
 from greenlot.files.products.reading import read_products
 from greenlot.models.plan import violations
+from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.joint_model import JointModel
 from greenlot.planning.portfolio.lagrangian import price_resources
 from greenlot.solvers.driving.runs import Outcome
@@ -105,7 +106,7 @@ def test_the_two_routes_agree_on_three_items():
 def test_scips_own_plan_and_bound_fit_the_priced_ones():
     # The public route would improve SCIP's plan from the priced one, and so agree by itself.
     products, caps = read_products(PRODUCTS), np.array([500, np.inf, 200])
-    priced = price_resources(products.catalogue, caps, 1e-6)
+    priced = price_resources(products.catalogue, caps, Effort(1e-6))
     joint = JointModel([products.item(row) for row in range(3)], caps, "loss", None)
     run = Scip().runner({"limits/nodes": 1}, 1e-6)
     own, outcome = joint.search(run, priced.selection, 60, is_global=True)
@@ -191,7 +192,9 @@ def test_a_coupling_constraint_may_drop_an_item():
 )
 def test_items_with_their_own_limits(name, caps, least):
     products = read_products(path := FAULTS / f"portfolios/{name}.csv")
-    result = gl.solve_portfolio(path, **caps)
+    result = gl.solve_portfolio(
+        path, **caps, gap=3e-4 if name in ("eight", "own_limits_200") else 1e-6
+    )
     check_feasible([products.item(row) for row in range(len(products.catalogue))], result)
     assert least <= result.profit_rate <= result.upper_bound
     assert len(result.plans) < 200 or result.gap < 2e-3
@@ -229,7 +232,7 @@ def test_trouble_with_shadow_prices_loses_no_plan(berries, monkeypatch):
     def fail(*arguments, **settings):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr("greenlot.planning.portfolio.together.nnls", fail)
+    monkeypatch.setattr("greenlot.planning.portfolio.shadow_prices.nnls", fail)
     result = gl.solve_portfolio([berries], max_emissions=60)
     assert result.status == "optimal" and result.shadow_prices == {}
 

@@ -21,9 +21,10 @@ from greenlot.planning.portfolio.branching.nodes import (
     taken,
 )
 from greenlot.planning.portfolio.problem import Problem
-from greenlot.solvers.exact.search import find_optima
+from greenlot.solvers.exact.search import KERNEL, find_optima
 
-_NODE_BUDGET = 1000
+_NODE_BUDGET = 300
+_BRIEF = 1000  # rows, which machine code solves in less time than it is worth to watch a clock
 _SHARES = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.999])
 _SAME_CYCLE = 1e-10  # relative
 
@@ -139,6 +140,8 @@ class Responder:
 
     def _solved(self, rows: Indices, items: Catalogue, priced: Catalogue) -> Response:
         seconds = self.deadline - time.perf_counter()
+        if seconds > 0 and KERNEL.is_loaded and len(rows) <= _BRIEF:
+            seconds = np.inf
         optima = find_optima(priced, seconds=seconds, budget=_NODE_BUDGET)
         fields = items.fields(optima.decisions)
         used, profit = np.nan_to_num(usage(items.numbers, fields)), fields.profit_rate

@@ -1,18 +1,22 @@
 """Real portfolios from mixes and from whole plans."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
+from scipy.optimize import linprog
 
-from greenlot.arrays import Array
+from greenlot.arrays import Array, Num
 from greenlot.planning.portfolio.branching.knapsack import best_combination
 from greenlot.planning.portfolio.branching.master import Mix
-from greenlot.planning.portfolio.branching.nodes import CYCLE, Node, Plans, joined, taken
+from greenlot.planning.portfolio.branching.nodes import CYCLE, LEVEL, Node, Plans, joined, taken
 from greenlot.planning.portfolio.branching.responses import Responder
+from greenlot.planning.portfolio.price_response import FREE
 from greenlot.planning.portfolio.problem import Choice, Problem
 
 _SPARE = 1e-9  # of each cap, so that rounding cannot overstep it
 _MOST_TOP_UPS = 4
+_FIRST_TRADE, _LAST_TRADE, _MOST_TRADES = 0.05, 2e-4, 16
 
 
 @dataclass(frozen=True)
@@ -99,14 +103,45 @@ class Rounding:
             plans = joined(taken(plans, ~is_best), taken(offers, is_best))
         return plans
 
+    def traded(self, plans: Plans) -> Plans:
+        """Rows with smooth choices trade ever smaller shares of their use among themselves."""
+        problem, is_capped = self.problem, np.isfinite(self.problem.caps)
+        is_smooth = ~problem.has_price_list & (problem.catalogue.numbers.order_multiple == 0)
+        fixed, free = taken(plans, ~is_smooth[plans.row]), taken(plans, is_smooth[plans.row])
+        count, room = len(free.row), self._spare(fixed)[is_capped]
+        moves = np.array(list(product(*([0, -1, 1] if cap else [np.inf] for cap in is_capped)))).T
+        owner, move = np.divmod(np.arange(count * moves.shape[1]), moves.shape[1])
+        menu, prices = free, np.zeros(3)
+        share = _FIRST_TRADE
+        for _ in range(_MOST_TRADES if count > 1 and is_capped.any() else 0):
+            ceilings = (free.usage[:, owner] + 1e-300) * (1 + share * moves[:, move])
+            near = self._within(taken(free, owner), ceilings)
+            wished = self._within(free, np.inf, prices)
+            menu = joined(menu, taken(wished, wished.decisions[LEVEL] == free.decisions[LEVEL]))
+            menu = joined(menu, taken(near, near.decisions[LEVEL] == free.decisions[LEVEL, owner]))
+            one_each = 1.0 * (free.row[:, None] == menu.row)
+            mix = linprog(-menu.profit, menu.usage[is_capped], room, one_each, np.ones(count))
+            if not mix.success:
+                break
+            prices[is_capped] = np.maximum(-mix.ineqlin.marginals, 0)
+            used = (menu.usage * mix.x) @ one_each.T
+            found = self._within(free, np.where(is_capped[:, None], used, np.inf))
+            gain = found.profit.sum() / free.profit.sum() - 1
+            free = found if gain > 0 else free
+            if not gain > 1e-3 * share**2 + 1e-7 and (share := share / 4) < _LAST_TRADE:
+                break
+        return joined(fixed, free)
+
     def _spare(self, plans: Plans) -> Array:
         return np.asarray(np.maximum(self.problem.caps * (1 - _SPARE) - plans.usage.sum(axis=1), 0))
 
-    def _within(self, plans: Plans, room: Array) -> Plans:
+    def _within(self, plans: Plans, room: Num, prices: Array = FREE) -> Plans:
         """The best plans for the same rows on the same deliveries, with no more than this use."""
         multiples = np.round(
             plans.decisions[CYCLE] / np.where(plans.delivery > 0, plans.delivery, 1)
         )
-        responder = Responder(self.problem, self.root, self.root.floor, self.deadline)
+        responder = Responder(
+            self.problem, self.root, self.root.floor + prices[:, None], self.deadline
+        )
         found = responder.at_cycles(plans.row, np.maximum(multiples, 1) * plans.delivery, room)
         return found.plans._replace(delivery=plans.delivery)

@@ -68,6 +68,7 @@ class _Search:
             plans=Plans.none(),
             bound=np.inf,
         )
+        self.untraded: Plans | None = None
         self.rounding, self.seen = Rounding(problem, self.root, effort.deadline), [Plans.none()]
 
     @property
@@ -132,6 +133,9 @@ class _Search:
         if self.solved >= self.next_combining:
             self.next_combining *= _COMBINING_EVERY
             self._combine(node)
+            plans, self.untraded = self.untraded, None
+            if plans:
+                self._offer(self.rounding.traded(plans))
         return bool(halves)
 
     def _priced(self, node: Node, prices: Prices, tolerance: float) -> Node:
@@ -151,7 +155,7 @@ class _Search:
         if self.rounding.total(plans) > self.best.total * (1 + 1e-10):
             for tried in (self.rounding.topped_up(plans), plans):
                 if (choice := self.rounding.choice(tried)).total > self.best.total:
-                    self.best = choice
+                    self.best, self.untraded = choice, tried
                     return
 
     def _thinned(self, node: Node, mix: Mix) -> tuple[Node, Mix]:

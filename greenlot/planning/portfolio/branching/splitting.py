@@ -84,7 +84,7 @@ def _of_products(problem: Problem, node: Node, mix: Mix, deadline: float) -> Ite
             use, weight = plans.usage[:, first], 1 - idle
             beyond = np.maximum(use - node.floor[:, product], 0) * mix.prices.shared
             responder = Responder(problem, node, 0 * node.floor, deadline)
-            split = partial(_by_stocking, responder, product, int(beyond.argmax()), use, weight)
+            split = partial(_by_stocking, responder, product, mix.prices.shared, use, weight)
             yield min(idle, weight) * beyond.sum(), split
         for other in others:
             if plans.row[other] != plans.row[first]:
@@ -99,26 +99,29 @@ def _of_products(problem: Problem, node: Node, mix: Mix, deadline: float) -> Ite
 
 
 def _by_stocking(
-    responder: Responder, product: int, resource: int, use: Array, weight: float
+    responder: Responder, product: int, prices: Array, use: Array, weight: float
 ) -> list[Node]:
     """`exact` sees no plan at a loss, so a product cannot be forced in. It can be made to pay.
 
-    It is dropped, or allotted the least on which it earns. After that, its allotment is split.
+    It is dropped, or allotted at least the least on which it earns, and that allotment is split.
     """
     problem, node = responder.problem, responder.node
+    others = problem.product_of[node.slots.row] != product
+    dropped = (
+        [] if node.floor[:, product].any() else [replace(node, slots=taken(node.slots, others))]
+    )
     floor, ceiling = node.floor.copy(), node.ceiling.copy()
-    mixed = max(floor[resource, product], weight * use[resource])
-    least, is_stocked = responder.least_use(product, use), floor[:, product].any()
-    if least[resource] > mixed or (least.any() and not is_stocked):
-        floor[:, product] = np.maximum(floor[:, product], least)
-        others = problem.product_of[node.slots.row] != product
-        dropped = [] if is_stocked else [replace(node, slots=taken(node.slots, others))]
+    floor[:, product] = np.maximum(floor[:, product], responder.least_use(product, use))
+    # The resource that the plan can least do without leaves the least on the lower side.
+    shares = np.minimum(floor[:, product] / (use + 1e-300), 1)
+    resource = int(np.argmax(prices * use * (shares < 1 - _TRACE) / (1.02 - shares) ** 2))
+    mixed = max(node.floor[resource, product], weight * use[resource])
+    if floor[resource, product] > mixed + _TOWARDS_THE_PLAN * (use[resource] - mixed):
         return [*dropped, replace(node, floor=floor)]
-    floor[:, product] = np.maximum(floor[:, product], least)
+    mixed, higher = max(mixed, floor[resource, product]), floor.copy()
     cut = mixed + _TOWARDS_THE_PLAN * (use[resource] - mixed)
-    higher = floor.copy()
     higher[resource, product] = ceiling[resource, product] = cut
-    return [replace(node, floor=floor, ceiling=ceiling), replace(node, floor=higher)]
+    return [*dropped, replace(node, floor=floor, ceiling=ceiling), replace(node, floor=higher)]
 
 
 def _by_offer(problem: Problem, node: Node, row: int) -> list[Node]:
