@@ -12,7 +12,8 @@ import pandas as pd
 import greenlot as gl
 from benchmarks.grocery import grocery_items
 from benchmarks.peer import median_seconds, report
-from greenlot.files.products.reading import read_products, spelled
+from greenlot.files.products.reading import read_products
+from greenlot.files.products.text_columns import spelled
 from greenlot.models.item import flatten
 from greenlot.models.resources import RESOURCES, USAGE_NAMES, usage
 from greenlot.solvers.exact.search import find_optima

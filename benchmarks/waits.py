@@ -38,7 +38,12 @@ def discounted_catalogue(count, seed):
 def unsettled_groceries(count, seed):
     catalogue = discounted_catalogue(count, seed)
     settled = settle(catalogue, find_optima(catalogue))
-    return np.flatnonzero(~(settled.optimal | settled.unprofitable))
+    rows = np.flatnonzero(~(settled.optimal | settled.unprofitable))
+    print(f"`exact` hands {len(rows)} of {count:,} on to `interval`")
+    if not rows.size:
+        return rows
+    statuses = gl.solve_batch([catalogue.item(row) for row in rows])["status"]
+    return rows[~statuses.isin(["optimal", "unprofitable"])]
 
 
 def timed(item, solver="exact", **settings):

@@ -98,6 +98,7 @@ def compare(
     sheet: o.Sheet = None,
     column: o.Columns = None,
     keep: o.Keep = None,
+    no_totals: o.NoTotals = False,
 ) -> Reply:
     """Compare solvers on many items. Run it again to resume."""
     from greenlot import plots
@@ -126,7 +127,7 @@ def compare(
             journal=folder.path,
             workers=workers,
             scheduler=scheduler,
-            table_options=o.table_options(decimal, encoding, sheet, column, keep),
+            table_options=o.table_options(decimal, encoding, sheet, column, keep, no_totals),
             progress=progress,
         )
     terminal.warn(*comparison.notes)

@@ -26,10 +26,16 @@ def fit(
     ] = None,
     date: Annotated[str | None, Option(metavar="COL", help="The column of dates.")] = None,
     per: Annotated[
-        str | None, Option(metavar="day|week", help="Add the lines up over this period.")
+        str | None, Option(metavar="day|week|month", help="Add the lines up over this period.")
     ] = None,
     date_order: Annotated[
         str | None, Option(metavar="dmy|mdy|ymd", help="How to read a date such as 03/04/26.")
+    ] = None,
+    time_zone: Annotated[
+        str | None, Option(metavar="NAME", help="The shop's, such as Europe/Paris.")
+    ] = None,
+    day_starts: Annotated[
+        str | None, Option(metavar="HH:MM", help="Earlier sales belong to the day before.")
     ] = None,
     skip_empty: Annotated[
         bool, Option("--skip-empty", help="Leave out periods in which a product did not sell.")
@@ -37,11 +43,21 @@ def fit(
     by: Annotated[
         o.Texts, Option(metavar="COL", help="Fit each product, and write a table. Repeatable.")
     ] = None,
+    pool: Annotated[
+        str | None, Option(metavar="COL|all", help="Let thin histories borrow from their group.")
+    ] = None,
+    keep_price: Annotated[
+        bool, Option("--keep-price", help="Plan a product with no curve at its current price.")
+    ] = False,
+    max_price_change: Annotated[
+        float | None, Option(metavar="SHARE", help="Keep prices this near to the current ones.")
+    ] = None,
     green: Annotated[
         str | None, Option(metavar="COL", help="The column of greenness levels.")
     ] = None,
     where: Annotated[
-        o.Texts, Option(metavar="COL=VALUE", help="Use only these rows. Repeatable.")
+        o.Texts,
+        Option(metavar="COL=VALUE", help="Use only these rows, or with != all others. Repeatable."),
     ] = None,
     control: Annotated[
         o.Texts, Option(metavar="COL", help="Something else that moves sales. Repeatable.")
@@ -75,6 +91,7 @@ def fit(
     sheet: o.Sheet = None,
     column: o.Columns = None,
     keep: o.Keep = None,
+    no_totals: o.NoTotals = False,
     as_json: o.Json = False,
 ) -> Reply:
     """Estimate demand curves from a sales history or a till export."""
@@ -87,9 +104,7 @@ def fit(
 
     if settings and item is None:
         raise InputError("--set needs --item.")
-    filters: dict[str, list[str]] = {}
-    for name, value in (items.split_pair(text, "--where", "region=West") for text in where or ()):
-        filters.setdefault(name, []).append(value)
+    filters = o.filters_from(where)
     changes = items.parse_settings(settings or ())
     run = partial(
         fit_demand,
@@ -98,7 +113,15 @@ def fit(
         revenue=revenue,
         quantity=quantity,
         green=green,
-        where=filters,
+        where={name: values for name, values in filters.items() if not name.endswith("!")},
+        where_not={
+            name[:-1].strip(): values for name, values in filters.items() if name.endswith("!")
+        },
+        time_zone=time_zone,
+        day_starts=day_starts,
+        pool=pool,
+        keep_price=keep_price,
+        max_price_change=max_price_change,
         controls=control or (),
         instruments=instrument or (),
         category=category or (),
@@ -108,7 +131,7 @@ def fit(
         skip_empty=skip_empty,
         form=form,
         seed=seed,
-        table_options=o.table_options(decimal, encoding, sheet, column, keep),
+        table_options=o.table_options(decimal, encoding, sheet, column, keep, no_totals),
     )
     check_output(out, sales)
     if by:
@@ -189,9 +212,9 @@ def _fit_each(
     out: str | None,
     as_json: bool,
 ) -> Reply:
-    from greenlot.estimation.product_fits import FITTED
     from greenlot.files.disk import check_output
-    from greenlot.files.sales.costs import FIT_STATUS, holds_added_costs
+    from greenlot.files.products.fit_columns import FIT_STATUS, USABLE
+    from greenlot.files.sales.costs import holds_added_costs
     from greenlot.files.tables.writing import check_table_path, write_table
     from greenlot.reports import fit_text, terminal
 
@@ -208,8 +231,9 @@ def _fit_each(
         write_table(table, out)
     if not as_json:
         with output_to_stderr(out == "-"):
+            fit_text.show_lines(table.attrs["lines"])
             terminal.say(*fit_text.catalogue_sentences(table), *notes)
             terminal.say(*([] if out == "-" else [f"Wrote {out}."]))
-    code = 0 if (table[FIT_STATUS] == FITTED).any() else 1
+    code = 0 if table[FIT_STATUS].isin(USABLE).any() else 1
     rows = table.astype(object).where(table.notna(), None).to_dict("records") if as_json else []
-    return Reply(code, {"products": rows, "notes": notes})
+    return Reply(code, {"products": rows, "lines": table.attrs["lines"], "notes": notes})

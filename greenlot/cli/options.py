@@ -85,6 +85,7 @@ Keep = Annotated[
         metavar="HEADER", help="Pass a column through, though it looks like a field. Repeatable."
     ),
 ]
+NoTotals = Annotated[bool, Option("--no-totals", help="Take no row for a total or an average.")]
 
 
 def item_from(source: str, settings: Texts) -> "Item":
@@ -128,11 +129,26 @@ def table_options(
     sheet: str | None,
     columns: Texts = None,
     keep: Texts = None,
+    no_totals: bool = False,
 ) -> "TableOptions":
     from greenlot.files.items import split_pair
     from greenlot.files.tables.table import TableOptions
 
     mapped = dict(split_pair(text, "--column", "Cost=unit_cost") for text in columns or ())
     return TableOptions(
-        decimal=decimal, encoding=encoding, sheet=sheet, columns=mapped, keep=keep or ()
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        columns=mapped,
+        keep=keep or (),
+        no_totals=no_totals,
     )
+
+
+def filters_from(texts: Texts) -> dict[str, list[str]]:
+    from greenlot.files.items import split_pair
+
+    filters: dict[str, list[str]] = {}
+    for name, value in (split_pair(text, "--where", "sku=0012") for text in texts or ()):
+        filters.setdefault(name, []).append(value)
+    return filters

@@ -31,6 +31,7 @@ def batch(
     sheet: o.Sheet = None,
     column: o.Columns = None,
     keep: o.Keep = None,
+    no_totals: o.NoTotals = False,
 ) -> Reply:
     """Solve each row of a product table on its own."""
     import pandas as pd
@@ -44,7 +45,9 @@ def batch(
     check_output(out, table, extend, item)
     check_table_path(out)
     base = None if item is None else o.item_from(item, None)
-    products = read_products(table, o.table_options(decimal, encoding, sheet, column, keep), base)
+    products = read_products(
+        table, o.table_options(decimal, encoding, sheet, column, keep, no_totals), base
+    )
     check_table_path(out, len(products.catalogue))
     terminal.warn(*(f"Note: {note}" for note in products.notes))
     statuses: Counter[str] = Counter()
@@ -110,6 +113,7 @@ def portfolio(
     sheet: o.Sheet = None,
     column: o.Columns = None,
     keep: o.Keep = None,
+    no_totals: o.NoTotals = False,
     as_json: o.Json = False,
 ) -> Reply:
     """Plan many products under shared limits and deliveries."""
@@ -136,7 +140,7 @@ def portfolio(
             time_limit=time_limit,
             options=o.solver_options(option),
             gap=gap,
-            table_options=o.table_options(decimal, encoding, sheet, column, keep),
+            table_options=o.table_options(decimal, encoding, sheet, column, keep, no_totals),
         )
     if report:
         from greenlot.reports.portfolio_page import write_portfolio_page

@@ -1,19 +1,24 @@
 """One product's fitted demand curve, and how it joins an item's costs."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from greenlot.arrays import Array
-from greenlot.errors import InputError
+from greenlot.errors import InputError, NoDemandCurveError
 from greenlot.estimation import fit_checks, noise
+from greenlot.estimation.calendars import PERIODS
 from greenlot.estimation.estimator import COEFFICIENTS
-from greenlot.estimation.forms import Forms
+from greenlot.estimation.forms import AUTO, Forms
 from greenlot.estimation.history import History
-from greenlot.estimation.periods import PERIODS
+from greenlot.estimation.price_support import current_price
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import FieldName, finite_number
 from greenlot.models.item import Item, flatten, require_finite_optimum
+from greenlot.planning.beyond_data import cautions
 from greenlot.solvers.exact.search import find_optima
 from greenlot.text import plain
 
@@ -23,6 +28,7 @@ class Evidence(NamedTuple):
 
     history: History
     expected: Array
+    tries_all_forms: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +37,9 @@ class DemandFit:
 
     `intervals` are at 95%. `held_out_error` is the root mean squared error of each form.
     `lags` is over how many periods the errors allow for related noise, if there are dates.
+    `current_price` is the last regular price, and `max_price_change` the share by which a plan may
+    depart from it. `dispersion` is the variance of sales over their mean. `lines` counts the
+    file's lines that were used, and those left out for each reason.
     """
 
     market_potential: float
@@ -52,10 +61,18 @@ class DemandFit:
     curvature_f: float | None = None
     lags: int | None = None
     time_unit: str | None = None
+    current_price: float | None = None
+    max_price_change: float | None = None
+    dispersion: float | None = None
+    lines: Mapping[str, int] = field(default_factory=dict)
     _evidence: Evidence = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    @property
+    def _allowed_range(self) -> tuple[float, float]:
+        return within_change(self.price_range, self.current_price, self.max_price_change)
 
     def item_fields(self) -> dict[str, Any]:
         """The part of an item that the data settle."""
@@ -64,7 +81,7 @@ class DemandFit:
             fields["demand_curve"] = self.demand_curve
         if self.time_unit:
             fields["time_unit"] = self.time_unit
-        limits = dict(zip(("min_price", "max_price"), self.price_range, strict=True))
+        limits = dict(zip(("min_price", "max_price"), self._allowed_range, strict=True))
         return fields | {"limits": limits}
 
     def apply(self, costs: Item | Mapping[str, Any]) -> Item:
@@ -74,7 +91,7 @@ class DemandFit:
         """
         given = flatten(costs.to_dict() if isinstance(costs, Item) else costs)
         check_time_unit(given.get("time_unit"), self.time_unit)
-        low, high = self.price_range
+        low, high = self._allowed_range
         if given.get("min_price") is not None:
             low = max(low, finite_number("min_price", given["min_price"]))
         if given.get("max_price") is not None:
@@ -82,7 +99,7 @@ class DemandFit:
         if low > high:
             raise InputError(
                 f"min_price and max_price leave no price in the range seen in the data, "
-                f"{plain(self.price_range[0])} to {plain(self.price_range[1])}. Widen or "
+                f"{plain(self._allowed_range[0])} to {plain(self._allowed_range[1])}. Widen or "
                 "remove them."
             )
         own = {"demand_curve": self.demand_curve, "min_price": low, "max_price": high}
@@ -95,7 +112,23 @@ class DemandFit:
             require_finite_optimum(item)
         except InputError:
             return notes
-        return notes + price_cautions(self, float(find_optima(Catalogue.of([item])).price[0]))
+        plan = (one := Catalogue.of([item])).fields(find_optima(one).decisions)
+        facts = {name: np.array([value]) for name, value in seen_in(self._evidence.history).items()}
+        beyond = cautions(one, plan.price, plan.demand_rate, facts)
+        return [*notes, *price_cautions(self, float(plan.price[0])), *beyond.values()]
+
+
+def within_change(
+    prices: tuple[float, float], current: float | None, change: float | None
+) -> tuple[float, float]:
+    if current is None or change is None:
+        return prices
+    return max(prices[0], current * (1 - change)), min(prices[1], current * (1 + change))
+
+
+def seen_in(history: History) -> dict[str, float]:
+    low, high, most = history.price.min(), history.price.max(), history.quantity.max()
+    return {"seen_from": float(low), "seen_to": float(high), "most_sold": float(most)}
 
 
 def evidence_of(fit: DemandFit) -> Evidence:
@@ -108,7 +141,7 @@ def fitted_coefficients(fit: DemandFit) -> Sequence[FieldName]:
 
 def check_time_unit(of_costs: object, of_sales: str | None) -> None:
     unit = str(of_costs).strip().lower().removesuffix("s")
-    if of_sales and unit != of_sales and unit in (*PERIODS, "hour", "month", "year"):
+    if of_sales and unit != of_sales and unit in (*PERIODS, "hour", "year"):
         raise InputError(
             f"time_unit is {unit}, but the sales are summed per {of_sales}. Restate the costs "
             f"per {of_sales}, or change --per."
@@ -128,15 +161,21 @@ def level_cautions(fit: DemandFit, sensitivity: float, levels: Sequence[float]) 
 
 
 def price_cautions(fit: DemandFit, advised: float) -> list[str]:
-    return fit_checks.advice_notes(*fit._evidence, advised) if advised > 0 else []
+    history, expected, tries_all = fit._evidence
+    return fit_checks.advice_notes(history, expected, advised, tries_all) if advised > 0 else []
 
 
 def fit_history(
     history: History, form: str, seed: int, green_name: str | None, time_unit: str | None
 ) -> DemandFit:
     """Its notes are those that concern this product alone."""
-    forms = Forms(history, seed, green_name)
-    form, curve = forms.fit(form)
+    is_auto = form == AUTO
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # a fit that failed shows in its numbers
+        forms = Forms(history, seed, green_name)
+        form, curve = forms.fit(form)
+    if not np.isfinite([*curve.values, *curve.errors.values()]).all():
+        raise NoDemandCurveError("the fit does not converge on these sales.")
     alpha, beta, xi, eta = curve.values.tolist()
     green, outliers = history.green, fit_checks.outlying_price_notes(history)
     return DemandFit(
@@ -159,5 +198,7 @@ def fit_history(
         curvature_f=curve.curvature_f,
         lags=noise.lags(history),
         time_unit=time_unit,
-        _evidence=Evidence(history, curve.expected),
+        current_price=current_price(history),
+        dispersion=noise.dispersion(history, curve.expected),
+        _evidence=Evidence(history, curve.expected, is_auto),
     )

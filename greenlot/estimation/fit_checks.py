@@ -43,7 +43,7 @@ def outlying_price_notes(history: History) -> list[str]:
     return notes
 
 
-def advice_notes(history: History, expected: Array, price: float) -> list[str]:
+def advice_notes(history: History, expected: Array, price: float, tries_all: bool) -> list[str]:
     """Hold the curve against the tenth of the periods whose prices are nearest to the advised."""
     distance = np.abs(history.price - price)
     advised = f"the advised price of {number(price, 3)}"
@@ -55,7 +55,8 @@ def advice_notes(history: History, expected: Array, price: float) -> list[str]:
     error = (history.quantity - expected)[near].std(ddof=1) / np.sqrt(near.sum())
     if abs(forecast - sold) <= max(_CLEAR_MISS * sold, _CLEAR_ERRORS * error):
         return []
+    fix = "" if tries_all else " Try another --form."
     return [
         f"The curve misses the data near {advised}: it expects {number(forecast, 3)} a period at "
-        f"the nearest prices, where {number(sold, 3)} sold. Try another --form."
+        f"the nearest prices, where {number(sold, 3)} sold.{fix}"
     ]

@@ -8,16 +8,19 @@ from typing import Any, TypedDict, Unpack, overload
 import pandas as pd
 
 from greenlot.errors import InputError, InputNote, NoDemandCurveError
+from greenlot.estimation.calendars import PERIODS
 from greenlot.estimation.demand_fit import DemandFit, fit_history
 from greenlot.estimation.forms import AUTO, ESTIMATORS
-from greenlot.estimation.periods import PERIODS, Rows, Sums
-from greenlot.estimation.product_fits import fit_products
+from greenlot.estimation.periods import Rows, Sums
+from greenlot.estimation.product_fits import Choices, fit_products
+from greenlot.files.cells.clock import Clock
 from greenlot.files.cells.dates import ORDERS
 from greenlot.files.sales.costs import CostSource, item_costs, read_costs
-from greenlot.files.sales.lines import Roles, read_sales
+from greenlot.files.sales.lines import read_sales
+from greenlot.files.sales.roles import Roles
 from greenlot.files.tables.reading import TableSource
 from greenlot.files.tables.table import TableOptions
-from greenlot.models.fields import fold
+from greenlot.models.fields import finite_number, fold
 from greenlot.processes.pool import Progress
 from greenlot.text import quoted
 
@@ -40,6 +43,12 @@ class _Settings(TypedDict, total=False):
     seed: int
     table_options: TableOptions | None
     progress: Progress | None
+    where_not: Mapping[str, Any] | None
+    time_zone: str | None
+    day_starts: str | None
+    pool: str | None
+    keep_price: bool
+    max_price_change: float | None
 
 
 @overload
@@ -72,24 +81,48 @@ def fit(
     seed: int = 0,
     table_options: TableOptions | None = None,
     progress: Progress | None = None,
+    where_not: Mapping[str, Any] | None = None,
+    time_zone: str | None = None,
+    day_starts: str | None = None,
+    pool: str | None = None,
+    keep_price: bool = False,
+    max_price_change: float | None = None,
 ) -> DemandFit | pd.DataFrame:
     """Estimate a demand curve from a DataFrame or file, with β, ξ and η kept at 0 or above.
 
-    Each row is a period, unless `date` and `per` ("day" or "week") say how to add rows up. `where`
-    maps a column to the value, or list of values, that rows must have. `form` is quadratic, linear,
-    exponential, constant_elasticity or auto. Raises `NoDemandCurveError` where sales do not
-    clearly fall with price.
+    Each row is a period, unless `date` and `per` (day, week or month) say how to add rows up. Rates
+    are in units per that period of the calendar. A day runs from `day_starts` in `time_zone`.
+    `where` maps a column to the value, or list of values, that rows must have, and `where_not` to
+    those they must not. `form` is quadratic, linear, exponential, constant_elasticity or auto.
+    `max_price_change` keeps plans within that share of the current price. Raises
+    `NoDemandCurveError` where sales do not clearly fall with price.
 
     With `by`, the result is a product table for `solve_batch`, with a row for each product. Its
-    costs come from `item`, an item or a table, with any `changes` to its fields.
+    costs come from `item`, an item or a table, with any `changes` to its fields. `pool` names a
+    column, or "all", within whose groups thin histories borrow an elasticity. `keep_price` plans a
+    product with no curve at its current price. ``attrs["lines"]`` accounts for every line.
+
+    >>> import greenlot as gl, pandas as pd
+    >>> sales = pd.DataFrame({"price": [3, 4, 5, 6] * 3, "units": [70, 61, 49, 40] * 3})
+    >>> round(gl.fit(sales, price="price", quantity="units", form="linear").price_slope, 1)
+    10.2
     """
     _check_choices(
         form=(form, (*ESTIMATORS, AUTO)), per=(per, PERIODS), date_order=(date_order, ORDERS)
     )
     if (price is None) == (revenue is None):
         raise InputError("give either --price, a column of unit prices, or --revenue, of totals.")
-    if ((per or date_order) and not date) or (skip_empty and not per):
-        raise InputError("--per and --date-order need --date, and --skip-empty needs --per.")
+    if (per or date_order) and not date:
+        raise InputError("--per and --date-order need --date.")
+    if (skip_empty or time_zone or day_starts) and not per:
+        raise InputError("--skip-empty, --time-zone and --day-starts need --per.")
+    if (pool or keep_price) and not by:
+        raise InputError("--pool and --keep-price need --by, to say which lines are whose.")
+    if (
+        max_price_change is not None
+        and not 0 <= finite_number("max_price_change", max_price_change) < 1
+    ):
+        raise InputError("max_price_change is a share below 1. Write 10% as 0.1.")
     if seed < 0:
         raise InputError("seed cannot be negative.")
     controls, instruments, category, by = (
@@ -98,6 +131,9 @@ def fit(
     )
     coded, given = set(map(fold, category)), set(map(fold, [*controls, *instruments]))
     controls += [name for name in category if fold(name) not in given]
+    options = table_options or TableOptions()
+    costs = read_costs(item, changes or {}, by, options) if by else None
+    is_grouped_in_sales = pool and costs and pool != "all" and costs.column(pool) is None
     roles = Roles(
         money=price or revenue or "",
         quantity=quantity,
@@ -107,20 +143,25 @@ def fit(
         instruments=instruments,
         categories=[name for name in (*controls, *instruments) if fold(name) in coded],
         by=by,
+        group=pool if is_grouped_in_sales else None,
         where=where or {},
+        where_not=where_not or {},
+        clock=Clock.of(time_zone, day_starts),
         date=date,
         date_order=date_order,
         is_summed=per is not None,
     )
-    options = table_options or TableOptions()
-    costs = read_costs(item, changes or {}, by, options) if by else None
     lines = read_sales(sales, roles, options)
+    if not len(lines.product):
+        raise InputError(" ".join(["no usable rows are left.", *lines.notes]))
     periods = (
         Sums(lines, lines.days, per, skip_empty) if per and lines.days is not None else Rows(lines)
     )
     notes = [*filter(None, [lines.hint]), *lines.notes, *periods.notes]
     if costs is not None:
-        table, remarks = fit_products(periods, costs, form, seed, progress)
+        choices = Choices(form, seed, pool, keep_price, max_price_change)
+        table, remarks = fit_products(periods, costs, choices, progress)
+        table.attrs["lines"] = periods.account
         for note in (*notes, *remarks, *_method_notes(roles, periods.time_unit)):
             warnings.warn(note, InputNote, stacklevel=2)
         return table
@@ -128,7 +169,8 @@ def fit(
         history, own = periods.history(0)
         found = fit_history(history, form, seed, green, periods.time_unit)
     except NoDemandCurveError as error:
-        raise NoDemandCurveError(f"{error} {lines.hint or ''}".rstrip()) from None
+        raise NoDemandCurveError(" ".join([str(error), *notes])) from None
+    found = dataclasses.replace(found, max_price_change=max_price_change, lines=periods.account)
     notes += [*own, *found.notes, *_method_notes(roles, periods.time_unit)]
     if item is not None:
         notes += found.cautions(found.apply(item_costs(item) | dict(changes or {})))

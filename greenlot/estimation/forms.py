@@ -12,6 +12,7 @@ from greenlot.estimation.history import History
 from greenlot.estimation.instruments import WEAK_F
 from greenlot.estimation.least_squares import LeastSquares
 from greenlot.estimation.poisson import Poisson
+from greenlot.estimation.price_support import has_usual_price, shows_a_bend
 from greenlot.text import counted, quoted
 
 AUTO = "auto"
@@ -32,11 +33,17 @@ class Forms:
         self.history = history
         self.estimators = _estimators(history, green_name)
         some, estimators = history, self.estimators
-        if len(history) > _MOST_HELD_OUT:
-            some = history.take(np.linspace(0, len(history) - 1, _MOST_HELD_OUT).astype(np.intp))
+        rows = np.flatnonzero(has_usual_price(history))
+        if not shows_a_bend(history):
+            estimators = {}
+            self.estimators.pop("quadratic", None)
+        elif len(rows) < len(history) or len(rows) > _MOST_HELD_OUT:
+            spaced = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_HELD_OUT)).astype(np.intp)
+            some = history.take(rows[spaced])
             with contextlib.suppress(InputError, NoDemandCurveError):
                 estimators = {}
                 estimators = _estimators(some, green_name)
+            estimators = {form: one for form, one in estimators.items() if form in self.estimators}
         self.folds, self.misses = noise.folds(some, seed), {}
         for form, estimator in estimators.items() if np.ptp(self.folds) else ():
             with contextlib.suppress(NoDemandCurveError, np.linalg.LinAlgError):
@@ -88,6 +95,12 @@ class Forms:
 
 
 def _estimators(history: History, green_name: str | None) -> dict[str, Estimator]:
+    both: list[Estimator] = [require_evidence(history, green_name), Poisson(history)]
+    return {form: estimator for estimator in both for form in estimator.forms}
+
+
+def require_evidence(history: History, green_name: str | None) -> LeastSquares:
+    """Raises unless the history can show a slope at all."""
     terms = 3 + bool(green_name) + len(history.controls) + len(history.instruments)
     if len(history) < terms + _SPARE_ROWS:
         raise InputError(
@@ -99,10 +112,13 @@ def _estimators(history: History, green_name: str | None) -> dict[str, Estimator
         raise NoDemandCurveError(
             "the price does not vary apart from the controls, so no demand curve can be fitted."
         )
+    if len(np.unique(history.selling_prices)) < 2:
+        raise NoDemandCurveError(
+            "sales were made at no more than one price, so no estimate of the slope exists."
+        )
     if not squares.is_identified(squares.linear):
         raise InputError(
             f"the column {quoted(green_name)} does not vary apart from price and the controls. "
             "Leave it out."
         )
-    both: list[Estimator] = [squares, Poisson(history)]
-    return {form: estimator for estimator in both for form in estimator.forms}
+    return squares

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from greenlot.arrays import Array, Indices
+from greenlot.arrays import Array, Indices, Mask
 from greenlot.errors import InputError
-from greenlot.files.sales.lines import Roles, Variable
+from greenlot.files.sales.roles import Roles, Variable
 from greenlot.text import quoted
 
 MAX_CATEGORIES = 100
@@ -16,7 +16,11 @@ MAX_CATEGORIES = 100
 
 @dataclass(frozen=True)
 class History:
-    """Where there are `dates`, the rows are in their order. A category is a set of indicators."""
+    """Where there are `dates`, the rows are in their order. A category is a set of indicators.
+
+    A period `is_filled` if no line gave its price. `quantity` is the units sold times `scale`.
+    `idle` counts the periods before the first sale and after the last that may be chance.
+    """
 
     price: Array
     quantity: Array
@@ -24,6 +28,9 @@ class History:
     controls: dict[str, Array]
     instruments: dict[str, Array]
     dates: Array | None
+    is_filled: Mask
+    scale: float = 1.0
+    idle: int = 0
 
     @classmethod
     def of(
@@ -40,7 +47,9 @@ class History:
             for names in (roles.controls, roles.instruments)
         )
         green = columns[roles.green][roles.green] if roles.green else None
-        return cls(price, quantity, green, controls, instruments, dates)
+        return cls(
+            price, quantity, green, controls, instruments, dates, np.zeros(len(price), dtype=bool)
+        )
 
     def __len__(self) -> int:
         return len(self.price)
@@ -53,7 +62,14 @@ class History:
             {name: column[rows] for name, column in self.controls.items()},
             {name: column[rows] for name, column in self.instruments.items()},
             None if self.dates is None else self.dates[rows],
+            self.is_filled[rows],
+            self.scale,
         )
+
+    @cached_property
+    def selling_prices(self) -> Array:
+        """Those of the periods in which something sold."""
+        return np.asarray(self.price[(self.quantity > 0) & ~self.is_filled])
 
     @cached_property
     def control_basis(self) -> Array:

@@ -10,6 +10,7 @@ from greenlot.estimation import noise
 from greenlot.estimation.estimator import COEFFICIENTS, Curve, forced_note, not_falling
 from greenlot.estimation.history import History, basis
 from greenlot.estimation.instruments import FirstStage
+from greenlot.estimation.price_support import deciding_periods
 
 
 class _Estimate(NamedTuple):
@@ -73,7 +74,7 @@ class LeastSquares:
         weights[free] = solver / norms[:, None]
         weights[0] = 1 / rows - self.terms[:, free].mean(axis=0) @ weights[free]
         values = weights @ sold
-        influence = weights * self._net(sold - self.terms @ values)
+        influence = weights * (misses := self._net(sold - self.terms @ values))
         freedom = rows - self.controls.shape[1] - len(free)
         if self.first_stage:
             inflated = influence * np.sqrt(rows / max(freedom, 1))  # HC1
@@ -81,7 +82,10 @@ class LeastSquares:
             leverage = np.sum(self.controls**2, axis=1) + np.sum(design * solver.T, axis=1)
             inflated = influence / np.maximum(1 - leverage, 1e-6)  # HC3
         errors = noise.standard_errors(influence.T, self.history)
-        return _Estimate(values, errors, noise.margins(inflated.T, self.history, freedom))
+        pooled = np.linalg.norm(weights, axis=1) * np.sqrt(misses @ misses / max(freedom, 1))
+        deciding = deciding_periods(self.history, self.history.price)
+        margins = noise.margins(inflated.T, self.history, freedom, pooled, deciding)
+        return _Estimate(values, errors, margins)
 
     def curve(self, form: str) -> Curve:
         sold, price, stage = self.history.quantity, self.history.price, self.first_stage

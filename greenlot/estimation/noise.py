@@ -35,9 +35,20 @@ def standard_errors(influence: Array, history: History) -> Array:
     return np.sqrt(np.maximum(np.diag(covariance(influence, history)), 0.0))
 
 
-def margins(influence: Array, history: History, freedom: int) -> Array:
-    """Half the width of each 95% interval. Dates never narrow one."""
-    independent = stdtrit(max(freedom, 1), 0.975) * np.linalg.norm(influence, axis=0)
+def critical_value(freedom: float) -> float:
+    return float(stdtrit(max(freedom, 1), 0.975))
+
+
+def margins(
+    influence: Array, history: History, freedom: int, pooled: Array, deciding: float | None
+) -> Array:
+    """Half the width of each 95% interval. Dates never narrow one.
+
+    A few `deciding` periods cannot show their own noise, so then the `pooled` errors are a floor.
+    """
+    independent = critical_value(freedom) * np.linalg.norm(influence, axis=0)
+    if deciding is not None:
+        independent = np.maximum(independent, critical_value(deciding - 1) * pooled)
     if history.dates is None:
         return np.asarray(independent)
     sums = _by_period(influence, history.dates)
@@ -68,3 +79,9 @@ def resample(history: History, rng: np.random.Generator) -> History:
         length = math.ceil((1 + (lags(history) or 0)) * count / len(np.unique(history.dates)))
     starts = rng.integers(count, size=math.ceil(count / length))
     return history.take((starts[:, None] + np.arange(length)).ravel()[:count] % count)
+
+
+def dispersion(history: History, expected: Array) -> float:
+    """The variance of the units sold around their expected number, over that number."""
+    misses = history.quantity - expected
+    return float(misses @ misses / max(history.quantity.sum() * history.scale, 1e-300))

@@ -14,6 +14,7 @@ from greenlot.estimation import noise
 from greenlot.estimation.estimator import COEFFICIENTS, Curve, forced_note, not_falling
 from greenlot.estimation.history import History
 from greenlot.estimation.instruments import FirstStage
+from greenlot.estimation.price_support import deciding_periods
 from greenlot.models.fields import LARGEST_VALUE
 
 _LARGEST_LIFT = 1e6  # of the highest level's demand over that of level 0
@@ -29,6 +30,15 @@ class _Design(NamedTuple):
     columns: Array
     offset: Array
     lift: float
+
+
+class _Influence(NamedTuple):
+    """Each row's on log α, β and the lift. `pooled` are their errors if all rows are as noisy."""
+
+    rows: Array
+    leverage: Array
+    mean: Array
+    pooled: Array
 
 
 class Poisson:
@@ -86,9 +96,12 @@ class Poisson:
             warnings.simplefilter("ignore")  # a category that never sold has no finite coefficient
             try:
                 (start,) = self._rough_fits(design, np.ones((1, len(self.sold)), dtype=bool))
-                return np.asarray(model.fit(start, tol=1e-7, scale=1.0).params)
+                found = model.fit(start, tol=1e-7, scale=1.0)
             except (ValueError, np.linalg.LinAlgError):
-                raise NoDemandCurveError("the fit does not converge on these sales.") from None
+                found = None
+        if found is None or not (found.converged and np.isfinite(found.params).all()):
+            raise NoDemandCurveError("the fit does not converge on these sales.")
+        return np.asarray(found.params)
 
     def _with_best_lift(self, form: str) -> tuple[_Design, Array]:
         lift = 0.0
@@ -125,8 +138,7 @@ class Poisson:
             return np.array([self.size, 0.0, 0.0, 0.0])
         return values
 
-    def _influence(self, form: str, design: _Design, found: Array) -> tuple[Array, Array, Array]:
-        """Each row's on log α, β and the lift; then its leverage, and its mean."""
+    def _influence(self, form: str, design: _Design, found: Array) -> _Influence:
         x, term = design.columns, self._price_term(form)
         mean = np.exp(np.minimum(x @ found + design.offset, 50))
         scores = x * (self.sold - mean)[:, None]
@@ -141,13 +153,28 @@ class Poisson:
         slopes[0, :2] = term.mean() / term.std(), 1 / term.std()
         if self.top_level:
             slopes[1, 2] = 1 / self.top_level + design.lift
-        return scores @ (inverse @ slopes), mean * np.sum(x @ inverse * x, axis=1), mean
+        spread = np.sum((self.sold - mean) ** 2) / mean.sum() * len(x) / max(len(x) - len(found), 1)
+        pooled = np.sqrt(spread * np.maximum(np.diag(slopes.T @ inverse @ slopes), 0))
+        leverage = mean * np.sum(x @ inverse * x, axis=1)
+        return _Influence(scores @ (inverse @ slopes), leverage, mean, pooled)
+
+    def elasticity(self) -> tuple[float, float]:
+        """Of either sign, and its standard error: the larger of the robust and the pooled."""
+        form = "constant_elasticity"
+        design = self._design(form, 0.0)
+        (found,) = self._rough_fits(design, np.ones((1, len(self.sold)), dtype=bool))
+        influence, _, _, pooled = self._influence(form, design, found)
+        deciding = deciding_periods(self.history, self._price_term(form))
+        error = max(noise.standard_errors(influence, self.history)[1], pooled[1])
+        error *= 1.0 if deciding is None else noise.critical_value(deciding - 1) / 1.96
+        return float(found[0] / self._price_term(form).std()), float(error)
 
     def curve(self, form: str) -> Curve:
         design, found, values = self._fit(form)
-        influence, leverage, mean = self._influence(form, design, found)
+        influence, leverage, mean, pooled = self._influence(form, design, found)
         inflated = influence / np.maximum(1 - leverage, 0.05)[:, None]  # HC3
-        margins = noise.margins(inflated, self.history, len(mean) - len(found))
+        deciding = deciding_periods(self.history, self._price_term(form))
+        margins = noise.margins(inflated, self.history, len(mean) - len(found), pooled, deciding)
         alpha, beta = values[:2].tolist()
         if not beta - margins[1] > 1e-9 / np.ptp(self._price_term(form)):
             scale, unit = (100, "unit") if form == "exponential" else (1, "1%")

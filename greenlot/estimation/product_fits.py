@@ -1,152 +1,157 @@
 """A curve for each product, joined to its costs, as a table that `batch` and `portfolio` read."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from greenlot.arrays import Array, Indices
 from greenlot.errors import InputError, NoDemandCurveError
-from greenlot.estimation.demand_fit import (
-    DemandFit,
-    check_time_unit,
-    fit_history,
-    fitted_coefficients,
-    level_cautions,
-    price_cautions,
-)
+from greenlot.estimation.cost_checks import check_costs
+from greenlot.estimation.demand_fit import fit_history, within_change
 from greenlot.estimation.periods import Rows, Sums
-from greenlot.files.products.reading import read_products
-from greenlot.files.sales.costs import FIT_STATUS, NEEDED, Costs
-from greenlot.files.tables.table import TableOptions
+from greenlot.estimation.product_curves import Product, pool
+from greenlot.files.cells.labels import CellLabels
+from greenlot.files.cells.numbers import lenient_numbers
+from greenlot.files.products.fit_columns import FACTS, FIT_MESSAGE, FIT_STATUS, NO_CURVE, PRICE_KEPT
+from greenlot.files.sales.costs import NEEDED, Costs
 from greenlot.models.fields import find_field
 from greenlot.processes.pool import Progress
-from greenlot.solvers.exact.search import find_optima
 from greenlot.text import counted, listed
 
-FITTED, NO_CURVE, NO_COSTS, INVALID = "fitted", "no_curve", "no_costs", "invalid"
 _CURVE = ("demand_curve", "market_potential", "price_slope", "price_curvature")
-_FACTS = ("form", "periods", "r_squared", "slope_from", "slope_to", "seen_from", "seen_to")
+_FIRST_FACTS = FACTS.index("current_price")  # these come before the status, and the rest after
 
 
-class _Product:
-    def __init__(self) -> None:
-        self.fit: DemandFit | None = None
-        self.status, self.notes = FITTED, list[str]()
-
-    def fail(self, status: str, reason: str) -> None:
-        """The first failure names the status."""
-        starts_with_name = not reason.partition(" ")[0].isalpha()
-        sentence = reason if starts_with_name else reason[0].upper() + reason[1:]
-        self.notes.insert(int(self.status != FITTED), sentence)
-        self.status = status if self.status == FITTED else self.status
-
-    def cells(self) -> dict[str, Any]:
-        if (fit := self.fit) is None:
-            return {}
-        curve = {name: getattr(fit, name) for name in ("demand_curve", *fitted_coefficients(fit))}
-        facts = fit.form, fit.rows, fit.r_squared, *fit.intervals["price_slope"], *fit.price_range
-        return curve | dict(zip(_FACTS, facts, strict=True))
+class Choices(NamedTuple):
+    form: str
+    seed: int
+    pool: str | None
+    keep_price: bool
+    max_price_change: float | None
 
 
 def fit_products(
-    periods: Rows | Sums, costs: Costs, form: str, seed: int, progress: Progress | None
+    periods: Rows | Sums, costs: Costs, choices: Choices, progress: Progress | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table, and notes on the whole of it."""
-    keys, green = periods.lines.products, periods.lines.roles.green
-    if keys.empty:
-        raise InputError("no usable rows are left. Look for an empty column.")
-    products = [_Product() for _ in range(len(keys))]
-    for row, product in enumerate(products):
-        try:
-            history, product.notes = periods.history(row)
-            product.fit = fit_history(history, form, seed, green, periods.time_unit)
-            product.notes += product.fit.notes
-        except (InputError, NoDemandCurveError) as error:
-            product.fail(NO_CURVE, str(error))
+    keys, products = periods.lines.products, []
+    for row in range(len(keys)):
+        products.append(_fitted(periods, row, choices))
         if progress:
-            progress(row + 1, len(products))
+            progress(row + 1, len(keys))
     rows, notes = costs.rows_for(keys)
+    notes += _help_thin_ones(
+        products, _groups(periods, costs, rows, choices.pool), periods, choices
+    )
     unsold = np.setdiff1d(np.arange(len(costs.keys)), rows)
     if FIT_STATUS in costs.fields:  # the table may be written over this earlier one
         if costs.errors:
             raise InputError(costs.errors[min(costs.errors)])
-        keys, rows = (
-            pd.concat([keys, costs.keys.iloc[unsold]], ignore_index=True),
-            np.r_[rows, unsold],
-        )
+        keys = pd.concat([keys, costs.keys.iloc[unsold]], ignore_index=True)
+        rows = np.r_[rows, unsold]
         for _ in unsold:
-            products.append(_Product())
+            products.append(Product())
             products[-1].fail(NO_CURVE, "it has no sales in this file.")
     elif unsold.size:
         notes.append(f"Costs with no sales were left out: {counted(len(unsold), 'row')}.")
     own = costs.fields.reindex(rows).reset_index(drop=True)
-    table = _joined(keys, own, products, bool(green), periods.time_unit)
+    table = _joined(keys, own, products, periods, choices.max_price_change)
     if costs.are_given:
-        _check_costs(table, products, [costs.errors.get(row) for row in rows], periods.time_unit)
+        check_costs(table, products, [costs.errors.get(row) for row in rows], periods.time_unit)
     else:
         notes.append(f"The table has no costs yet. Fill in {listed(NEEDED)}, or give --item.")
     table[FIT_STATUS] = pd.array([product.status for product in products], dtype="str")
-    table["fit_message"] = pd.array([" ".join(product.notes) for product in products], dtype="str")
+    table[FIT_MESSAGE] = pd.array([product.message for product in products], dtype="str")
     return table, [*costs.notes, *notes]
 
 
+def _fitted(periods: Rows | Sums, row: int, choices: Choices) -> Product:
+    product = Product()
+    try:
+        history, notes = periods.history(row)
+        product = Product(history, notes)
+        green = periods.lines.roles.green
+        fit = fit_history(history, choices.form, choices.seed, green, periods.time_unit)
+        product.take_own(fit, history)
+    except (InputError, NoDemandCurveError) as error:
+        product.fail(NO_CURVE, str(error))
+    return product
+
+
+def _groups(periods: Rows | Sums, costs: Costs, rows: Indices, name: str | None) -> Indices:
+    if periods.lines.groups is not None:
+        return periods.lines.groups
+    if name and (column := costs.column(name)) is not None:
+        return np.where(rows < 0, -1, CellLabels.of(column).codes[rows])
+    return np.zeros(len(rows), dtype=np.intp)
+
+
+def _help_thin_ones(
+    products: list[Product], groups: Indices, periods: Rows | Sums, choices: Choices
+) -> list[str]:
+    """By pooling and by keeping prices. The notes say what either would do if it were asked for."""
+    offers, green = [], periods.lines.roles.green
+    if choices.pool:
+        pool(products, groups, green, only_count=False)
+    thin = [(p, p.history) for p in products if p.status == NO_CURVE and p.history]
+    if thin and not choices.pool and (count := pool(products, groups, green, only_count=True)):
+        offers.append(f"--pool all would give a curve to {count:,}")
+    if choices.keep_price:
+        for product, history in thin:
+            product.keep_price(history)
+    elif thin:
+        offers.append(f"--keep-price would plan {len(thin):,} at the current price")
+    return [f"Of the products with no curve of their own, {listed(offers)}."] if offers else []
+
+
 def _joined(
-    keys: pd.DataFrame, own: pd.DataFrame, products: list[_Product], green: bool, unit: str | None
+    keys: pd.DataFrame,
+    own: pd.DataFrame,
+    products: list[Product],
+    periods: Rows | Sums,
+    change: float | None,
 ) -> pd.DataFrame:
-    curve = [*_CURVE, *(["green_sensitivity"] if green else [])]
-    fits = pd.DataFrame([product.cells() for product in products], columns=[*curve, *_FACTS])
+    curve = [*_CURVE, *(["green_sensitivity"] if periods.lines.roles.green else [])]
+    fits = pd.DataFrame([product.cells for product in products], columns=[*curve, *FACTS])
     fits = fits.astype({"demand_curve": "str", "form": "str", "periods": "Int64"})
-    limits = {}
-    for name, seen, tighter in (
-        ("min_price", "seen_from", np.fmax),
-        ("max_price", "seen_to", np.fmin),
-    ):
-        given = pd.to_numeric(own[name]) if name in own else pd.Series(np.nan, own.index)
-        if seen in own:  # a limit that an earlier fit wrote is not the user's
-            earlier = pd.to_numeric(own[seen].astype("str").str.replace(",", "."), errors="coerce")
-            given = given.mask(np.isclose(given, earlier.astype(float), rtol=1e-9, atol=0))
-        limits[name] = tighter(given, fits[seen].astype(float))
-    replaced = [*fits, *limits, FIT_STATUS, "fit_message", *keys, *map(find_field, map(str, keys))]
+    fits["current_price"] = [product.current_price for product in products]
+    fits[["allowed_from", "allowed_to"]] = [
+        within_change(product.allowed, product.current_price, change) for product in products
+    ]
+    if "dispersion" in own and FIT_STATUS not in own:
+        fits["dispersion"] = pd.Series(lenient_numbers(own["dispersion"])).fillna(
+            fits["dispersion"]
+        )
+    least, most = _given_limit(own, "min_price", "from"), _given_limit(own, "max_price", "to")
+    is_kept = np.array([product.status == PRICE_KEPT for product in products])
+    for end in ("allowed_from", "allowed_to"):
+        fits[end] = fits[end].where(~is_kept, np.fmin(np.fmax(fits[end], least), most))
+    limits = {
+        "min_price": np.fmax(least, fits["allowed_from"]),
+        "max_price": np.fmin(most, fits["allowed_to"]),
+    }
+    replaced = [*fits, *limits, FIT_STATUS, FIT_MESSAGE, *keys, *map(find_field, map(str, keys))]
     own = own.drop(columns=[name for name in own if name in replaced])
     missing = [name for name in NEEDED if name not in own]
     if "backorder_cost" not in own and "min_fill_rate" not in own:
         missing.append("backorder_cost")
     own = own.assign(**dict.fromkeys(missing, np.nan))
-    if unit:
+    if unit := periods.time_unit:
         own["time_unit"] = (
             own["time_unit"].replace("", None).fillna(unit) if "time_unit" in own else unit
         )
-    facts = fits[list(_FACTS)].rename(columns=lambda name: f"fit_{name}" if name in keys else name)
+    facts = fits[list(FACTS)].rename(columns=lambda name: f"fit_{name}" if name in keys else name)
+    facts.insert(_FIRST_FACTS, FIT_MESSAGE, "")
+    facts.insert(_FIRST_FACTS, FIT_STATUS, "")
     return pd.concat([keys, fits[curve], pd.DataFrame(limits), own, facts], axis=1)
 
 
-def _check_costs(
-    table: pd.DataFrame, products: list[_Product], faults: list[str | None], unit: str | None
-) -> None:
-    """Name the rows that `batch` could not solve, and hold each curve against its advised price."""
-    empty = table[list(NEEDED)].isna().to_numpy()
-    for row, (product, fault) in enumerate(zip(products, faults, strict=True)):
-        try:
-            if fault:
-                raise InputError(fault)
-            check_time_unit(unit and table["time_unit"].iloc[row], unit)
-        except InputError as error:
-            product.fail(INVALID, str(error))
-            table.loc[row, "market_potential"] = np.nan  # or batch would solve it with wrong costs
-            continue
-        if empty[row].any():
-            absent = listed(name for name, gap in zip(NEEDED, empty[row], strict=True) if gap)
-            product.fail(NO_COSTS, f"The costs give no {absent} for it.")
-    read = read_products(table, TableOptions(keep=[n for n in table.columns if not find_field(n)]))
-    for row, message in read.errors.items():
-        if products[row].status == FITTED:
-            products[row].fail(INVALID, message.partition(": ")[2])
-    rows = np.array([r for r, p in enumerate(products) if p.status == FITTED], dtype=np.intp)
-    catalogue = read.catalogue.take(rows)
-    advised = find_optima(catalogue).price.tolist()
-    ends = catalogue.levels[catalogue.level_starts], catalogue.highest_levels
-    for row, price, eta, *levels in zip(
-        rows, advised, catalogue.numbers.green_sensitivity, *ends, strict=True
-    ):
-        if fit := products[row].fit:
-            products[row].notes += level_cautions(fit, eta, levels) + price_cautions(fit, price)
+def _given_limit(own: pd.DataFrame, name: str, end: str) -> Array:
+    """A limit that an earlier fit wrote is not the user's."""
+    given = lenient_numbers(own[name]) if name in own else np.full(len(own), np.nan)
+    for written in (f"allowed_{end}", f"seen_{end}"):
+        if written in own:
+            is_ours = np.isclose(given, lenient_numbers(own[written]), rtol=1e-9, atol=0)
+            return np.where(is_ours, np.nan, given)
+    return given

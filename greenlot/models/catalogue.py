@@ -141,6 +141,9 @@ class Catalogue:
         cuts = np.flatnonzero(np.diff(self.level_starts // size)) + 1
         return np.split(np.arange(len(self)), cuts) if len(self) else []
 
+    def lists_of(self, row: int) -> RuleLists:
+        return RuleLists() if self.list_codes is None else self.lists[int(self.list_codes[row])]
+
     def item(self, row: int, name: str = "") -> Item:
         return Item.from_dict(self.item_fields(row) | {"name": name})
 
@@ -150,7 +153,7 @@ class Catalogue:
         limits = {
             n: given[n] for n in (*LIMITS, *MULTIPLES) if given[n] != NUMERIC_FIELDS[n].absent
         }
-        lists = RuleLists() if self.list_codes is None else self.lists[self.list_codes[row]]
+        lists = self.lists_of(row)
         fields: dict[str, object] = {n: given[n] for n in PARAMETERS if not np.isnan(given[n])}
         fields |= {n: names[int(given[n])] for n, names in CURVES.items()}
         fields |= {n: held for n, held in lists._asdict().items() if held}

@@ -79,6 +79,7 @@ CURVES: dict[FieldName, tuple[str, ...]] = {
     "backlog_curve": waiting.NAMES,
 }
 LABELS = ("currency", "time_unit")
+BENT_LINE = "a linear demand_curve has no price_curvature. Set that to 0, or write quadratic."
 
 LIMITS: dict[FieldName, Field] = {
     "min_price": Field(),
@@ -162,8 +163,15 @@ def finite_number(name: str, value: object) -> float:
     return converted
 
 
+def is_linear(given: object) -> bool:
+    """The line is the quadratic curve with no curvature."""
+    return isinstance(given, str) and fold(given) == "linear"
+
+
 def curve_name(field: FieldName, given: object) -> str:
     names = CURVES[field]
+    if field == "demand_curve" and is_linear(given):
+        return "quadratic"
     if found := [name for name in names if isinstance(given, str) and fold(given) == fold(name)]:
         return found[0]
     hint = suggestion(str(given), names)

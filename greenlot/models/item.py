@@ -9,9 +9,10 @@ from typing import Any
 
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models import validity
-from greenlot.models.buying_rules import RuleLists, parse_list
+from greenlot.models.buying_rules import RuleLists
 from greenlot.models.fields import (
     ALL_LIMITS,
+    BENT_LINE,
     CURVES,
     LABELS,
     LATER_FIELDS,
@@ -25,6 +26,7 @@ from greenlot.models.fields import (
     curve_name,
     finite_number,
     fold,
+    is_linear,
     resolve_field,
 )
 from greenlot.models.formulas.definitions import Definitions
@@ -39,6 +41,7 @@ from greenlot.models.formulas.tables import (
 )
 from greenlot.models.item_numbers import ItemNumbers
 from greenlot.models.levels import parse_levels
+from greenlot.models.rule_spellings import parse_list
 from greenlot.text import listed, quoted
 
 MODEL_KEYS = ("objective", *TABLES)
@@ -147,10 +150,12 @@ class Item:
             if name != "backorder_cost" or self.backorder_cost is not None:
                 object.__setattr__(self, name, finite_number(name, getattr(self, name)))
         object.__setattr__(self, "green_levels", parse_levels(self.green_levels))
+        if is_linear(self.demand_curve) and self.price_curvature:
+            raise InputError(BENT_LINE)
         for name in CURVES:
             object.__setattr__(self, name, curve_name(name, getattr(self, name)))
         if self.quantity_discounts is not None:
-            discounts = parse_list("quantity_discounts", self.quantity_discounts)
+            discounts = parse_list("quantity_discounts", self.quantity_discounts, self.unit_cost)
             object.__setattr__(self, "quantity_discounts", discounts or None)
         for label in ("name", *LABELS):
             text = getattr(self, label)

@@ -27,11 +27,12 @@ from greenlot.solvers.exact.solver import SolvesCatalogues
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
 from greenlot.verification.catalogue_verdict import settle
-from greenlot.verification.result import MEANINGS, Result, Status, meaning_of
+from greenlot.verification.result import MEANINGS, SETTLED, Result, Status, meaning_of
 
 _PIECE_ROWS = 100_000  # results are handed on in pieces, so memory does not grow with the table
 _SOLVER_TASK_ROWS = 4
 _FIRST_PASS_SHARE = 0.25
+_SECOND_TRY = 1.0  # seconds that are too few for another prover to start in
 Work = TypeVar("Work")
 Found = TypeVar("Found")
 
@@ -224,11 +225,16 @@ def _solver_task(items: Sequence[Item], solver: Solver, settings: RowSettings) -
 
 
 def best_plan(item: Item, solver: str | Solver | None, settings: RowSettings) -> Result:
-    """One of many items. None means `exact`, which hands on what it declines, options too."""
+    """One of many items. None means `exact`, which hands on what it declines or leaves open."""
     if solver is not None and not isinstance(get_solver(solver), SolvesCatalogues):
         return solve(item, solver, **settings._asdict())
     with contextlib.suppress(UnsupportedError):
-        return solve(item, "exact", **settings._replace(options=None)._asdict())
+        result = solve(item, "exact", **settings._replace(options=None)._asdict())
+        left = settings.time_limit and settings.time_limit - result.seconds
+        if result.status in SETTLED or settings.prove or (left is not None and left < _SECOND_TRY):
+            return result
+        second = solve(item, **settings._replace(time_limit=left, options=None)._asdict())
+        return second if second.status in SETTLED else result
     return solve(item, **settings._asdict())
 
 

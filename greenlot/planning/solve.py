@@ -246,7 +246,7 @@ def run(
         if is_default and not job.options and result.status not in SETTLED:
             result = _proven_by_exact(job, result)
         if (
-            prove or (is_default and job.extended and not can.rounds_outwards)
+            prove or (is_default and not job.options and not can.rounds_outwards)
         ) and result.status not in SETTLED:
             from greenlot.planning.proving import with_proof
 

@@ -1,15 +1,29 @@
 """A demand fit in the terminal."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from greenlot.estimation.demand_fit import DemandFit
-from greenlot.estimation.product_fits import FITTED
-from greenlot.files.sales.costs import FIT_STATUS
+from greenlot.files.products.fit_columns import FIT_MESSAGE, FIT_STATUS
+from greenlot.files.sales.ledger import USED
 from greenlot.reports import terminal
 from greenlot.text import counted, number, plain, words
 
 
+def show_lines(account: Mapping[str, int]) -> None:
+    if len(account) == 1:
+        terminal.say(f"All {counted(account[USED], 'line')} were used.")
+    else:
+        rows = [
+            [f"{count:,}", why if why == USED else f"left out: {why}"]
+            for why, count in account.items()
+        ]
+        terminal.table(["lines", ""], rows, [True, False])
+
+
 def show_fit(fit: DemandFit) -> None:
+    show_lines(fit.lines)
     low, high = fit.price_range
     terminal.say(
         f"{'An' if fit.form[0] == 'e' else 'A'} {fit.form.replace('_', '-')} demand curve by "
@@ -33,11 +47,9 @@ def show_fit(fit: DemandFit) -> None:
 def catalogue_sentences(table: pd.DataFrame) -> list[str]:
     statuses = table[FIT_STATUS].value_counts()
     counts = ", ".join(f"{count:,} {words(str(status))}" for status, count in statuses.items())
-    remarked = ((table[FIT_STATUS] == FITTED) & (table["fit_message"] != "")).sum()
-    return [
-        f"{counted(len(table), 'product')}: {counts}.",
-        f"See fit_message for each reason, and for notes on {counted(remarked, 'fitted curve')}.",
-    ]
+    remarked = int((table[FIT_MESSAGE] != "").sum())
+    pointer = f"The column {FIT_MESSAGE} has reasons or notes for {remarked:,} of them."
+    return [f"{counted(len(table), 'product')}: {counts}.", *[pointer] * bool(remarked)]
 
 
 def show_uncertainty(spread: pd.DataFrame, draws: int) -> None:

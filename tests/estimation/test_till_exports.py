@@ -5,7 +5,8 @@ import pytest
 import greenlot as gl
 from benchmarks.till import CURVES, till_lines
 from greenlot.estimation.demand_fit import evidence_of
-from greenlot.files.sales.lines import Roles, read_sales
+from greenlot.files.sales.lines import read_sales
+from greenlot.files.sales.roles import Roles
 from greenlot.models.closed_forms import demand_at
 from greenlot.models.item import numbers_of
 

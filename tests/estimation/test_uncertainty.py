@@ -70,7 +70,9 @@ def test_uneven_noise_does_not_hide_a_useless_instrument():
         price = 5 + rng.normal(size=200) * (0.1 + storm)
         r = np.corrcoef(price, storm)[0, 1]
         classic.append(198 * r * r / (1 - r * r))
-        history = History(price, price, None, {}, {"storm": storm}, None)
+        history = History(
+            price, price, None, {}, {"storm": storm}, None, np.zeros(len(price), dtype=bool)
+        )
         robust.append(FirstStage(history).strength(price))
     assert np.mean(np.array(classic) > 10) > 0.3 and np.mean(np.array(robust) > 10) < 0.03
 

@@ -62,3 +62,26 @@ def test_dates_that_a_spreadsheet_half_converted_are_refused():
 
 def test_what_is_no_date_is_marked():
     assert list(read(["2026-02-28", "2026-02-30", "soon", ""]).unreadable) == [0, 1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "order", "day"),
+    [
+        ("3 febrero 2026, martes", None, "2026-02-03"),
+        ("1-7 March 2026", None, "2026-03-01"),
+        ("Settimana 5 2026", None, "2026-01-26"),
+        ("26-Mar-05", "ymd", "2026-03-05"),
+        ("Mar-26", None, "2026-03-01"),
+        ("03/2026", None, "2026-03-01"),
+        ("202601", None, "2026-01-01"),
+        ("2026-W05-3", None, "2026-01-28"),
+        ("1772323200", None, "2026-03-01"),
+        ("1772323200000", None, "2026-03-01"),
+    ],
+)
+def test_months_weeks_and_unix_times(text, order, day):
+    assert read([text], order).days == read([day]).days
+
+
+def test_a_week_that_no_year_has_is_no_date():
+    assert read(["2026-W99"]).unreadable.all()

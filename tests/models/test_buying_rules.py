@@ -12,6 +12,7 @@ import greenlot as gl
 from benchmarks.buying import enumerated, ruled_items, scip_excess
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.formulations import FORMULATIONS
+from greenlot.models.plan import PLAN_FIELDS
 from greenlot.verification.recompute import point_of
 from tests.support import ROOT, case_item, constraints, decisions
 
@@ -79,8 +80,10 @@ def test_the_model_has_the_true_value_of_a_plan_with_a_surplus(berries, formulat
     assert plan.order_quantity == 504 and plan.surplus > 0
     model = gl.build_model(item, formulation=formulation)
     Snapshot(model).place([point_of(plan)], {})
-    for name, value in plan.to_dict().items():
-        assert pyo.value(model.component(name)) == pytest.approx(value, rel=1e-11), name
+    for name in PLAN_FIELDS:
+        assert pyo.value(model.component(name)) == pytest.approx(getattr(plan, name), rel=1e-11), (
+            name
+        )
     assert pyo.value(model.objective) == pytest.approx(plan.profit_rate, rel=1e-11)
     assert min(row.slack() for row in model.component_data_objects(pyo.Constraint)) > -1e-9
 
@@ -146,7 +149,7 @@ def test_rules_that_cannot_hold_together_are_named(berries, limits):
         ({"quantity_discounts": [[500, 2.2]]}, "not below unit_cost"),
         ({"quantity_discounts": [[500, 1.8], [900, 1.9]]}, "must fall"),
         ({"quantity_discounts": "500"}, "pairs of least order"),
-        ({"quantity_discounts": "1,000:1.8"}, "thousands"),
+        ({"quantity_discounts": "1,000:1,8"}, "thousands"),
         ({"allowed_prices": "4,99"}, "ambiguous"),
         ({"allowed_prices": []}, "empty"),
         ({"allowed_prices": [math.nan]}, "cannot be read"),

@@ -101,3 +101,9 @@ def test_a_pack_that_is_a_last_digit_off_loses_no_order(berries, pack):
     off, tidy = (gl.solve(item.replace(order_multiple=size)) for size in (pack, round(pack, 6)))
     assert off.plan.order_quantity == pytest.approx(pack)
     assert off.objective == pytest.approx(tidy.objective)
+
+
+def test_what_exact_leaves_open_goes_to_the_interval_prover():
+    item = sample("pack_at_fresh_end.json")
+    row = gl.solve_batch([item]).iloc[0]
+    assert (row["status"], row["profit_rate"]) == ("optimal", pytest.approx(13.569274, rel=1e-6))

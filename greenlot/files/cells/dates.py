@@ -1,4 +1,4 @@
-"""Dates as people and tills write them. The time of day is dropped."""
+"""Dates as people and tills write them. The time of day is for `clock`."""
 
 import datetime
 import re
@@ -17,11 +17,23 @@ ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH, _SERIALS = 25_569, range(20_000, 80_000)
 _TIME = r"(?i)(?:T|[\s,_]+(?:at\s+)?)\d{1,2}[:h]\d\d.*$|\s+\d{1,2}\s*[ap]m$|\.0+$"
-# English, German, French, Spanish, Italian, Portuguese and Dutch, by their first letters.
+# English, German, French, Spanish, Italian, Portuguese and Dutch. Three first letters will do.
 _MONTHS = (
-    "jan|ene|gen", "feb|fev", "mar|maa|mrt|mrz", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu",
-    "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
-)  # fmt: skip
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre setiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_WEEK = r"(?:week|wk|k?w|woche|semaine|semana|settimana)\.? ?"
+UNIX_TIME = r"^(1\d{9})(?:\d{3})?(?:\.\d+)?$"
 
 
 class Dates(NamedTuple):
@@ -58,7 +70,7 @@ def _days_of(texts: list[str], order: str | None, place: str) -> tuple[Array, li
         if parts := re.fullmatch(r"(?:\D+ )?(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d\d(?:\d\d)?)\.?", text):
             open_ones[code] = [int(part) for part in parts.groups()]
         else:
-            found[code] = _plain_day(text)
+            found[code] = _plain_day(text, order)
     if not open_ones:
         return found, []
     readings = {
@@ -116,22 +128,55 @@ def _day(year: int, month: int, day: int) -> float:
         return np.nan
 
 
-def _plain_day(text: str) -> float:
-    """A date that can be read only one way."""
+def _week_day(year: str, week: str, weekday: str | None) -> float:
+    try:
+        day = datetime.date.fromisocalendar(int(year), int(week), int(weekday or 1))
+    except ValueError:
+        return np.nan
+    return _day(day.year, day.month, day.day)
+
+
+def _plain_day(text: str, order: str | None) -> float:
+    """A date whose month cannot be taken for its day."""
     text = unicodedata.normalize("NFKD", text).encode("ascii", "replace").decode().lower()
-    if parts := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:t?\d{4,6}z?)?", text) or re.fullmatch(
+    if parts := re.fullmatch(UNIX_TIME, text):
+        return int(parts[1]) // 86_400
+    if parts := re.fullmatch(r"(\d{4})(\d\d)(?:(\d\d)(?:t?\d{4,6}z?)?)?", text) or re.fullmatch(
         r"(?:\D+ )?(\d{4})[-/. ?]+(\d\d?)(?:[-/. ?]+(\d\d?))?[.?]*", text
     ):
         return _day(int(parts[1]), int(parts[2]), int(parts[3] or 1))
-    if parts := re.fullmatch(r"(\d{4})[- ]?w(\d\d?)", text):
-        fourth = _day(int(parts[1]), 1, 4)  # which is always in week 1
-        return fourth - (fourth + 3) % 7 + 7 * (int(parts[2]) - 1)
+    if parts := re.fullmatch(r"(\d\d?)[-/.](\d{4})", text):
+        return _day(int(parts[2]), int(parts[1]), 1)
+    if parts := re.fullmatch(rf"(\d{{4}})[- ]?{_WEEK}(\d\d?)(?:-?(\d))?", text):
+        return _week_day(*parts.groups())
+    if parts := re.fullmatch(rf"{_WEEK}(\d\d?)[-/., ]+(\d{{4}})", text):
+        return _week_day(parts[2], parts[1], None)
     if parts := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text):
         return int(parts[1]) - _SPREADSHEET_EPOCH if int(parts[1]) in _SERIALS else np.nan
-    names = re.findall("[a-z]{3,}", text.replace("?", ""))
-    months = [n for name in names for n, m in enumerate(_MONTHS, 1) if re.match(m, name)]
+    return _named_day(text.replace("?", ""), order)
+
+
+def _named_day(text: str, order: str | None) -> float:
+    months = [
+        (len(word), place, month)
+        for place, word in enumerate(re.findall("[a-z]{3,}", text))
+        for month, names in enumerate(_MONTHS, 1)
+        if f" {word}" in f" {names}"
+    ]
     numbers = [int(digits) for digits in re.findall(r"\d{1,4}", text)]
-    if months and len(numbers) == 2:
-        day, year = numbers if numbers[0] <= 31 else numbers[::-1]
-        return _day(year, months[-1], day)  # the last, since a weekday may look like a month
-    return _day(numbers[0], months[-1], 1) if months and numbers[-1:] > [1800] else np.nan
+    if not months or not numbers:
+        return np.nan
+    if len(numbers) == 3 and numbers[2] > 1800 and re.search(r"\d ?- ?\d\d?\b", text):
+        numbers = numbers[::2] if numbers[0] < numbers[1] else []  # a range counts from its start
+    month = max(months)[2]  # the fullest and last, since a weekday may look like a month
+    if len(numbers) == 1 and (numbers[0] > 1800 or re.fullmatch(r"[a-z]+[-' ]+\d\d", text)):
+        return _day(numbers[0], month, 1)
+    if len(numbers) != 2:
+        return np.nan
+    year_leads = numbers[0] > 31 or (order == "ymd" and numbers[1] <= 31)
+    year, day = numbers if year_leads else numbers[::-1]
+    return _day(year, month, day)
+
+
+def spelled_day(day: float) -> str:
+    return str(np.datetime64(int(day), "D"))

@@ -21,7 +21,8 @@ from greenlot.text import listed, quoted
 
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"
 _WORDS = r"kr\.?|zł|Kč|Rs\.?|S?Fr\.?|円|元|원"
-_CURRENCY = rf"(?:(?:US|CA|AU|NZ|HK|[ACRS])?\p{{Sc}}|{_CODES}|{_WORDS})"
+_CURRENCY = rf"(?:(?:US|CA|AU|NZ|HK|GH|[ACRS])?\p{{Sc}}|{_CODES}|{_WORDS})"
+_MEASURES, _PIECES = "kg|g|lb|oz|l|ml", "x|ea|each|pcs?|st|stk|units?"
 MADE_A_DATE = (
     "the spreadsheet made what was typed into a date or time ({}). Format the cell as text, "
     "and type it again."
@@ -60,6 +61,12 @@ class Numbers(NamedTuple):
     percent: Mask
     cents: Mask
     currencies: frozenset[str]
+
+    def as_counts(self) -> "Numbers":
+        """Where no money is meant, "ct" is a count and no cent."""
+        if not self.cents.any():
+            return self
+        return self._replace(values=np.where(self.cents, (100 * self.values).round(9), self.values))
 
 
 def _mask(array: Any) -> Mask:
@@ -114,12 +121,16 @@ class _Column:
         # Normalising would turn the footnote mark in 2.1¹ into a digit.
         self.unclear = self.unclear | _mask(pc.match_substring_regex(self.text, r"\p{No}"))
         text = pc.replace_substring_regex(pc.utf8_normalize(self.text, "NFKC"), "[−–—]", "-")
-        self.cents = self.cents | _mask(pc.match_substring(text, "¢"))
+        self.cents = self.cents | _mask(
+            pc.match_substring_regex(text, r"\d\s*¢")
+        )  # a leading one is a currency
         signs = pc.extract_regex(text, f"(?P<sign>{_CURRENCY})")
         self.currencies = frozenset(
             pc.unique(pc.struct_field(signs, "sign")).drop_null().to_pylist()
         )
         for pattern, replacement in (
+            (r"^'(-)", r"\1"),  # a spreadsheet's guard against formulas
+            (rf"^(.*\d)(?:\s*{_CURRENCY})?\s?-$", r"-\1"),
             (rf"^{_CURRENCY}\s*-+$|^-+\s*{_CURRENCY}$", "0"),  # the accounting format's 0
             (rf"^({_CURRENCY})?\s*\(\s*(.*)\)$", r"-\1\2"),
             (rf"^(-?)\s*{_CURRENCY}\s*", r"\1"),
@@ -232,3 +243,23 @@ def unreadable_message(table: Table, position: int, index: int) -> str:
     if cell.startswith("="):
         fix = "If it is a formula, open the file in a spreadsheet and save it again."
     return f"{table.place(position, index)}: {quoted(cell)} is not a number. {fix}"
+
+
+def without_units(cells: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Quantities less their unit. Of two measures, such as kg and g, the rarer stays unreadable."""
+    if (
+        pd.api.types.is_numeric_dtype(cells)
+        or not (texts := as_text(cells)).str.contains("[a-zA-Z]").any()
+    ):
+        return cells
+    parts = texts.str.extract(rf"(?i)^\s*(.*\d)\s*(?:({_MEASURES})s?|{_PIECES})\.?\s*$")
+    measure = parts[1].str.lower()
+    is_known = parts[0].notna() & (measure.isna() | measure.isin(measure.mode()[:1]))
+    return cells.astype(object).mask(is_known, parts[0]) if is_known.any() else cells
+
+
+def lenient_numbers(cells: "pd.Series[Any]") -> Array:
+    """A column by itself, with the decimal mark that most of its cells show."""
+    column = _Column(cells)
+    marks = column.evidence() if column.typed is not None else {}
+    return column.read(max(marks, key=marks.__getitem__, default="point")).values

@@ -1,41 +1,46 @@
 """A product table as a catalogue, checked a column at a time."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from greenlot.arrays import Array, Indices, Mask
 from greenlot.errors import InputError
+from greenlot.files.cells.labels import CellLabels
 from greenlot.files.cells.numbers import (
-    MADE_A_DATE,
     currency_notes,
     in_header_unit,
-    is_date,
+    lenient_numbers,
     read_numbers,
     split_unit,
     unreadable_message,
 )
+from greenlot.files.products.fit_columns import FACTS, FIT_MESSAGE, FIT_STATUS, give_fit_reasons
 from greenlot.files.products.formula_rows import parameter_columns, rows_with_formulas
 from greenlot.files.products.headers import Layout, lay_out, wanted_fields
+from greenlot.files.products.text_columns import (
+    read_curve,
+    read_levels,
+    read_lists,
+    refuse_bent_lines,
+)
 from greenlot.files.tables.reading import TableSource, read_table
 from greenlot.files.tables.summary_rows import summary_rows
 from greenlot.files.tables.table import Table, TableOptions, as_stored, as_text
 from greenlot.models import validity
-from greenlot.models.buying_rules import RuleLists, parse_list
-from greenlot.models.catalogue import Catalogue, ragged_positions
+from greenlot.models.buying_rules import RuleLists
+from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import (
     CURVES,
     LABELS,
-    LISTS,
+    LIMITS,
     MULTIPLES,
     NUMERIC_FIELDS,
     REQUIRED,
     FieldName,
-    curve_name,
     find_field,
     fold,
 )
@@ -43,11 +48,8 @@ from greenlot.models.item import Item, has_formulas, numbers_of, require_finite_
 from greenlot.models.item_numbers import (
     ItemNumbers,
 )
-from greenlot.models.levels import parse_levels
 from greenlot.text import listed, quoted
 
-MAX_TOTAL_LEVELS = 50_000_000
-Parsed = TypeVar("Parsed")
 ProductSource = TableSource | Sequence[Item]
 
 
@@ -79,9 +81,20 @@ class Products:
                 return texts.pop().strip() or None
         return None
 
+    def cells_under(self, name: str) -> "pd.Series[Any] | None":
+        """One of the columns that are no fields."""
+        return next((cells for header, cells in self.others if fold(header) == fold(name)), None)
+
+    def numbers_under(self, name: str) -> Array:
+        """Such a column's numbers, with NaN for what is none."""
+        if (cells := self.cells_under(name)) is None:
+            return np.broadcast_to(np.nan, len(self.catalogue))
+        return lenient_numbers(cells)
+
     def unused_columns_note(self, read: Sequence[str] = ()) -> list[str]:
         unread = (header for header, _ in self.others if fold(header) not in map(fold, read))
-        headers = [quoted(header) for header in unread if find_field(header) not in LABELS]
+        known = (*LABELS, *FACTS, FIT_STATUS, FIT_MESSAGE)
+        headers = [quoted(h) for h in unread if (find_field(h) or h) not in known]
         return (
             [f"These columns are no fields, so did not count: {listed(headers)}."]
             if headers
@@ -123,9 +136,12 @@ def read_products(
     errors, notes = table.faults_by_position(), [*table.notes, *layout.notes]
     defaults = numbers_of(base) if base else ItemNumbers.of({})
     values = read_values(table, layout, options, errors, notes, required, defaults)
-    values |= {n: _read_curve(table, layout, n, defaults.get(n), errors) for n in CURVES}
-    levels = _read_levels(table, layout, base.green_levels if base else (0.0,), errors)
-    lists = _read_lists(table, layout, rule_lists(base) if base else RuleLists(), errors)
+    values |= {n: read_curve(table, layout, n, defaults.get(n), errors) for n in CURVES}
+    levels = read_levels(table, layout, base.green_levels if base else (0.0,), errors)
+    lists = read_lists(
+        table, layout, rule_lists(base) if base else RuleLists(), values["unit_cost"], errors
+    )
+    refuse_bent_lines(table, layout, values["price_curvature"], errors)
     catalogue = Catalogue(ItemNumbers.of(values), *levels, *lists)
     for rule in () if base and has_formulas(base) else _rules(catalogue):
         broken = np.broadcast_to(rule.broken, len(table)) if np.any(rule.broken) else ()
@@ -135,6 +151,7 @@ def read_products(
                 errors[position] = (
                     f"{table.place(position, layout.fields.get(rule.field))}: {message}"
                 )
+    give_fit_reasons(table, errors)
     if "name" in layout.fields:
         names = as_text(table.columns[layout.fields["name"]])
     else:
@@ -171,13 +188,19 @@ def read_values(
     }
     columns = read_numbers(table, list(given.values()), options.decimal)
     notes += currency_notes(columns)
-    for position in summary_rows(table, [numbers.values for numbers in columns]):
+    for position in summary_rows(table, [] if options.no_totals else [n.values for n in columns]):
         errors[position] = (
-            f"{table.place(position)}: this is a totals row or an average. Delete it."
+            f"{table.place(position)}: this is a totals row or an average. Delete it, or if it "
+            "is a product, add --no-totals."
         )
     values = {n: np.broadcast_to(defaults.get(n), len(table)) for n in NUMERIC_FIELDS}
     for (name, index), numbers in zip(given.items(), columns, strict=True):
-        for position in np.flatnonzero(numbers.unreadable).tolist():
+        if not ("cost" in name or "price" in name):
+            numbers = numbers.as_counts()
+        has_none = np.zeros(len(table), dtype=bool)
+        if name in (*LIMITS, *MULTIPLES) and numbers.unreadable.any():
+            has_none = CellLabels.of(table.columns[index]).among({"none"})
+        for position in np.flatnonzero(numbers.unreadable & ~has_none).tolist():
             errors.setdefault(position, unreadable_message(table, position, index))
         empty = np.isnan(numbers.values)
         for position in np.flatnonzero(empty).tolist() if name in required else ():
@@ -199,94 +222,6 @@ def read_values(
         if name.endswith("_cost") and (has_percent or says_percent):
             notes.append(f"Percentages in {name} were read as amounts of money: 6% is 0.06.")
         column[empty] = defaults.get(name)
+        column[has_none] = NUMERIC_FIELDS[name].absent
         values[name] = column
     return values
-
-
-def _parsed(
-    table: Table, index: int, parse: Callable[[str], Parsed], errors: dict[int, str]
-) -> tuple[list[Parsed], Indices]:
-    """Each distinct spelling is parsed once. A bad one is an error, and counts as an empty cell."""
-    cells = table.columns[index]
-    if cells.dtype == object:  # a DataFrame or Parquet cell may hold a list
-        cells = cells.map(spelled)
-    codes, spellings = pd.factorize(as_text(cells))
-    parsed, faults = [], {}
-    for code, spelling in enumerate(spellings):
-        try:
-            parsed.append(parse(spelling.strip()))
-        except InputError as error:
-            parsed.append(parse(""))
-            faults[code] = MADE_A_DATE.format(spelling) if is_date(spelling) else str(error)
-    for position in np.flatnonzero(np.isin(codes, list(faults))).tolist() if faults else ():
-        errors.setdefault(position, f"{table.place(position, index)}: {faults[codes[position]]}")
-    return parsed, codes
-
-
-def spelled(cell: Any) -> Any:
-    """A list as the text of a cell."""
-    if isinstance(cell, Mapping):
-        cell = list(cell.items())
-    if not isinstance(cell, list | tuple | range | np.ndarray):
-        return cell
-    entries: list[Any] = list(cell)
-    texts = (":".join(map(str, entry)) if np.ndim(entry) else str(entry) for entry in entries)
-    return f"[{' '.join(texts)}]"
-
-
-def _read_curve(
-    table: Table, layout: Layout, name: FieldName, default: float, errors: dict[int, str]
-) -> Array:
-    if name not in layout.fields:
-        return np.broadcast_to(default, len(table))
-
-    def kind(text: str) -> float:
-        return CURVES[name].index(curve_name(name, text)) if text else default
-
-    kinds, codes = _parsed(table, layout.fields[name], kind, errors)
-    return np.array(kinds, dtype=float)[codes]
-
-
-def _read_lists(
-    table: Table, layout: Layout, default: RuleLists, errors: dict[int, str]
-) -> tuple[list[RuleLists], Indices | None]:
-    lists, codes = [default], np.zeros(len(table), dtype=np.intp) if any(default) else None
-    for name in LISTS:
-        if name in layout.fields and len(table):
-            parse = partial(_parse_list_cell, name, getattr(default, name))
-            parsed, own = _parsed(table, layout.fields[name], parse, errors)
-            codes, pairs = pd.factorize(own + len(parsed) * (0 if codes is None else codes))
-            both = (divmod(pair, len(parsed)) for pair in pairs.tolist())
-            lists = [lists[earlier]._replace(**{name: parsed[new]}) for earlier, new in both]
-    return lists, codes
-
-
-def _parse_list_cell(name: str, default: tuple[Parsed, ...], text: str) -> tuple[Parsed, ...]:
-    return parse_list(name, text) if text.strip("[]") else () if text else default
-
-
-def _read_levels(
-    table: Table, layout: Layout, default: Sequence[float], errors: dict[int, str]
-) -> tuple[Array, Indices]:
-    if "green_levels" not in layout.fields or not len(table):
-        return np.tile(default, len(table)), np.full(len(table), len(default), dtype=np.intp)
-    too_many = InputError(
-        f"{table.source}: the rows offer over {MAX_TOTAL_LEVELS:,} levels in all. "
-        "Split the table, or offer fewer green_levels."
-    )
-    total = 0
-
-    def parse(text: str) -> Array:
-        nonlocal total
-        levels = np.array(parse_levels(text or default) if total <= MAX_TOTAL_LEVELS else [0.0])
-        total += len(levels)
-        return levels
-
-    parsed, codes = _parsed(table, layout.fields["green_levels"], parse, errors)
-    counts = np.array([len(levels) for levels in parsed], dtype=np.intp)
-    if max(total, counts[codes].sum()) > MAX_TOTAL_LEVELS:
-        raise too_many
-    if len(parsed) == 1:
-        return np.tile(parsed[0], len(table)), counts[codes]
-    starts = np.cumsum(counts) - counts
-    return np.concatenate(parsed)[ragged_positions(starts[codes], counts[codes])], counts[codes]

@@ -17,8 +17,11 @@ from greenlot.files import items
 from greenlot.files.cells.columns import column_named, wanted_names
 from greenlot.files.cells.labels import CellLabels
 from greenlot.files.disk import PathLike
+from greenlot.files.products.fit_columns import FIT_STATUS
 from greenlot.files.products.headers import lay_out, wanted_fields
-from greenlot.files.products.reading import read_values, spelled
+from greenlot.files.products.reading import read_values
+from greenlot.files.products.text_columns import spelled
+from greenlot.files.sales.codes import refuse_rounded
 from greenlot.files.tables.reading import TableSource, read_table
 from greenlot.files.tables.table import TableOptions, Wanted, as_stored, as_text
 from greenlot.models.fields import CURVES, LIMITS, MULTIPLES, NUMERIC_FIELDS, find_field, fold
@@ -27,7 +30,6 @@ from greenlot.text import listed, quoted
 
 CostSource = Item | Mapping[str, Any] | TableSource
 NEEDED = ("order_cost", "unit_cost", "holding_cost")
-FIT_STATUS = "fit_status"
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,9 @@ class Costs:
     are_given: bool
     errors: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    def column(self, name: str) -> "pd.Series[Any] | None":
+        return next((self.fields[own] for own in self.fields if fold(str(own)) == fold(name)), None)
 
     def rows_for(self, products: pd.DataFrame) -> tuple[Indices, list[str]]:
         """Each product's row, or -1; and notes on how they were matched."""
@@ -94,16 +99,24 @@ def read_costs(
 
 
 def _cost_table(source: TableSource, by: Sequence[str], options: TableOptions) -> Costs:
-    as_field, as_key = wanted_fields(options).key, wanted_names(by).key
+    as_key = wanted_names(by).key
+    renamed = {fold(header): name for header, name in options.columns.items() if as_key(name)}
+    fields = {header: name for header, name in options.columns.items() if not as_key(name)}
+    options = dataclasses.replace(options, columns=fields)
+    as_field = wanted_fields(options).key
     wanted = Wanted(lambda header: as_key(header) or as_field(header), frozenset(["unit_cost"]))
     table = read_table(source, options, wanted)
+    table.headers = [renamed.get(fold(header), header) for header in table.headers]
     present = {as_key(header) for header in table.headers}
     keys = {name: column_named(table, name) for name in by if fold(name) in present}
     if not keys:
         raise InputError(
             f"{table.source}: the costs have no column {listed(map(quoted, by))} to join on. Add "
-            f"it. The columns are {', '.join(map(quoted, table.headers[:40]))}."
+            f"it, or name it with --column 'HEADER={by[0]}'. The columns are "
+            f"{', '.join(map(quoted, table.headers[:40]))}."
         )
+    for index in keys.values():
+        refuse_rounded(table, index, CellLabels.of(table.columns[index]))
     kept = [*options.keep, *(table.headers[index] for index in keys.values())]
     layout = lay_out(table, dataclasses.replace(options, keep=kept), required=())
     notes, errors = [*table.notes, *layout.notes], table.faults_by_position()

@@ -20,6 +20,7 @@ _WORD = (
 )
 _ONLY_THE_WORD = re.compile(rf"(?i)(?:{_WORD})\s*(?:\(.*\))?:?")
 _HAS_THE_WORD = re.compile(rf"(?i)(?<!\w)(?:{_WORD})(?!\w)")
+_A_DATE = re.compile(r"\d\d[-/]\d|\d\.\d+\.\d")
 _LARGEST_WINDOW = 65_536
 _MOST_TRIED = 50  # in one window. More rows than this fit only where all rows are alike
 _CLOSING_ROWS = 6
@@ -173,7 +174,7 @@ class _Scan:
             if _ONLY_THE_WORD.fullmatch(own):
                 return 2
             is_key = bool(re.search(r"[^\d.,\s]", other))
-            lacks_digits = re.search(r"\d\d[-/.]\d", other) and not re.search(r"\d\d[-/.]\d", own)
+            lacks_digits = _A_DATE.search(other) and not _A_DATE.search(own)
             cue |= bool(_HAS_THE_WORD.search(own) or (is_key and not own) or lacks_digits)
         return cue
 
@@ -203,8 +204,8 @@ class _Scan:
         if not kinds & {"sum", "mean", "near"}:
             return False
         cue = self._cue(row, block.last)
-        if cue == 2:
-            return bool(kinds & {"sum", "near"}) or kinds == {"mean"}
+        if cue == 2 and (evidence >= 3 or "other" not in kinds):
+            return bool(kinds & {"sum", "near"}) or (kinds == {"mean"} and evidence > 0)
         if self.till and "sum" not in kinds:
             return False
         if kinds & {"other", "near"} or ("between" in kinds and "sum" not in kinds):

@@ -42,7 +42,8 @@ class TableOptions:
     """How to settle what a table leaves open.
 
     `decimal` is "point" or "comma". `columns` maps a header to the field it holds, and `keep`
-    lists headers that are no field, however much they look like one.
+    lists headers that are no field, however much they look like one. With `no_totals`, no row is
+    taken for a total or an average.
     """
 
     decimal: str | None = None
@@ -50,6 +51,7 @@ class TableOptions:
     sheet: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     keep: Sequence[str] = ()
+    no_totals: bool = False
 
     def __post_init__(self) -> None:
         spelled = {".": "point", ",": "comma"}.get(self.decimal or "", self.decimal)

@@ -52,7 +52,7 @@ def performance_profile(comparison: Comparison) -> Figure:
 
 def demand(fit: DemandFit) -> Figure:
     """The sales and the fitted curve, both at the means of the controls and of greenness."""
-    sales, expected = evidence_of(fit)
+    sales, expected, _ = evidence_of(fit)
     level = 0.0 if sales.green is None else float(sales.green.mean())
     top = fit.market_potential + fit.green_sensitivity * level
     kind = demand_curves.NAMES.index(fit.demand_curve)

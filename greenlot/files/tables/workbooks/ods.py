@@ -64,23 +64,31 @@ def _cells(element: ElementTree.Element, row: int, grid: Grid, source: str) -> l
 def _value(cell: ElementTree.Element) -> Any:
     for space in cell.iter(f"{_TEXT}s"):
         space.text = " " * min(int(space.get(f"{_TEXT}c", "1")), 100)
+    for name, spelled in (("line-break", "\n"), ("tab", "\t")):
+        for mark in cell.iter(f"{_TEXT}{name}"):
+            mark.text = spelled
     text = "\n".join("".join(line.itertext()) for line in cell.findall(f"{_TEXT}p"))
-    kind = cell.get(f"{_OFFICE}value-type")
+    kind, stored = cell.get(f"{_OFFICE}value-type"), cell.get(f"{_OFFICE}value")
     if kind == "date":
         day = datetime.datetime.fromisoformat(cell.get(f"{_OFFICE}date-value", ""))
         return as_shown(day, "General")
     if kind == "boolean":
         return cell.get(f"{_OFFICE}boolean-value") == "true"
-    stored = cell.get(f"{_OFFICE}value")
-    if (
-        kind not in ("float", "percentage", "currency")
-        or not stored
-        or text.startswith(("#", "Err:"))
-    ):
-        never_computed = cell.get(f"{_TABLE}formula") if kind is None and not len(cell) else None
-        return text or (never_computed and never_computed.removeprefix("of:")) or None
+    if kind == "string":
+        return cell.get(f"{_OFFICE}string-value") or text or None
+    if not stored or text.startswith(("#", "Err:")):
+        return text or _never_computed(cell)
     value = int(number) if (number := float(stored)).is_integer() else number
     if re.fullmatch(r"0\d+", text):
         return text
-    literal = re.sub(r'[\d.,+\-"]', "", text)
-    return as_shown(value, "0%" if kind == "percentage" else f'0"{literal}"')
+    if kind == "percentage":
+        return as_shown(value, "0%")
+    sides = re.split(r"[+-]?[\d.,][\d.,\s]*", text.replace('"', ""))
+    return as_shown(value, f'"{sides[0]}"0"{sides[-1]}"' if len(sides) > 1 else "General")
+
+
+def _never_computed(cell: ElementTree.Element) -> str | None:
+    """The formula, unless its stored result is an empty text that it could have given."""
+    formula = cell.get(f"{_TABLE}formula", "").removeprefix("of:")
+    is_empty_text = len(cell) and ('""' in formula or "[" in formula)
+    return None if is_empty_text else formula or None

@@ -12,6 +12,8 @@ from greenlot.errors import InputError
 from greenlot.files.tables.table import Shown
 
 MAX_UNPACKED_MEGABYTES = 500
+_HUNDREDTHS = ("¢", "ct", "ct.", "Ct", "cent", "cents", "Cent", "p")  # after the digits
+_MULTIPLES = r"‰|(?<![^\W\d])(?:[kK]|M|Mio|bn|Tsd|000)(?![^\W\d])"
 
 
 class Merge(NamedTuple):
@@ -51,15 +53,27 @@ def trimmed(row: list[Any]) -> list[Any]:
     return row
 
 
+class _Format(NamedTuple):
+    """The literal text on each side of the digits, and the true scalings: by 100, and by 1,000."""
+
+    before: str
+    after: str
+    is_percent: bool
+    is_in_thousands: bool
+
+
 @functools.lru_cache(maxsize=1000)
-def _reading(number_format: str) -> tuple[str, bool, bool]:
-    """The format's literal text, whether it multiplies by 100, and whether it divides by 1,000."""
+def _reading(number_format: str) -> _Format:
     first = re.match(r'(?:"[^"]*"|\\.|[^;])*', number_format)
     section = re.sub(r"[_*].|\[(?!\$)[^\]]*\]", "", first[0] if first else "")
-    literals = r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|(¢)'
-    rest = re.sub(literals, "", section)
-    text = "".join("".join(groups) for groups in re.findall(literals, section)).strip()
-    return text, "%" in rest, bool(re.search(r"[0#],+(?![0#,])", rest))
+    sides, rest = ["", ""], ""
+    for *literal, code in re.findall(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|(¢)|(.)', section):
+        sides[bool(re.search("[0#?]", rest))] += "".join(literal)
+        rest += code
+    if re.search(r"\[[<>=]", number_format):  # which text shows depends on the value
+        sides = ["", ""]
+    before, after = (side.strip() for side in sides)
+    return _Format(before, after, "%" in rest, bool(re.search(r"[0#],+(?![0#,])", rest)))
 
 
 def as_shown(value: Any, number_format: str) -> Any:
@@ -70,11 +84,12 @@ def as_shown(value: Any, number_format: str) -> Any:
         return value
     if type(value) is int and re.fullmatch("00+", number_format):
         return str(value).zfill(len(number_format))  # a code such as 00123
-    text, is_percent, is_scaled = _reading(number_format)
-    if is_percent:
+    shown = _reading(number_format)
+    if shown.is_percent:
         return Shown(value, value, True, f"{100 * value:.12g}%")
-    if "%" in text or "¢" in text or text.lower() in ("ct", "ct.", "cent", "cents", "p"):
-        return Shown(value, value / 100, "%" in text, f"{value}{text}")
-    if not is_scaled and re.search(r"‰|(?<![^\W\d])(?:[kK]|M|Mio|bn|Tsd|000)(?![^\W\d])", text):
+    text = shown.before + shown.after
+    if text == "%" or (not shown.before and shown.after in _HUNDREDTHS):
+        return Shown(value, value / 100, text == "%", f"{value}{text}")
+    if not shown.is_in_thousands and re.search(_MULTIPLES, shown.after):
         return Shown(value, math.nan, False, f"{value} {text}")
     return value

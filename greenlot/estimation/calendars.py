@@ -1,0 +1,153 @@
+"""When each store trades, and the days, weeks or months that its sales are summed over."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from greenlot.arrays import Array, Indices, Mask
+from greenlot.files.sales.lines import Trade
+from greenlot.text import counted, listed
+
+PERIODS = ("day", "week", "month")
+_WEEKDAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays")
+_DAYS_A_MONTH = 365.25 / 12
+_LONGEST_HOLIDAY = 7  # days. After a longer break, no goods are left to spoil
+_BUSY = 10  # units a day, at which a day without any is no chance
+_STORES_NAMED = 5
+
+
+class Calendar(NamedTuple):
+    """`periods` number them in order. `counts` and `scales` have a row for each store.
+
+    A period counts if the store traded through it. Its sales times its scale are a rate per
+    calendar day, or per month of mean length.
+    """
+
+    periods: Array
+    period_of_day: Indices  # for each of the file's trading days
+    counts: Mask
+    scales: Array
+    time_unit: str | None
+    notes: list[str]
+
+
+def calendar_of(trade: Trade, per: str, are_numbers: bool) -> Calendar:
+    steps = np.diff(trade.days)
+    if are_numbers:
+        note = (
+            f"The dates are plain numbers, and each was taken for one {per}. If they count "
+            "days, use --per day."
+        )
+        return _summed(trade, trade.days, per, [note] * (per != "day"))
+    if per == "day" and steps.size and steps.min() < 7:
+        return _by_day(trade)
+    if per == "month":
+        return _by_month(trade)
+    if per == "day":
+        return _with_spacing_checked(_summed(trade, trade.days, per, []))
+    if steps.size and np.median(steps) >= 6:  # a date for each week, give or take a slip
+        usual = np.bincount((trade.days % 7).astype(np.intp)).argmax()
+        return _with_spacing_checked(_summed(trade, np.round((trade.days - usual) / 7), per, []))
+    return _without_partial_weeks(trade, _summed(trade, (trade.days + 3) // 7, per, []))
+
+
+def _weekday(days: Array) -> Indices:
+    return ((days + 3) % 7).astype(np.intp)  # 1970 began on a Thursday
+
+
+def _summed(trade: Trade, numbers: Array, per: str, notes: list[str]) -> Calendar:
+    periods, places = np.unique(numbers, return_inverse=True)
+    traded = [np.bincount(places, own * trade.are_wanted, len(periods)) for own in trade.volume]
+    counts = np.array(traded) > 0
+    return Calendar(periods, places, counts, np.ones(counts.shape), per, notes)
+
+
+def _with_spacing_checked(calendar: Calendar) -> Calendar:
+    gaps, per = np.diff(calendar.periods), calendar.time_unit
+    if not gaps.size or gaps.min() <= 1:
+        return calendar
+    note = (
+        f"The dates are at least {gaps.min():.0f} {per}s apart, so each period probably holds "
+        f"more than one {per}'s sales. Give the costs in that longer time unit."
+    )
+    return calendar._replace(time_unit=None, notes=[note])
+
+
+def _without_ends(calendar: Calendar, are_whole: tuple[bool, bool], rule: str) -> Calendar:
+    calendar.counts[:, [0, -1]] &= np.array(are_whole)
+    if partial := 2 - sum(are_whole):
+        ends = counted(partial, f"partial {calendar.time_unit}")
+        calendar.notes.append(f"{rule}At the file's ends, {ends} did not count.")
+    return calendar
+
+
+def _without_partial_weeks(trade: Trade, calendar: Calendar) -> Calendar:
+    """A week at an end is partial if it lacks a weekday on which the shop usually trades."""
+    weekdays = _weekday(trade.days[trade.are_wanted])
+    usual = np.flatnonzero(2 * np.bincount(weekdays) >= calendar.counts.any(axis=0).sum())
+    if not usual.size:
+        return calendar
+    are_whole = bool(weekdays[0] <= usual[0]), bool(weekdays[-1] >= usual[-1])
+    return _without_ends(calendar, are_whole, "Weeks run from Monday. ")
+
+
+def _by_month(trade: Trade) -> Calendar:
+    months = trade.days.astype("datetime64[D]").astype("datetime64[M]")
+    calendar = _with_spacing_checked(_summed(trade, months.astype(float), "month", []))
+    starts, ends = (
+        (calendar.periods + more).astype("datetime64[M]").astype("datetime64[D]").astype(float)
+        for more in (0, 1)
+    )
+    calendar.scales[:] = _DAYS_A_MONTH / (ends - starts)
+    if (steps := np.diff(trade.days)).size and np.median(steps) < 28:
+        rest = max(np.quantile(steps, 0.95), 2)
+        are_whole = trade.days[0] - starts[0] < rest, ends[-1] - trade.days[-1] <= rest
+        return _without_ends(calendar, (bool(are_whole[0]), bool(are_whole[1])), "")
+    return calendar
+
+
+def _by_day(trade: Trade) -> Calendar:
+    days = np.arange(trade.days[0], trade.days[-1] + 1)
+    places = (trade.days - days[0]).astype(np.intp)
+    counts, scales, notes = np.zeros((len(trade.stores), len(days)), dtype=bool), [], []
+    for is_open, name, own in zip(counts, trade.stores, trade.volume, strict=True):
+        volume = np.zeros(len(days))
+        volume[places] = own
+        is_open[:], share, closed = _opening_days(days, volume)
+        scales.append(share)
+        if closed:
+            notes.append(f"{f'The store {name}' if name else 'The shop'} was shut {closed}.")
+    if not trade.are_wanted.all():
+        counts &= np.isin(days, trade.days[trade.are_wanted])
+    if notes:
+        more = [f"So were {len(notes) - _STORES_NAMED:,} more."] * (len(notes) > _STORES_NAMED)
+        rule = "Rates are per calendar day, since goods spoil on those days too."
+        notes = [" ".join([*notes[:_STORES_NAMED], *more, rule])]
+    every = np.broadcast_to(np.array(scales)[:, None], counts.shape)
+    return Calendar(days, places, counts, every, "day", notes)
+
+
+def _opening_days(days: Array, volume: Array) -> tuple[Mask, float, str]:
+    """Also their share of the calendar, and the closed days in words."""
+    if not (traded := np.flatnonzero(volume)).size:
+        return volume > 0, 1.0, ""
+    steps, is_busy = np.diff(traded), np.median(volume[traded]) >= _BUSY
+    in_season = (days >= days[traded[0]]) & (days <= days[traded[-1]])
+    longest = _LONGEST_HOLIDAY if is_busy else max(_LONGEST_HOLIDAY, 15 * np.median([1, *steps]))
+    for start, step in zip(
+        traded[:-1][steps > longest + 1], steps[steps > longest + 1], strict=True
+    ):
+        in_season[start + 1 : start + step] = False
+    weekdays = _weekday(days)
+    weeks, open_weeks = (np.bincount(weekdays, on, 7) for on in (in_season, volume > 0))
+    usual = np.minimum((open_weeks / np.maximum(weeks, 1)).max(), 0.999)
+    is_rest_day = (open_weeks == 0) & ((1 - usual) ** weeks < 1e-3)
+    is_open = volume > 0 if is_busy else in_season & ~is_rest_day[weekdays]
+    others = int((in_season & ~is_open & ~is_rest_day[weekdays]).sum())
+    closed = [name for name, rests in zip(_WEEKDAYS, is_rest_day, strict=True) if rests]
+    closed += [counted(others, "other day" if closed else "day")] * bool(others)
+    words = [f"on {listed(closed)}"] if closed else []
+    if breaks := int((steps > longest + 1).sum()):
+        words.append(f"for {counted(breaks, 'long break')}, which did not count")
+    share = float(np.mean(np.bincount(weekdays, is_open, 7)[weeks > 0] / weeks[weeks > 0]))
+    return is_open, share, ", and ".join(words)
