@@ -10,7 +10,7 @@ import greenlot as gl
 from benchmarks.peer import median_seconds, report
 from benchmarks.stock_chain import chain_items, tuned_share
 from greenlot.experiments.comparison.random_items import random_items
-from greenlot.simulation.simulate import GROUPING_BIAS
+from greenlot.simulation.replicates import GROUPING_BIAS
 
 
 def simpy_shop(item, plan, level, cycles, seed=0):

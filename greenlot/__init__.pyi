@@ -30,13 +30,17 @@ from .models.item import Limits as Limits
 from .models.plan import Plan as Plan
 from .models.plan import evaluate as evaluate
 from .planning.batch import solve_batch as solve_batch
+from .planning.order_sheet import OrderSheet as OrderSheet
+from .planning.order_sheet import order_sheet as order_sheet
 from .planning.portfolio.solve import PortfolioResult as PortfolioResult
 from .planning.portfolio.solve import solve_portfolio as solve_portfolio
 from .planning.solve import solve as solve
 from .planning.solve import solve_model as solve_model
 from .reports.any_page import write_report as write_report
+from .reports.orders import write_orders as write_orders
 from .simulation.outcome import Simulation as Simulation
 from .simulation.simulate import simulate as simulate
+from .simulation.table import simulate_batch as simulate_batch
 from .solvers.protocol import Abilities as Abilities
 from .solvers.protocol import Claim as Claim
 from .solvers.protocol import Solver as Solver

@@ -39,6 +39,7 @@ def solvers(as_json: o.Json = False) -> Reply:
 def validate(
     source: o.ItemSource,
     settings: o.Set = None,
+    where: o.Where = None,
     solver: o.SolverNames = None,
     formulation: o.Formulations = None,
     extend: o.Extend = None,
@@ -51,7 +52,7 @@ def validate(
     from greenlot.reports import terminal
     from greenlot.reports.validation_text import announcer, show_validation
 
-    item, extension = o.item_from(source, settings), o.extension_from(extend)
+    item, extension = o.item_from(source, settings, where), o.extension_from(extend)
     with terminal.progress("Validating") as progress:
         found = validate_item(
             item,

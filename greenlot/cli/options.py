@@ -12,7 +12,11 @@ if TYPE_CHECKING:
 Texts = list[str] | None
 
 ItemSource = Annotated[
-    str, Argument(metavar="ITEM", help="A TOML or JSON file, or an example such as berries.")
+    str,
+    Argument(
+        metavar="ITEM",
+        help="A TOML or JSON file, an example such as berries, or a table with --where.",
+    ),
 ]
 TableSource = Annotated[
     str,
@@ -23,6 +27,12 @@ TableSource = Annotated[
 ]
 Set = Annotated[
     Texts, Option("--set", metavar="FIELD=VALUE", help="Change a field or limit. Repeatable.")
+]
+Where = Annotated[
+    Texts, Option("--where", metavar="COL=VALUE", help="Choose one row of a table. Repeatable.")
+]
+Orders = Annotated[
+    str | None, Option(metavar="FILE", help="Write a buyer's order sheet, best as .xlsx.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 SolverName = Annotated[
@@ -59,7 +69,7 @@ OutFolder = Annotated[
     str, Option(metavar="DIR", help="The folder to write to, or - for CSV on standard output.")
 ]
 OutTable = Annotated[
-    str,
+    str | None,
     Option(metavar="FILE", help=".csv, .tsv, .xlsx, .parquet, .md or .tex; - for standard output."),
 ]
 FigureFormats = Annotated[
@@ -88,12 +98,12 @@ Keep = Annotated[
 NoTotals = Annotated[bool, Option("--no-totals", help="Take no row for a total or an average.")]
 
 
-def item_from(source: str, settings: Texts) -> "Item":
-    from greenlot.files.items import load, parse_settings, read_fields
+def item_from(source: str, settings: Texts, where: Texts = None) -> "Item":
+    from greenlot.files.items import changed_item, parse_settings, read_fields
 
-    stored = read_fields(source) if settings else {}
+    stored = read_fields(source, filters_from(where))
     own = [name for table in ("parameters", "decisions") for name in stored.get(table) or ()]
-    return load(source, **parse_settings(settings or (), own))
+    return changed_item(source, stored, parse_settings(settings or (), own))
 
 
 def extension_from(path: str | None) -> "Extension | None":

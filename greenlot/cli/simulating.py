@@ -1,23 +1,33 @@
-"""The command that tries a plan under random demand."""
+"""The command that tries plans under random demand."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from greenlot.cli import options as o
-from greenlot.cli.running import Reply
+from greenlot.cli.running import Reply, exit_code, output_to_stderr
+from greenlot.errors import InputError
+
+if TYPE_CHECKING:
+    from greenlot.files.tables.table import TableOptions
+    from greenlot.models.item import Item
 
 
 def simulate(
-    source: o.ItemSource,
+    source: Annotated[
+        str, Argument(metavar="ITEM|TABLE", help="An item, or a table with a row per product.")
+    ],
     settings: o.Set = None,
-    lead_time: Annotated[float, Option(metavar="L", help="From order to delivery.")] = 0.0,
+    where: o.Where = None,
+    lead_time: Annotated[
+        float | None, Option(metavar="L", help="From order to delivery; 0 by default.")
+    ] = None,
     shelf_life: Annotated[
         float | None, Option(metavar="AGE", help="The age at which stock is thrown out.")
     ] = None,
     dispersion: Annotated[
-        float, Option(metavar="V", help="Demand's variance over its mean; 1 is Poisson.")
-    ] = 1.0,
+        float | None, Option(metavar="V", help="Demand's variance over its mean; 1 by default.")
+    ] = None,
     pattern: Annotated[
         str | None,
         Option(metavar="WEIGHTS", help='Demand in each time unit in turn: "1 1 1 1 1.3 1.6 0.8".'),
@@ -25,40 +35,59 @@ def simulate(
     issue: Annotated[
         str, Option(metavar="oldest|freshest", help="Which units customers take.")
     ] = "oldest",
+    policy: Annotated[
+        str | None,
+        Option(metavar="position|projected", help="Count all stock, or what will be usable."),
+    ] = None,
     order_up_to: Annotated[
-        float | None, Option(metavar="S", help="By default the plan's, with lead-time demand.")
+        float | None, Option(metavar="S", help="The level; by default the plan's.")
     ] = None,
     tune: Annotated[
-        bool, Option("--tune", help="Search for a better level, cycle and price.")
+        bool, Option("--tune", help="Search for a better policy, level, cycle and price.")
     ] = False,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same result.")] = 0,
     precision: Annotated[
         float, Option(metavar="SHARE", help="Run until the interval is this near the mean.")
     ] = 0.005,
+    out: Annotated[str | None, Option(metavar="FILE", help="For a table: the results.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="For a table: processes; by default one a core.")
+    ] = None,
+    scheduler: o.Scheduler = None,
     report: o.Report = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    column: o.Columns = None,
+    keep: o.Keep = None,
+    no_totals: o.NoTotals = False,
     as_json: o.Json = False,
 ) -> Reply:
-    """Try the best plan under random demand and decay, and tune its safety stock."""
+    """Try plans under random demand and decay, and tune them."""
     from greenlot.files.disk import check_page
+    from greenlot.files.items import is_table
     from greenlot.reports import simulation_text, terminal
     from greenlot.simulation.simulate import simulate as simulate_item
 
-    item = o.item_from(source, settings)
+    stated = {"lead_time": lead_time, "shelf_life": shelf_life, "dispersion": dispersion}
+    given: dict[str, Any] = {name: value for name, value in stated.items() if value is not None}
+    given |= {"pattern": pattern, "issue": issue, "policy": policy, "tune": tune}
+    given |= {"seed": seed, "precision": precision}
+    options = o.table_options(decimal, encoding, sheet, column, keep, no_totals)
+    if is_table(source) and not where:
+        if settings or report or order_up_to is not None:
+            raise InputError("--set, --order-up-to and --report are for one item. Add --where.")
+        given |= {"workers": workers, "scheduler": scheduler, "table_options": options}
+        return _simulate_table(source, out, given, as_json)
+    if out or workers or scheduler:
+        raise InputError("--out, --workers and --scheduler are for a whole table. Try --json.")
+    if is_table(source):
+        item = _row(source, settings, where, options, given)
+    else:
+        item = o.item_from(source, settings, where)
     check_page(report, source)
     with terminal.progress("Tuning" if tune else "Simulating", after=2.0) as progress:
-        found = simulate_item(
-            item,
-            lead_time=lead_time,
-            shelf_life=shelf_life,
-            dispersion=dispersion,
-            pattern=pattern,
-            issue=issue,
-            order_up_to=order_up_to,
-            tune=tune,
-            seed=seed,
-            precision=precision,
-            progress=progress,
-        )
+        found = simulate_item(item, order_up_to=order_up_to, progress=progress, **given)
     if report:
         from greenlot.reports.simulation_page import write_simulation_page
 
@@ -68,3 +97,43 @@ def simulate(
     if report:
         terminal.say(f"Wrote {report}.")
     return Reply(1 if tune and found.broken_limits else 0, found.to_dict())
+
+
+def _row(
+    source: str, settings: o.Texts, where: o.Texts, options: "TableOptions", given: dict[str, Any]
+) -> "Item":
+    """The row's own conditions join those `given`."""
+    from greenlot.files.items import parse_settings
+    from greenlot.files.products.one_row import chosen_row
+    from greenlot.files.products.reading import read_products
+    from greenlot.simulation.table import row_conditions
+
+    products = read_products(source, options)
+    row = chosen_row(products, source, o.filters_from(where))
+    own, faults = row_conditions(products, given)
+    if row in faults:
+        raise InputError(f"{source}: {faults[row]}")
+    given |= own[row]
+    return products.labelled_item(row).replace(**parse_settings(settings or ()))
+
+
+def _simulate_table(source: str, out: str | None, given: dict[str, Any], as_json: bool) -> Reply:
+    from greenlot.files.disk import check_output
+    from greenlot.files.tables.writing import check_table_path, write_table
+    from greenlot.reports import simulation_text, terminal
+    from greenlot.simulation.table import simulate_batch
+
+    if out:
+        check_output(out, source)
+        check_table_path(out)
+    with terminal.progress("Simulating", after=2.0) as progress:
+        table = simulate_batch(source, progress=progress, **given)
+    if out:
+        write_table(table, out)
+    if not as_json:
+        with output_to_stderr(out == "-"):
+            simulation_text.show_table(table, out)
+    faults = list(table["message"][table["status"] == "invalid"])
+    terminal.faults(source, faults, "see the output")
+    rows = table.astype(object).where(table.notna(), None).to_dict("records") if as_json else []
+    return Reply(2 if faults else max(map(exit_code, table["status"])), {"products": rows})

@@ -13,6 +13,7 @@ from greenlot.errors import InputError
 def solve(
     source: o.ItemSource,
     settings: o.Set = None,
+    where: o.Where = None,
     solver: Annotated[
         str | None,
         Option(
@@ -43,7 +44,7 @@ def solve(
     from greenlot.planning.solve import solve as solve_item
     from greenlot.reports import result_text, terminal
 
-    item, extension = o.item_from(source, settings), o.extension_from(extend)
+    item, extension = o.item_from(source, settings, where), o.extension_from(extend)
     check_page(report, source, extend)
     started = time.perf_counter()
     result = solve_item(
@@ -92,13 +93,14 @@ def evaluate(
         float | None, Option(metavar="Q", help="By default, the cheapest that covers the need.")
     ] = None,
     settings: o.Set = None,
+    where: o.Where = None,
     as_json: o.Json = False,
 ) -> Reply:
     """Work out what a given plan earns."""
     from greenlot.models import plan as plans
     from greenlot.reports import result_text, terminal
 
-    item = o.item_from(source, settings)
+    item = o.item_from(source, settings, where)
     plan = plans.evaluate(
         item,
         price=price,
@@ -148,6 +150,7 @@ def export(
     source: o.ItemSource,
     out: Annotated[str, Option(metavar="FILE", help="A name that ends in .nl, .gms or .bar.")],
     settings: o.Set = None,
+    where: o.Where = None,
     formulation: o.Formulation = "loss",
     extend: o.Extend = None,
     scaled: Annotated[
@@ -158,7 +161,7 @@ def export(
     from greenlot.files.export import export as export_model
     from greenlot.reports import terminal
 
-    item, extension = o.item_from(source, settings), o.extension_from(extend)
+    item, extension = o.item_from(source, settings, where), o.extension_from(extend)
     factors = export_model(
         item, out, formulation=formulation or "loss", extend=extension, scaled=scaled
     )

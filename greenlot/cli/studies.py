@@ -20,6 +20,7 @@ def sensitivity(
     ] = None,
     grid: Annotated[bool, Option("--grid", help="Vary two fields together.")] = False,
     settings: o.Set = None,
+    where: o.Where = None,
     solver: o.SolverName = None,
     extend: o.Extend = None,
     time_limit: o.TimeLimit = None,
@@ -38,7 +39,7 @@ def sensitivity(
         if field in specs:
             raise InputError(f"--vary {field} is given twice. Put its values in one list.")
         specs[field] = spec if equals else None
-    item, folder = o.item_from(source, settings), Folder(out, formats, report, source)
+    item, folder = o.item_from(source, settings, where), Folder(out, formats, report, source)
     with output_to_stderr(out == "-"), terminal.progress("Solving") as progress:
         study = vary_item(
             item,
@@ -78,6 +79,7 @@ def frontier(
     out: o.OutFolder,
     points: Annotated[int, Option(help="How many caps to try.")] = 12,
     settings: o.Set = None,
+    where: o.Where = None,
     solver: o.SolverName = None,
     extend: o.Extend = None,
     time_limit: o.TimeLimit = None,
@@ -90,7 +92,7 @@ def frontier(
     from greenlot.experiments.sensitivity import responses_of, with_objective
     from greenlot.reports import terminal
 
-    item, folder = o.item_from(source, settings), Folder(out, formats)
+    item, folder = o.item_from(source, settings, where), Folder(out, formats)
     with output_to_stderr(out == "-"), terminal.progress("Solving") as progress:
         rows = trace_frontier(
             item,

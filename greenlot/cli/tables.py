@@ -1,20 +1,38 @@
 """Commands that turn a product table into a table of plans."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 from typer import Option
 
 from greenlot.cli import options as o
 from greenlot.cli.running import Reply, exit_code, output_to_stderr
+from greenlot.errors import InputError
+from greenlot.text import listed
 
 _MARKED = "see the output"
 
 
+def _check_outputs(
+    out: str | None, orders: str | None, report: str | None, *inputs: str | None
+) -> None:
+    from greenlot.files.disk import check_output, check_page
+    from greenlot.files.tables.writing import check_table_path
+
+    if not (out or orders or report):
+        raise InputError("say where the plans go: --out FILE, --orders FILE or --report FILE.html.")
+    if orders and orders in ("-", out):
+        raise InputError("--orders needs a file of its own, such as orders.xlsx.")
+    for path in filter(None, (out, orders)):
+        check_output(path, *inputs)
+        check_table_path(path)
+    check_page(report, *inputs)
+
+
 def batch(
     table: o.TableSource,
-    out: o.OutTable,
+    out: o.OutTable = None,
     item: Annotated[
         str | None,
         Option("--item", metavar="ITEM", help="Give every row its formulas and defaults."),
@@ -26,6 +44,8 @@ def batch(
     option: o.SolverOptions = None,
     extend: o.Extend = None,
     prove: o.Prove = False,
+    orders: o.Orders = None,
+    report: o.Report = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
@@ -36,19 +56,23 @@ def batch(
     """Solve each row of a product table on its own."""
     import pandas as pd
 
-    from greenlot.files.disk import check_output
+    from greenlot.files.products.fit_columns import FACTS, FIT_MESSAGE, FIT_STATUS
     from greenlot.files.products.reading import read_products
     from greenlot.files.tables.writing import check_table_path, write_pieces
+    from greenlot.models.fields import LABELS
     from greenlot.planning.batch import RowSettings, batch_pieces
+    from greenlot.planning.order_sheet import check_sheet_size, sheet_of
     from greenlot.reports import terminal
+    from greenlot.reports.orders import write_orders
 
-    check_output(out, table, extend, item)
-    check_table_path(out)
+    _check_outputs(out, orders, report, table, extend, item)
     base = None if item is None else o.item_from(item, None)
     products = read_products(
         table, o.table_options(decimal, encoding, sheet, column, keep, no_totals), base
     )
-    check_table_path(out, len(products.catalogue))
+    check_table_path(out or "-", len(products.catalogue))
+    if orders or report:
+        check_sheet_size(products)
     terminal.warn(*(f"Note: {note}" for note in products.notes))
     statuses: Counter[str] = Counter()
 
@@ -67,23 +91,35 @@ def batch(
             time_limit, o.solver_options(option), o.extension_from(extend), prove
         )
     with terminal.progress("Solving") as progress:
-        write_pieces(
-            counted(batch_pieces(products, solver, workers, scheduler, progress, settings)), out
+        pieces: Iterable[pd.DataFrame] = counted(
+            batch_pieces(products, solver, workers, scheduler, progress, settings)
         )
+        pieces = list(pieces) if orders or report else pieces
+        if out:
+            write_pieces(pieces, out)
+    if orders or report:
+        found = sheet_of(products, pd.concat(list(pieces)))
+        if orders:
+            write_orders(found, orders)
+        if report:
+            from greenlot.reports.orders_page import write_orders_page
+
+            write_orders_page(found, report)
     summary = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-    if unread := [h for h, _ in products.others if not base or h not in base.parameters]:
+    read = (*FACTS, FIT_STATUS, FIT_MESSAGE, *LABELS, *(base.parameters if base else ()))
+    if unread := [header for header, _ in products.others if header not in read]:
         summary += f". Passed through: {', '.join(unread)}"
     if out == "-":
         terminal.warn(f"{summary}.")
     else:
-        terminal.say(f"Wrote {out}: {summary}.")
+        terminal.say(f"Wrote {listed(filter(None, [out, orders, report]))}: {summary}.")
     terminal.faults(table, [fault for _, fault in sorted(products.errors.items())], _MARKED)
     return Reply(2 if "invalid" in statuses else max(map(exit_code, statuses)))
 
 
 def portfolio(
     table: o.TableSource,
-    out: o.OutTable,
+    out: o.OutTable = None,
     max_spend: Annotated[
         float | None, Option(metavar="X", help="Purchasing spend per unit time.")
     ] = None,
@@ -107,6 +143,7 @@ def portfolio(
     time_limit: o.TimeLimit = None,
     option: o.SolverOptions = None,
     gap: o.Gap = 1e-6,
+    orders: o.Orders = None,
     report: o.Report = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
@@ -117,18 +154,22 @@ def portfolio(
     as_json: o.Json = False,
 ) -> Reply:
     """Plan many products under shared limits and deliveries."""
-    from greenlot.files.disk import check_output, check_page
-    from greenlot.files.tables.writing import check_table_path, write_table
+    from greenlot.files.products.reading import read_products
+    from greenlot.files.tables.writing import write_table
+    from greenlot.planning.order_sheet import check_sheet_size, sheet_of
     from greenlot.planning.portfolio.solve import solve_portfolio
     from greenlot.reports import terminal
+    from greenlot.reports.orders import write_orders
     from greenlot.reports.portfolio_text import show_portfolio
 
-    check_output(out, table, extend, suppliers)
-    check_page(report, table, extend, suppliers)
-    check_table_path(out)
+    _check_outputs(out, orders, report, table, extend, suppliers)
+    options = o.table_options(decimal, encoding, sheet, column, keep, no_totals)
+    products = read_products(table, options)
+    if orders:
+        check_sheet_size(products)
     with output_to_stderr(out == "-"):
         result = solve_portfolio(
-            table,
+            products,
             max_spend=max_spend,
             max_average_stock=max_average_stock,
             max_emissions=max_emissions,
@@ -140,13 +181,16 @@ def portfolio(
             time_limit=time_limit,
             options=o.solver_options(option),
             gap=gap,
-            table_options=o.table_options(decimal, encoding, sheet, column, keep, no_totals),
+            table_options=options,
         )
     if report:
         from greenlot.reports.portfolio_page import write_portfolio_page
 
         write_portfolio_page(result, report)
-    write_table(result.plans, out)
+    if out:
+        write_table(result.plans, out)
+    if orders:
+        write_orders(sheet_of(products, result.plans), orders)
     if not as_json:
         with output_to_stderr(out == "-"):
             show_portfolio(result)

@@ -11,7 +11,7 @@ from greenlot.files.products.reading import Products, read_products
 from greenlot.files.sales.costs import NEEDED
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.fields import find_field
-from greenlot.planning.beyond_data import row_cautions
+from greenlot.planning.cautions import row_cautions
 from greenlot.solvers.exact.search import find_optima
 from greenlot.text import listed, plain
 

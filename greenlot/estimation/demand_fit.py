@@ -18,7 +18,7 @@ from greenlot.estimation.price_support import current_price
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import FieldName, finite_number
 from greenlot.models.item import Item, flatten, require_finite_optimum
-from greenlot.planning.beyond_data import cautions
+from greenlot.planning.cautions import cautions
 from greenlot.solvers.exact.search import find_optima
 from greenlot.text import plain
 

@@ -29,6 +29,7 @@ EXAMPLES = (
     "stock_sells", "trade_credit", "two_warehouses",
 )  # fmt: skip
 MAX_ITEM_MEGABYTES = 1
+_TABLE_ENDINGS = (".csv", ".tsv", ".gz", ".xlsx", ".xls", ".ods", ".parquet")
 
 
 def example_text(name: str) -> str:
@@ -45,13 +46,22 @@ def example(name: str) -> Item:
     return Item.from_dict(_parse_toml(example_text(name)))
 
 
-def load(source: PathLike, **changes: Any) -> Item:
+def is_table(source: PathLike) -> bool:
+    return str(source) == "-" or Path(source).suffix.lower() in _TABLE_ENDINGS
+
+
+def load(source: PathLike, *, where: Mapping[str, Any] | None = None, **changes: Any) -> Item:
     """An item from a TOML or JSON file, or a bundled example's name, with any fields changed.
+
+    It may also be the one row of a product table whose cells match `where`.
 
     >>> load("paper", green_levels=[2]).green_levels
     (2.0,)
     """
-    stored = read_fields(source)
+    return changed_item(source, read_fields(source, where), changes)
+
+
+def changed_item(source: PathLike, stored: Mapping[str, Any], changes: Mapping[str, Any]) -> Item:
     fields = changed_fields(stored, changes)
     try:
         return Item.from_dict(fields)
@@ -82,8 +92,10 @@ def with_quoted_symbols(text: str) -> str:
     return re.sub(r"(?m)^([ \t]*)([\u0370-\u03ff])([ \t]*=)", r'\1"\2"\3', text)
 
 
-def read_fields(source: PathLike) -> dict[str, Any]:
+def read_fields(source: PathLike, where: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The fields of an item file, under their proper names. They need not be complete."""
+    if where or is_table(source):
+        return _row_fields(source, where or {})
     path = Path(source)
     if str(source) in EXAMPLES and not path.is_file():
         text = example_text(str(source))
@@ -103,6 +115,18 @@ def read_fields(source: PathLike) -> dict[str, Any]:
         raise InputError(f"{source}: {error}") from None
     except RecursionError:
         raise InputError(f"{source}: the file is nested too deeply to be an item.") from None
+
+
+def _row_fields(source: PathLike, where: Mapping[str, Any]) -> dict[str, Any]:
+    from greenlot.files.products.one_row import chosen_row  # pandas is slow to import
+    from greenlot.files.products.reading import read_products
+
+    if not is_table(source):
+        raise InputError(f"{source} is one item, and --where chooses a table's row. Leave it out.")
+    products = read_products(source)
+    for note in products.notes:
+        warnings.warn(note, InputNote, stacklevel=4)
+    return flatten(products.labelled_item(chosen_row(products, str(source), where)).to_dict())
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

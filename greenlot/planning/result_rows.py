@@ -10,7 +10,7 @@ from greenlot.arrays import Indices
 from greenlot.files.products.reading import Products
 from greenlot.models.item import Item, has_formulas
 from greenlot.models.plan import PLAN_FIELDS, Plan
-from greenlot.planning.beyond_data import row_cautions
+from greenlot.planning.cautions import row_cautions
 
 INVALID = "invalid"
 CODE_NAMES = ("sku", "code", "id", "barcode", "ean", "upc", "plu", "article")

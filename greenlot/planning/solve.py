@@ -17,11 +17,13 @@ from greenlot.models.item import (
     Item,
     buying_rules,
     has_formulas,
+    numbers_of,
     refuse_formulas,
     require_finite_optimum,
     require_item,
 )
 from greenlot.planning.alternatives import best_without_rules, current_values, held_at, with_current
+from greenlot.planning.cautions import discard_notes
 from greenlot.processes.turns import solving_turn
 from greenlot.solvers.exact.solver import SolvesCatalogues
 from greenlot.solvers.job import Job
@@ -80,6 +82,11 @@ def solve(
         if not job.extended and result.status in (Status.OPTIMAL, Status.UNPROFITABLE):
             free = best_without_rules(item, job.overtime())
             result = dataclasses.replace(result, without_rules=free)
+        if (plan := result.plan) and not has_formulas(item):
+            wasted = discard_notes(
+                numbers_of(item), plan.cycle_time, plan.surplus, plan.order_quantity
+            )
+            result = dataclasses.replace(result, notes=(*wasted, *result.notes))
         if not held:
             return result
         seconds = None if job.time_limit is None else max(job.overtime(), 0.1)

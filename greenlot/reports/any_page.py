@@ -5,9 +5,11 @@ import pandas as pd
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike
 from greenlot.models.algebraic.editing.extension import Extension
+from greenlot.planning.order_sheet import OrderSheet
 from greenlot.planning.portfolio.solve import PortfolioResult
 from greenlot.processes.pool import Progress
 from greenlot.reports.item_page import write_item_page
+from greenlot.reports.orders_page import write_orders_page
 from greenlot.reports.portfolio_page import write_portfolio_page
 from greenlot.reports.simulation_page import write_simulation_page
 from greenlot.simulation.outcome import Simulation
@@ -16,7 +18,7 @@ from greenlot.verification.result import Result
 
 
 def write_report(
-    result: Result | PortfolioResult | Simulation,
+    result: Result | PortfolioResult | Simulation | OrderSheet,
     path: PathLike,
     *,
     extend: Extension | None = None,
@@ -24,7 +26,7 @@ def write_report(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write one offline HTML page about an item's result, a portfolio or a simulation.
+    """Write one offline HTML page about a result, a portfolio, a simulation or an order sheet.
 
     The keywords are for an item's result. Unless a one-way `study` is given, each parameter is
     varied by 20% each way. For a result that was solved with an extension, that needs the same
@@ -35,6 +37,8 @@ def write_report(
         write_portfolio_page(result, path)
     elif isinstance(result, Simulation):
         write_simulation_page(result, path)
+    elif isinstance(result, OrderSheet):
+        write_orders_page(result, path)
     elif isinstance(result, Result):
         write_item_page(result, path, extend, study, time_limit, progress)
     else:

@@ -70,7 +70,7 @@ class Labels(NamedTuple):
         digits = f"{size:,.{decimals}f}" if size == 0 or 0.1 <= size < 1e15 else number(size, 3)
         sign = _SIGNS.get(self.currency.upper(), self.currency)
         leads = unicodedata.category(sign[-1]) == "Sc"
-        return "-" * (value < 0) + (f"{sign}{digits}" if leads else f"{digits} {sign}")
+        return ("-" if value < 0 else "") + (f"{sign}{digits}" if leads else f"{digits} {sign}")
 
     def price(self, value: float) -> str:
         """One that a list or a limit set keeps all its decimals."""

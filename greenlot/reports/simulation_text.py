@@ -2,15 +2,56 @@
 
 from collections.abc import Mapping
 
+import pandas as pd
+
 from greenlot.models.plan import COST_FIELDS
+from greenlot.planning.result_rows import item_names
 from greenlot.reports import terminal
 from greenlot.reports.labels import Labels, rounded
-from greenlot.simulation.outcome import Simulation
+from greenlot.simulation.outcome import Simulation, policy_of
+from greenlot.simulation.replicates import RUNS
+from greenlot.simulation.setting import PROJECTED, demand_rate
 from greenlot.simulation.shop import GROUPS
+from greenlot.simulation.table import SIMULATED
 from greenlot.text import counted, listed, number, plain, words
 
+_ROWS_SHOWN = 20
 _SHARES = ("fill_rate", "waste_share")
 _QUANTITIES = ("demand_rate", "order_quantity", "average_stock", "emissions_rate")
+
+
+def rule_sentences(found: Simulation) -> list[str]:
+    """What a buyer does: the level and the price, what to count, and in which packs."""
+    labels, limits, lead = Labels.of(found.item), found.item.limits, found.conditions.lead_time
+    counting = "Count the stock on hand and on order, less what customers are owed."
+    if found.policy == PROJECTED and lead:
+        sales = rounded(demand_rate(found.item, policy_of(found)) * lead)
+        counting = (
+            "Count only what should be left when the order arrives: the stock on hand and on "
+            f"order, less the sales until then (about {sales} units) and what will spoil or expire."
+        )
+    sentences = [
+        f"Order up to {counted(found.order_up_to, 'unit')} {labels.every(found.cycle_time)}, and "
+        f"sell at {labels.price(found.price)}.",
+        counting,
+    ]
+    if len(found.levels) > 1:
+        days = len(found.conditions.pattern)
+        daily = sorted(
+            (round(place * found.cycle_time) % days + 1, level)
+            for place, level in enumerate(found.levels)
+        )
+        levels = listed(f"{level:,} on {labels.time_unit or 'day'} {day}" for day, level in daily)
+        sentences.append(
+            f"That level is a mean. By when in the pattern the goods arrive, use {levels}."
+        )
+    rules = [
+        f"round up to cases of {plain(pack)}" if (pack := limits.order_multiple or 1) > 1 else "",
+        f"order at least {plain(limits.min_order)} or nothing" if limits.min_order else "",
+        f"never order over {plain(limits.max_order)}" if limits.max_order else "",
+        "go up to a discount where that costs less" if found.item.quantity_discounts else "",
+    ]
+    return sentences + [f"Then {listed(filter(None, rules))}."] * any(rules)
 
 
 def policy_sentences(found: Simulation) -> list[str]:
@@ -21,9 +62,9 @@ def policy_sentences(found: Simulation) -> list[str]:
         safety = (
             f"There is no safety stock: the level is {rounded(-found.safety_stock, 2)} units below"
         )
+    covers_lead_time = found.conditions.lead_time and found.policy != PROJECTED
     sentences = [
-        f"Order up to {counted(found.order_up_to, 'unit')} {labels.every(found.cycle_time)}, and "
-        f"sell at {labels.price(found.price)}.",
+        *rule_sentences(found),
         f"This earns {labels.rate(found.profit_rate)} on average (95% interval "
         f"{labels.amount(low)} to {labels.amount(high)}). "
         f"The plan promised {labels.amount(plan.profit_rate)}.",
@@ -31,7 +72,7 @@ def policy_sentences(found: Simulation) -> list[str]:
         f"are wasted. The plan had {plan.fill_rate:.1%} and {plan.waste_share:.1%}.",
         f"Nine cycles in ten earn {labels.amount(spread['low'])} to {labels.rate(spread['high'])}.",
         f"{safety} the mean demand of a cycle"
-        + (" and the lead time." if found.conditions.lead_time else "."),
+        + (" and the lead time." if covers_lead_time else "."),
     ]
     if found.green_level:
         sentences.append(f"The greenness level is the plan's, w = {plain(found.green_level)}.")
@@ -65,7 +106,18 @@ def figure_table(found: Simulation) -> tuple[list[str], list[list[str]]]:
         for name in ("revenue_rate", *COST_FIELDS, "profit_rate", *_SHARES, *_QUANTITIES)
         if name in _SHARES or any(figures[name] for figures in columns.values())
     ]
-    return ["figure", *columns], rows
+    if untuned := found.untuned:
+        labels, both = Labels.of(found.item), (untuned, found)
+        rows[:0] = [
+            ["policy", "", *(one.policy for one in both)],
+            ["price", *(labels.price(one.price or 0) for one in (found.plan, *both))],
+            [
+                f"cycle ({labels.times})",
+                *(labels.figure(one.cycle_time) for one in (found.plan, *both)),
+            ],
+            ["order up to", "", *(f"{one.order_up_to:,}" for one in both)],
+        ]
+    return [f"figures {Labels.of(found.item).per_time}", *columns], rows
 
 
 def method_sentences(found: Simulation) -> list[str]:
@@ -81,8 +133,8 @@ def method_sentences(found: Simulation) -> list[str]:
     ]
     sentences = [
         f"Conditions: {', '.join(facts)}.",
-        f"Simulated {found.cycles:,} cycles after a warm-up of {found.warm_up_cycles:,}, with seed "
-        f"{found.seed}"
+        f"Simulated {found.cycles:,} cycles in {RUNS} runs from different stocks, each after a "
+        f"warm-up of {found.warm_up_cycles:,} or more, with seed {found.seed}"
         + (", on other random numbers than the search's." if found.untuned else "."),
     ]
     if found.grouped:
@@ -100,3 +152,29 @@ def show_simulation(found: Simulation) -> None:
     terminal.table(headers, rows, [False] + [True] * (len(headers) - 1))
     terminal.say(*method_sentences(found))
     terminal.notes(found.notes)
+
+
+def show_table(table: pd.DataFrame, out: str | None) -> None:
+    done = table.assign(item=item_names(table))[table["status"] == SIMULATED]
+    rows = [
+        [
+            row["item"],
+            row["policy"],
+            f"{row['order_up_to']:,.0f}",
+            *(f"{row[name]:,.2f}" for name in ("planned_profit_rate", "profit_rate")),
+            *(f"{row[name]:.1%}" for name in _SHARES),
+        ]
+        for _, row in done.head(_ROWS_SHOWN).iterrows()
+    ]
+    headers = ["item", "policy", "order up to", "planned profit", "simulated", "fill rate", "waste"]
+    if rows:
+        terminal.table(headers, rows, [False, False, *[True] * 5])
+    counts = ", ".join(
+        f"{count:,} {status}" for status, count in table["status"].value_counts().items()
+    )
+    more = (
+        "Add --out FILE for every row and figure."
+        if out is None
+        else f"Wrote {out}." * (out != "-")
+    )
+    terminal.say(f"{counted(len(table), 'row')}: {counts}. {more}".strip())

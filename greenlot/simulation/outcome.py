@@ -6,7 +6,7 @@ from typing import Any
 
 from greenlot.models.item import Item
 from greenlot.models.plan import Plan
-from greenlot.simulation.setting import Conditions, Policy
+from greenlot.simulation.setting import POSITION, Conditions, Policy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +15,9 @@ class Simulation:
 
     `simulated` has the figures that `plan` has too, under the same names. `cycle_profit` is the
     spread of single cycles' profit rates: `low` (5%), `median`, `high` (95%) and `deviation`.
-    `safety_stock` is the level less the mean demand over a cycle and the lead time.
+    `policy` is "position" or "projected". `levels` has each delivery's level in turn, if a pattern
+    makes them differ, and `order_up_to` is their mean. `safety_stock` is that less the mean demand
+    that it must last for: a cycle's, and under "position" the lead time's too.
     A tuned policy has the plan's own in `untuned`.
     """
 
@@ -42,6 +44,8 @@ class Simulation:
     item: Item = field(repr=False)
     plan: Plan = field(repr=False)
     untuned: "Simulation | None" = field(default=None, repr=False)
+    policy: str = POSITION
+    levels: tuple[int, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as ``simulate --json`` prints it."""
@@ -56,4 +60,7 @@ class Simulation:
 
 
 def policy_of(simulation: Simulation) -> Policy:
-    return Policy(*(getattr(simulation, name) for name in Policy._fields))
+    level = simulation.order_up_to
+    extra = tuple(own - level for own in simulation.levels)
+    decisions = simulation.price, simulation.cycle_time, simulation.green_level
+    return Policy(*decisions, level, simulation.policy, extra)

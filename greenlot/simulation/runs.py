@@ -11,12 +11,22 @@ from greenlot.models.curves import decay, elementary, waiting
 from greenlot.models.item import Item, numbers_of, rule_lists
 from greenlot.models.item_numbers import decay_curve, emission_factor, waiting_curve
 from greenlot.processes.compiling import Compilable
-from greenlot.simulation import shop
-from greenlot.simulation.setting import MAX_UNITS, Conditions, Policy, demand_rate
-from greenlot.simulation.shop import Lot, Order, Records, Rules, Shop, Streams, Tally, Tier
+from greenlot.simulation import ordering, shop
+from greenlot.simulation.setting import MAX_UNITS, PROJECTED, Conditions, Policy, demand_rate
+from greenlot.simulation.state import (
+    Lot,
+    Order,
+    Projected,
+    Records,
+    Rules,
+    Shop,
+    Streams,
+    Tally,
+    Tier,
+)
 
 GROUPED_ABOVE = 2000  # units in a cycle
-BLOCK, BATCHES = 8, 32  # cycles that are summed together; batches of such blocks for an interval
+BLOCK, BATCHES = 8, 32  # cycles that are summed together; batches of such blocks in a trial
 MAX_LOTS = 1000
 TALLIES = tuple(Tally.__annotations__)
 _EVENTS_PER_CALL = 5e6  # between which Ctrl-C is seen
@@ -28,14 +38,15 @@ def _records(kind: type, count: int) -> Records:
 
 def _no_work() -> tuple[object, ...]:
     curves = decay.Decay(0.0, 0.0, 1.0), waiting.Waiting(0, 0.0, 0.0)
-    rules = Rules(0.0, 0.0, 0.0, 0.0, 0, 0.0, 0, 0, 0, False, False, *curves)
+    rules = Rules(0.0, 0.0, 0.0, 0.0, 0, 0.0, 0, False, 0, False, False, *curves)
     state = _records(Tier, 0), _records(Shop, 1), _records(Lot, 0), _records(Order, 0)
+    more = _records(Projected, 0), _records(Tally, 0)
     streams = Streams(*np.random.default_rng(0).spawn(3))
-    return rules, streams, np.ones(1), *state, _records(Tally, 0), np.empty((0, 2))
+    return rules, streams, np.ones(1), np.ones(1), *state, *more, np.empty((0, 2))
 
 
 LOOP = Compilable(
-    shop.run_cycles, [elementary, decay, waiting, shop], elementary.ON_FLOATS, _no_work
+    shop.run_cycles, [elementary, decay, waiting, ordering, shop], elementary.ON_FLOATS, _no_work
 )
 
 
@@ -69,7 +80,7 @@ class Run:
         item: Item,
         conditions: Conditions,
         policy: Policy,
-        seed: tuple[int, int],
+        seed: tuple[int, ...],
         grouped: bool,
     ) -> None:
         self.item, self.policy, v = item, policy, numbers_of(item)
@@ -83,6 +94,8 @@ class Run:
         self.streams = Streams(*np.random.default_rng(seed).spawn(3))
         self.shop, self.lots = _records(Shop, 1), _records(Lot, MAX_LOTS)
         self.due = _records(Order, self.rules.lead_cycles + 1)
+        self.ahead = _records(Projected, MAX_LOTS + len(self.due))
+        self.levels = np.array(policy.levels, dtype=float)
         self.shop["clock"] = self.streams.demand.standard_exponential()
         self.blocks, self.profits, self.overfills = np.empty((0, len(TALLIES))), np.empty(0), 0
 
@@ -98,6 +111,9 @@ class Run:
         self.work = 10 + self.rules.lead_cycles + (GROUPED_ABOVE if grouped else sales)
         self.work += min(lasts, MAX_LOTS) * (shop.GROUPS if grouped else 1)
         self.work += policy.cycle_time if len(self.pattern) > 1 else 0.0
+        if self.rules.projects:
+            steps = ordering.DECAY_STEPS + (policy.cycle_time if len(self.pattern) > 1 else 0.0)
+            self.work += 2 * len(self.due) * steps * min(lasts + 1, MAX_LOTS)
 
     @property
     def cycles(self) -> int:
@@ -110,9 +126,9 @@ class Run:
     def step(self, cycles: int, trace: Array | None = None) -> Array:
         """The tallies of some more cycles, which are not kept."""
         tallies, self.shop["traced"] = _records(Tally, cycles), 0
-        state = self.tiers, self.shop, self.lots, self.due, tallies
+        state = self.tiers, self.shop, self.lots, self.due, self.ahead, tallies
         trace = np.empty((0, 2)) if trace is None else trace
-        LOOP.compiled()(self.rules, self.streams, self.pattern, *state, trace)
+        LOOP.compiled()(self.rules, self.streams, self.pattern, self.levels, *state, trace)
         if self.shop["is_overfull"][0]:
             raise InputError(
                 f"the stock holds parts of over {MAX_LOTS:,} deliveries. Lower order_up_to, or "
@@ -120,8 +136,14 @@ class Run:
             )
         return np.asarray(tallies.view(float).reshape(cycles, -1))
 
-    def warm_up(self) -> "Run":
-        self.warm_up_cycles = int(min(20 + 5 * self.memory, 2 * _EVENTS_PER_CALL / self.work))
+    def start_with(self, orders: Array) -> "Run":
+        """These are on their way, one for each entry of `due`."""
+        self.due["units"] = np.round(orders / self.rules.pack) * self.rules.pack
+        self.due["unit_cost"] = self.tiers["unit_cost"][0]
+        return self
+
+    def warm_up(self, more: int = 0, most_events: float = 2 * _EVENTS_PER_CALL) -> "Run":
+        self.warm_up_cycles = int(min(20 + 5 * self.memory, most_events / self.work)) + more
         self.step(self.warm_up_cycles)
         return self
 
@@ -137,9 +159,9 @@ class Run:
         self.blocks, self.profits = np.concatenate(blocks), np.concatenate(profits)
         return self
 
-    def batches(self) -> dict[str, Any]:
-        sums = self.blocks.reshape(BATCHES, -1, len(TALLIES)).sum(axis=1)
-        return self.rates(sums, self.cycles // BATCHES)
+    def batches(self, count: int = BATCHES) -> dict[str, Any]:
+        sums = self.blocks.reshape(count, -1, len(TALLIES)).sum(axis=1)
+        return self.rates(sums, self.cycles // count)
 
     def means(self) -> dict[str, float]:
         rates = self.rates(self.blocks.sum(axis=0), self.cycles)
@@ -201,7 +223,7 @@ def _rules(item: Item, conditions: Conditions, policy: Policy, grouped: bool) ->
         lead_cycles,
         expiry_time,
         expiry_cycles,
-        policy.order_up_to,
+        policy.kind == PROJECTED,
         round(item.limits.order_multiple or 1),
         conditions.issue == "freshest",
         grouped,

@@ -19,11 +19,25 @@ MAX_LEAD_CYCLES = 500
 MAX_UNITS = 1e14
 
 
+POSITION, PROJECTED = POLICIES = ("position", "projected")
+MOST_LEVELS = 31  # deliveries, after which the days of a pattern come round again
+
+
 class Policy(NamedTuple):
+    """A `position` level counts all stock on hand and on order, and a `projected` one what is
+    expected to be usable at the delivery. Each delivery in turn adds its entry of `extra` to it.
+    """
+
     price: float
     cycle_time: float
     green_level: float
     order_up_to: int
+    kind: str = POSITION
+    extra: tuple[int, ...] = (0,)
+
+    @property
+    def levels(self) -> tuple[int, ...]:
+        return tuple(max(self.order_up_to + more, 0) for more in self.extra)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,14 +91,33 @@ def demand_rate(item: Item, policy: Policy) -> float:
     return max(float(demand_at(numbers_of(item), policy.price, policy.green_level)), 0.0)
 
 
+def counted_lead_time(conditions: Conditions, policy: Policy) -> float:
+    """A projection has taken the lead time's demand off already."""
+    return conditions.lead_time if policy.kind == POSITION else 0.0
+
+
 def covered_demand(item: Item, conditions: Conditions, policy: Policy) -> float:
-    """The mean demand of a cycle and the lead time, which the level has to last for."""
-    return demand_rate(item, policy) * (policy.cycle_time + conditions.lead_time)
+    """The mean demand that the level has to last for."""
+    return demand_rate(item, policy) * (policy.cycle_time + counted_lead_time(conditions, policy))
+
+
+def as_kind(item: Item, conditions: Conditions, policy: Policy, kind: str) -> Policy:
+    """With the same safety stock."""
+    other = policy._replace(kind=kind)
+    change = covered_demand(item, conditions, other) - covered_demand(item, conditions, policy)
+    return other._replace(order_up_to=max(round(min(policy.order_up_to + change, 1e18)), 0))
+
+
+def projecting_matters(item: Item, conditions: Conditions) -> bool:
+    """Where nothing spoils and everyone waits, the two policies are one."""
+    loses_sales = item.backorder_cost is None or item.backlog_share < 1 or item.impatience > 0
+    spoils = item.deterioration_rate > 0 or conditions.shelf_life is not None
+    return conditions.lead_time > 0 and (spoils or loses_sales)
 
 
 def size_fault(item: Item, conditions: Conditions, policy: Policy) -> str | None:
     """Why this policy is beyond what can be simulated, if it is."""
-    covered = covered_demand(item, conditions, policy)
+    covered = covered_demand(item, conditions, policy._replace(kind=POSITION))
     if not covered > 0:
         return f"nothing sells at the price {plain(policy.price)}. Give a plan with a lower one."
     if conditions.lead_time > MAX_LEAD_CYCLES * policy.cycle_time:

@@ -5,113 +5,27 @@ they leave the stock, at the price of their own delivery.
 """
 
 import math
-from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
 from greenlot.arrays import Array
 from greenlot.models.curves import decay, waiting
-from greenlot.models.curves.decay import Decay
-from greenlot.models.curves.waiting import Waiting
+from greenlot.simulation.ordering import place_order, steady_until
+from greenlot.simulation.state import Lot, Records, Rules, Shop, Streams, Tally
 
-Records = Any  # a NumPy array of the records below
 GROUPS = 200  # of customers in a cycle, where they are too many to follow one by one
-
-
-class Rules(NamedTuple):
-    """The order is placed at `review_time`, and arrives `lead_cycles` after that cycle's end.
-
-    A delivery that has seen `expiry_cycles` cycles is thrown out at `expiry_time`.
-    """
-
-    demand_rate: float
-    dispersion: float
-    cycle_time: float
-    review_time: float
-    lead_cycles: int
-    expiry_time: float
-    expiry_cycles: int
-    order_up_to: int
-    pack: int
-    freshest_first: bool
-    grouped: bool
-    decay: Decay
-    waiting: Waiting
-
-
-class Streams(NamedTuple):
-    """Each kind of chance has its own numbers, so that two policies meet the same customers."""
-
-    demand: Generator
-    patience: Generator
-    spoilage: Generator
-
-
-class Shop:
-    """`clock` is how many customers are still to be expected before the next one comes."""
-
-    cycle: int
-    lots: int
-    on_hand: int
-    owed: int
-    traced: int
-    is_overfull: int
-    time: float
-    clock: float
-    next_death: float
-
-
-class Lot:
-    """What is left of one delivery. `death` is when the first of `watched` units would spoil."""
-
-    units: int
-    cycles: int
-    watched: int
-    unit_cost: float
-    exposure: float
-    death: float
-
-
-class Order:
-    units: int
-    unit_cost: float
-
-
-class Tier:
-    """The orders that one supplier's price applies to. `burden` adds carbon and disposal."""
-
-    least: int
-    most: int
-    unit_cost: float
-    burden: float
-
-
-class Tally:
-    """One cycle's sums. `held` and `waited` are in units times time."""
-
-    expected: float
-    demanded: float
-    sold_at_once: float
-    sold: float
-    lost: float
-    wasted: float
-    received: float
-    orders: float
-    paid: float
-    goods_cost: float
-    held: float
-    waited: float
-    peak: float
 
 
 def run_cycles(
     rules: Rules,
     streams: Streams,
     pattern: Array,
+    levels: Array,
     tiers: Records,
     shops: Records,
     lots: Records,
     due: Records,
+    ahead: Records,
     tallies: Records,
     trace: Array,
 ) -> None:
@@ -125,10 +39,7 @@ def run_cycles(
             _record(rules, shop, trace)
             end = rules.cycle_time if has_ordered else rules.review_time
             end = end if has_expired else min(end, rules.expiry_time)
-            rate = rules.demand_rate
-            if len(pattern) > 1:
-                unit = math.floor((start + shop.time) * (1.0 + 1e-14) + 1e-9)
-                rate, end = rate * pattern[unit % len(pattern)], min(end, unit + 1.0 - start)
+            rate, end = steady_until(rules, pattern, start, shop.time, end)
             tally.expected += rate * (end - shop.time)
             delivery = _next_delivery(rules, due, has_ordered)
             if rules.grouped:
@@ -142,21 +53,8 @@ def run_cycles(
                     _waste(shop, lots[0], lots[0].units, tally)
             if end == rules.review_time and not has_ordered:
                 has_ordered = True
-                _order(rules, tiers, shop, due)
+                place_order(rules, pattern, levels, tiers, shop, lots, due, ahead)
         shop.cycle += 1
-
-
-def _order(rules: Rules, tiers: Records, shop: Shop, due: Records) -> None:
-    """The cheapest allowed order that reaches the level, or else the largest."""
-    need = rules.order_up_to - shop.on_hand + shop.owed
-    for order in due:
-        need -= order.units
-    need = min(-(-need // rules.pack) * rules.pack, tiers[-1].most)
-    order, cheapest = due[rules.lead_cycles], math.inf
-    for tier in tiers:
-        units = max(need, tier.least)
-        if 0 < need <= tier.most and units * tier.burden < cheapest:
-            order.units, order.unit_cost, cheapest = units, tier.unit_cost, units * tier.burden
 
 
 def _next_delivery(rules: Rules, due: Records, has_ordered: bool) -> float:

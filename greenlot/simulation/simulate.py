@@ -4,9 +4,9 @@ import dataclasses
 import math
 from collections.abc import Iterable
 from numbers import Integral
+from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from greenlot.errors import GreenlotError, InputError
 from greenlot.models.fields import finite_number
@@ -15,22 +15,22 @@ from greenlot.models.plan import DECISIONS, Plan, evaluate
 from greenlot.planning.solve import positive, solve
 from greenlot.processes.pool import Progress
 from greenlot.simulation.outcome import Simulation
-from greenlot.simulation.runs import BATCHES, Run, needs_groups
+from greenlot.simulation.replicates import EVENT_BUDGET, RUNS, Replicates
+from greenlot.simulation.runs import needs_groups
 from greenlot.simulation.setting import (
+    POLICIES,
+    POSITION,
     Conditions,
     Policy,
+    counted_lead_time,
     covered_demand,
     parse_pattern,
+    projecting_matters,
     size_fault,
 )
 from greenlot.simulation.tuning import NEARLY_ALL, Tuner, limit_misses
-from greenlot.text import listed, quoted
+from greenlot.text import listed, money, percent, quoted
 from greenlot.verification.result import MEANINGS, Result
-
-EVENT_BUDGET = 1e8
-GROUPING_BIAS = 5e-5  # of revenue. It widens an interval; benchmarks/simulation.py measures it
-_LEAST_CYCLES = 1024
-_MEMORIES_IN_A_BATCH = 10
 
 
 def simulate(
@@ -47,51 +47,69 @@ def simulate(
     seed: int = 0,
     precision: float = 0.005,
     progress: Progress | None = None,
+    policy: str | None = None,
 ) -> Simulation:
     """What ordering up to a level once a cycle earns, with random customers and spoilage.
 
-    `plan` is by default the item's best, and `order_up_to` its highest stock plus the demand
-    during the lead time. Stock expires at the age `shelf_life`. `dispersion` is demand's variance
-    over its mean. `pattern` weights the demand of each time unit in turn. `issue` says whether
-    customers take the "oldest" or the "freshest". The run ends once the 95% interval is within
-    `precision` of the mean profit. `tune` searches for a better level, cycle and price.
+    Under the `policy` "position", the level counts the stock on hand and on order. Under
+    "projected" it counts what is expected to be usable at the delivery. That is the default where
+    there is a lead time and stock can spoil or sales be lost, unless `order_up_to` is given.
+    `plan` is by default the item's best, and `order_up_to` its highest stock, plus for "position"
+    the demand during the lead time. Times are in the item's unit.
+
+    Stock expires at the age `shelf_life`. `dispersion` is demand's variance over its mean.
+    `pattern` weights the demand of each time unit in turn. `issue` says whether customers take the
+    "oldest" or the "freshest". The runs end once the 95% interval is within `precision` of the
+    mean profit. `tune` searches for a better policy, level, cycle and price.
+
+    >>> import greenlot as gl
+    >>> found = gl.simulate(gl.load("berries"), lead_time=1, shelf_life=5)
+    >>> found.policy, found.profit_rate < found.planned_profit_rate
+    ('projected', True)
     """
     require_item(item)
     refuse_formulas(item, "simulate", "Remove them to simulate the built-in model.")
-    conditions = Conditions(
+    conditions = checked_conditions(
+        policy,
+        seed,
+        precision,
         lead_time=lead_time,
         shelf_life=shelf_life,
         dispersion=dispersion,
-        pattern=parse_pattern(pattern),
+        pattern=pattern,
         issue=issue,
     )
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed is {quoted(seed)}. Give a whole number of 0 or more.")
     if (item.limits.order_multiple or 1) % 1:
         raise InputError(
             "simulate counts whole units, but order_multiple is not whole. Use a smaller unit."
         )
-    precision, plan = positive("precision", precision), _plan_of(item, plan)
-    policy = Policy(
-        plan.price, plan.cycle_time, plan.green_level, _level(plan, conditions, order_up_to)
-    )
-    if fault := size_fault(item, conditions, policy):
+    plan = _plan_of(item, plan)
+    kinds = [policy] if policy else POLICIES if projecting_matters(item, conditions) else [POSITION]
+    start = _untuned(plan, conditions, kinds[-1 if order_up_to is None else 0], order_up_to)
+    if fault := size_fault(item, conditions, start):
         raise InputError(fault)
-    grouped = needs_groups(item, policy)
+    grouped = needs_groups(item, start)
 
     def measured(chosen: Policy, least_events: float) -> Simulation:
-        run = Run(item, conditions, chosen, (int(seed), 0), grouped).warm_up()
-        return _measured(run, plan, conditions, int(seed), precision, least_events)
+        runs = Replicates(item, conditions, chosen, int(seed), grouped)
+        runs.run_until(precision, least_events)
+        return _measured(runs, plan, conditions, int(seed), precision)
 
     if not tune:
-        return measured(policy, 0)
-    tuner = Tuner(item, conditions, policy, int(seed), grouped)
-    best = tuner.best_policy(progress)
-    tuned = measured(best, 4 * tuner.events)
+        return measured(start, 0)
+    tuner = Tuner(item, conditions, start, int(seed), grouped)
+    tuned = measured(tuner.best_policy(kinds, progress), 4 * tuner.events)
     notes = [*tuned.notes, *_tuning_notes(item, tuned)]
-    return dataclasses.replace(
-        tuned, untuned=measured(policy, 4 * tuner.events), notes=tuple(notes)
-    )
+    return dataclasses.replace(tuned, untuned=measured(start, 4 * tuner.events), notes=tuple(notes))
+
+
+def checked_conditions(policy: str | None, seed: int, precision: float, **given: Any) -> Conditions:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {quoted(seed)}. Give a whole number of 0 or more.")
+    if policy not in (None, *POLICIES):
+        raise InputError(f"policy is {quoted(policy)}. Choose position or projected.")
+    positive("precision", precision)
+    return Conditions(**given | {"pattern": parse_pattern(given["pattern"])})
 
 
 def _plan_of(item: Item, given: Plan | Result | None) -> Plan:
@@ -107,48 +125,47 @@ def _plan_of(item: Item, given: Plan | Result | None) -> Plan:
     return given if math.isclose(again.profit_rate, given.profit_rate) else again
 
 
-def _level(plan: Plan, conditions: Conditions, given: float | None) -> int:
-    if given is None:
-        return round(min(plan.max_stock + plan.demand_rate * conditions.lead_time, 1e18))
-    if (level := finite_number("order_up_to", given)) < 0:
+def _untuned(plan: Plan, conditions: Conditions, kind: str, level: float | None) -> Policy:
+    policy = Policy(plan.price, plan.cycle_time, plan.green_level, 0, kind)
+    if level is None:
+        level = min(plan.max_stock + plan.demand_rate * counted_lead_time(conditions, policy), 1e18)
+    elif (level := finite_number("order_up_to", level)) < 0:
         raise InputError(f"order_up_to is {level:g}, but cannot be negative.")
-    return round(level)
-
-
-def _half_width(run: Run) -> float:
-    """By batch means, which allows for dependence between cycles."""
-    deviation = np.std(run.batches()["profit_rate"], ddof=1)
-    return float(stdtrit(BATCHES - 1, 0.975) * deviation / math.sqrt(BATCHES))
+    return policy._replace(order_up_to=round(level))
 
 
 def _measured(
-    run: Run, plan: Plan, conditions: Conditions, seed: int, precision: float, least_events: float
+    runs: Replicates, plan: Plan, conditions: Conditions, seed: int, precision: float
 ) -> Simulation:
-    wanted = max(_LEAST_CYCLES, BATCHES * _MEMORIES_IN_A_BATCH * run.memory) * run.work
-    budget = run.cycles_for(EVENT_BUDGET)
-    cycles = min(run.cycles_for(max(wanted, least_events)), budget)
-    while True:
-        means, half = run.extend_to(cycles).means(), _half_width(run)
-        bias = GROUPING_BIAS * means["revenue_rate"] * run.rules.grouped
-        enough = precision * abs(means["profit_rate"])
-        if half + bias <= enough or half <= bias / 10 or cycles >= budget:
-            break
-        # Overshoot a little, so that few runs end on an interval that is narrow by chance.
-        growth = min(max(1.3 * (half / (enough + 1e-300)) ** 2, 1.5), 10)
-        cycles = min(run.cycles_for(growth * cycles * run.work), budget)
+    means, run, half = runs.means(), runs.first, runs.noise + runs.bias
     item, policy, profit = run.item, run.policy, means["profit_rate"]
     broken = tuple(name for name, miss in limit_misses(item, means).items() if miss > 1e-9)
     notes = [f"On average, this policy breaks {listed(broken)}."] if broken else []
-    if half + bias > enough:
-        notes.append(f"The run ended before the interval was within {precision:.1%} of the mean.")
-    if wanted > EVENT_BUDGET:
+    if not runs.agree:
+        notes.append(
+            f"The {RUNS} runs from different starting stocks disagree: they earn from "
+            f"{money(runs.profits.min())} to {money(runs.profits.max())}. The shop mixes slowly or "
+            "has several steady rhythms, so what it earns depends on how it starts."
+        )
+    elif not runs.is_precise:
+        notes.append(
+            f"The run ended before the interval was within {percent(precision)} of the mean."
+        )
+    if runs.needed_events > EVENT_BUDGET:
         notes.append("The stock turns over too slowly for the budget, so the interval may mislead.")
-    low, median, high = np.quantile(run.profits, [0.05, 0.5, 0.95]).tolist()
+    profits = np.concatenate([one.profits for one in runs.runs])
+    low, median, high = np.quantile(profits, [0.05, 0.5, 0.95]).tolist()
+    level = round(np.mean(policy.levels)) if len(policy.levels) > 1 else policy.levels[0]
     return Simulation(
-        **policy._asdict(),
-        safety_stock=policy.order_up_to - covered_demand(item, conditions, policy),
+        price=policy.price,
+        cycle_time=policy.cycle_time,
+        green_level=policy.green_level,
+        order_up_to=level,
+        policy=policy.kind,
+        levels=policy.levels,
+        safety_stock=level - covered_demand(item, conditions, policy),
         profit_rate=profit,
-        profit_interval=(profit - half - bias, profit + half + bias),
+        profit_interval=(profit - half, profit + half),
         fill_rate=means["fill_rate"],
         waste_share=means["waste_share"],
         average_stock=means["average_stock"],
@@ -158,25 +175,25 @@ def _measured(
             "low": low,
             "median": median,
             "high": high,
-            "deviation": float(run.profits.std()),
+            "deviation": float(profits.std()),
         },
         broken_limits=broken,
-        cycles=run.cycles,
+        cycles=runs.cycles,
         warm_up_cycles=run.warm_up_cycles,
         grouped=run.rules.grouped,
         seed=seed,
-        notes=(*notes, *_setting_notes(run, conditions)),
+        notes=(*notes, *_setting_notes(runs, conditions)),
         conditions=conditions,
         item=item,
         plan=plan,
     )
 
 
-def _setting_notes(run: Run, conditions: Conditions) -> list[str]:
-    item, notes = run.item, []
-    if run.overfills:
+def _setting_notes(runs: Replicates, conditions: Conditions) -> list[str]:
+    run, item, notes = runs.first, runs.first.item, []
+    if overfills := sum(one.overfills for one in runs.runs):
         notes.append(
-            f"{run.overfills / run.cycles:.1%} of deliveries took the stock over max_stock."
+            f"{percent(overfills / runs.cycles)} of deliveries took the stock over max_stock."
         )
     if item.backorder_cost is None and item.backlog_share > 0:
         notes.append("The item has no backorder_cost, so a customer who finds no stock is lost.")

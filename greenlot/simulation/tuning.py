@@ -1,7 +1,8 @@
-"""Search for a better order-up-to level, cycle and price. Every trial meets the same numbers."""
+"""Search for a better policy, level, cycle and price. Every trial meets the same numbers."""
 
+import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,16 @@ from greenlot.models.fields import LIMITS, FieldName
 from greenlot.models.item import Item, numbers_of, rule_lists
 from greenlot.processes.pool import Progress
 from greenlot.simulation.runs import BATCHES, BLOCK, Run
-from greenlot.simulation.setting import Conditions, Policy, covered_demand, demand_rate, size_fault
+from greenlot.simulation.setting import (
+    MOST_LEVELS,
+    Conditions,
+    Policy,
+    as_kind,
+    counted_lead_time,
+    covered_demand,
+    demand_rate,
+    size_fault,
+)
 
 NEARLY_ALL = 0.999  # what stands for a fill rate of 1, and its rest for no waste
 # Each stage's events for a trial, and its first and last relative step in the cycle.
@@ -51,10 +61,19 @@ class Tuner:
         self.events = 0.0
         self.scores: dict[Policy, _Score] = {}
 
-    def best_policy(self, progress: Progress | None) -> Policy:
-        best = self._allowed(self.start, self.start.price, self.start.cycle_time)
-        rounds = sum(math.ceil(math.log2(first / last)) for _, first, last in _STAGES)
-        done = 0
+    def best_policy(self, kinds: Sequence[str], progress: Progress | None) -> Policy:
+        rounds = len(kinds) * sum(math.ceil(math.log2(first / last)) for _, first, last in _STAGES)
+        done = itertools.count(1)
+        found = [
+            self._best_of_kind(kind, lambda: progress(next(done), rounds) if progress else None)
+            for kind in kinds
+        ]
+        found += [daily for policy in found for daily in self._by_delivery_day(policy)]
+        return max(found, key=self._score)
+
+    def _best_of_kind(self, kind: str, count_round: Callable[[], None]) -> Policy:
+        best = as_kind(self.item, self.conditions, self.start, kind)
+        best = self._allowed(best, best.price, best.cycle_time)
         for stage, (events, step, last) in enumerate(_STAGES):
             self.events, self.scores = events, {}
             best = self._with_best_level(best)
@@ -64,10 +83,38 @@ class Tuner:
                 tried = [self._with_best_level(self._allowed(best, best.price, t)) for t in lengths]
                 best = max([best, *tried], key=self._score)
             while step > last:
-                best, step, done = self._climb(best, step), step / 2, done + 1
-                if progress:
-                    progress(done, rounds)
+                best, step = self._climb(best, step), step / 2
+                count_round()
         return best
+
+    def _by_delivery_day(self, steady: Policy) -> Iterator[Policy]:
+        """Under a pattern, on the nearest cycles of whole days, with a level for each delivery."""
+        days = len(self.conditions.pattern)
+        for whole in {math.floor(steady.cycle_time), math.ceil(steady.cycle_time)} - {0}:
+            policy, count = (
+                self._allowed(steady, steady.price, whole),
+                days // math.gcd(days, whole),
+            )
+            if policy.cycle_time == whole and 1 < count <= MOST_LEVELS:
+                policy = self._with_best_level(policy._replace(extra=self._swings(policy, count)))
+                for delivery in range(count):
+                    policy = self._with_best_level(policy, delivery)
+                yield policy
+
+    def _swings(self, policy: Policy, count: int) -> tuple[int, ...]:
+        """How far the demand that each delivery's level must last for is from its mean."""
+        excess = np.cumsum([0, *self.conditions.pattern]) - np.arange(
+            len(self.conditions.pattern) + 1
+        )
+        starts = policy.cycle_time * np.arange(count)
+        before, after = (
+            np.interp(times % (len(excess) - 1), np.arange(len(excess)), excess)
+            for times in (
+                starts - counted_lead_time(self.conditions, policy),
+                starts + policy.cycle_time,
+            )
+        )
+        return tuple(round(more) for more in demand_rate(self.item, policy) * (after - before))
 
     def _climb(self, best: Policy, step: float) -> Policy:
         for _ in range(_MOST_MOVES):
@@ -127,17 +174,26 @@ class Tuner:
 
     def _at_level(self, policy: Policy, level: int) -> Policy:
         """A delivery must fit the shelf if demand during the lead time is as expected."""
-        room = self.numbers.max_stock + demand_rate(self.item, policy) * self.conditions.lead_time
-        return policy._replace(order_up_to=int(max(min(level, room + 1e-6), 0)))
+        lead_time = counted_lead_time(self.conditions, policy)
+        room = self.numbers.max_stock + demand_rate(self.item, policy) * lead_time + 1e-6
+        level = int(max(min(level, room), 0))
+        extra = tuple(int(min(more, room - level)) for more in policy.extra)
+        return policy._replace(order_up_to=level, extra=extra)
 
-    def _with_best_level(self, policy: Policy) -> Policy:
+    def _raised(self, policy: Policy, step: int, delivery: int | None) -> Policy:
+        extra = tuple(more + step * (place == delivery) for place, more in enumerate(policy.extra))
+        level = policy.order_up_to + step * (delivery is None)
+        return self._at_level(policy._replace(extra=extra), level)
+
+    def _with_best_level(self, policy: Policy, delivery: int | None = None) -> Policy:
+        """That of all deliveries, or of one."""
         spread = math.sqrt(self._covered(policy) * self.conditions.dispersion)
         finest = max(round(0.05 * spread), round(2e-4 * policy.order_up_to), 1)
         # With packs, profit can be flat in the level for as much as a pack.
         step = max(4 * finest if spread > 10 else 1, round(self.numbers.order_multiple / 2))
         has_turned = False
         for _ in range(_MOST_MOVES):
-            others = (self._at_level(policy, policy.order_up_to + s) for s in (step, -step))
+            others = (self._raised(policy, s, delivery) for s in (step, -step))
             better = next((p for p in others if self._score(p) > self._score(policy)), None)
             if better is None and step <= finest:
                 break

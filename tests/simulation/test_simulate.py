@@ -5,9 +5,9 @@ from scipy.stats import poisson
 
 import greenlot as gl
 from benchmarks.stock_chain import CHECK_ITEM, chain_items, chain_profits, tuned_share
+from greenlot.simulation.replicates import GROUPING_BIAS
 from greenlot.simulation.runs import TALLIES, Run
 from greenlot.simulation.setting import Conditions, Policy, parse_pattern
-from greenlot.simulation.simulate import GROUPING_BIAS
 
 SLOW = gl.Item.from_dict(CHECK_ITEM)
 WEEK = "1 1 1 1 1.3 1.6 0"
@@ -59,7 +59,7 @@ def test_mean_stock_with_a_lead_time_is_the_textbooks(cycles):
     item = SLOW.replace(theta=0, delta=0)
     plan = gl.solve(item, "exact").plan
     lead, length = cycles * plan.cycle_time, plan.cycle_time
-    found = gl.simulate(item, plan, lead_time=lead, precision=5e-4)
+    found = gl.simulate(item, plan, lead_time=lead, precision=2e-4)
     left = np.arange(found.order_up_to + 1)
 
     def stock(time):

@@ -50,8 +50,6 @@ from greenlot.models.item_numbers import (
 )
 from greenlot.text import listed, quoted
 
-ProductSource = TableSource | Sequence[Item]
-
 
 @dataclass(frozen=True)
 class Products:
@@ -113,11 +111,22 @@ class Products:
     def item(self, row: int) -> Item:
         return self.with_formulas.get(row) or self.catalogue.item(row, self.names.iloc[row])
 
+    def labelled_item(self, row: int) -> Item:
+        """With the row's currency and time unit."""
+        columns = {name: self.cells_under(name) for name in LABELS}
+        texts = {n: as_text(c).iloc[row].strip() for n, c in columns.items() if c is not None}
+        return self.item(row).replace(**{name: text for name, text in texts.items() if text})
+
+
+ProductSource = TableSource | Sequence[Item] | Products
+
 
 def read_products(
     source: ProductSource, options: TableOptions | None = None, base: Item | None = None
 ) -> Products:
     """`base` gives every row of a table its formulas, and a value for each cell left out."""
+    if isinstance(source, Products):
+        return source
     if isinstance(source, Sequence) and not isinstance(source, str):
         if base is not None:
             raise InputError("item gives defaults to a table's rows. A list of items needs none.")

@@ -79,8 +79,7 @@ def _is_item(source: CostSource) -> bool:
 def item_costs(source: CostSource) -> dict[str, Any]:
     if isinstance(source, Item | Mapping):
         return flatten(items.stated_fields(source) if isinstance(source, Item) else source)
-    tables = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
-    if isinstance(source, pd.DataFrame) or Path(source).suffix.lower() in tables:
+    if isinstance(source, pd.DataFrame) or items.is_table(source):
         raise InputError("a table of costs needs --by, to say which row is whose.")
     return items.read_fields(source)
 
