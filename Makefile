@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
-.PHONY: demo test lint benchmarks install-check
+.PHONY: demo test lint docs benchmarks install-check
 
 demo: .venv/.demo
 	$(BIN)/greenlot solve paper
@@ -15,6 +15,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/.docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build/html
+	@echo "Open docs/_build/html/index.html"
 
 benchmarks: .venv/.dev
 	missed=0; for name in solvers batch fitting simulation; do \
@@ -30,6 +34,10 @@ $(BIN)/python:
 	$(INSTALL) -e ".[cyipopt]"
 	touch $@
 
+.venv/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e ".[docs]"
+	touch $@
+
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e ".[all,dev]"
-	touch $@ .venv/.demo
+	$(INSTALL) -e ".[all,dev,docs]"
+	touch $@ .venv/.demo .venv/.docs

@@ -1,7 +1,11 @@
 import pytest
 
+from greenlot.solvers import registry
+
 
 @pytest.fixture(autouse=True)
-def _examples_write_to_a_scratch_folder(request):
+def _docstring_examples_leave_nothing_behind(request):
     if isinstance(request.node, pytest.DoctestItem):
-        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+        monkeypatch = request.getfixturevalue("monkeypatch")
+        monkeypatch.chdir(request.getfixturevalue("tmp_path"))
+        monkeypatch.setattr(registry, "_registered", {})

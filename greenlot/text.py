@@ -17,8 +17,10 @@ def number(value: float | None, digits: int = 5) -> str:
 
 
 def money(value: float | None) -> str:
-    """Cents for large amounts, five significant digits for small ones."""
-    return f"{value:,.2f}" if value is not None and 100 <= abs(value) < 1e15 else number(value)
+    """Cents for large amounts and for exact ones, and five significant digits for the rest."""
+    if value and abs(value) < 1e15 and (abs(value) >= 100 or value == round(value, 2)):
+        return f"{value:,.2f}"
+    return number(value)
 
 
 def plain(value: float) -> str:

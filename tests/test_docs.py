@@ -2,6 +2,7 @@
 
 In a `console` block each `$` line is run, and each other line must appear in its output.
 `python` blocks share one namespace per page. A block that starts with `# name.ext` is a file.
+The tutorials' cells are run by `make docs`.
 """
 
 import re
@@ -17,7 +18,7 @@ from greenlot.models.plan import PLAN_FIELDS
 from greenlot.solvers import registry
 from tests.support import EXAMPLES, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("[RC]*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("docs/tutorials/*.md")])
 
 
 def blocks_of(page):

@@ -3,16 +3,35 @@
 import io
 import logging
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from greenlot.cli import checking, fitting, simulating, solving, spoilage, studies, tables
 from greenlot.cli.running import guarded
 from greenlot.processes.interrupts import exit_on_signals
 from greenlot.version import __version__
 
+_SECTIONS = {
+    "One item": (solving.solve, solving.evaluate, solving.init, solving.export),
+    "Solvers": (checking.solvers, checking.validate, checking.compare),
+    "Studies": (studies.sensitivity, studies.frontier, simulating.simulate, studies.reproduce),
+    "Many products": (tables.batch, tables.portfolio),
+    "From your data": (fitting.fit, spoilage.shelf_life),
+}
+
+
+class _Sections(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, functions in _SECTIONS.items():
+            names = [function.__name__.replace("_", "-") for function in functions]
+            with formatter.section(title):
+                formatter.write_dl([(n.ljust(11), self.commands[n].help) for n in names])
+
+
 app = typer.Typer(
+    cls=_Sections,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -20,13 +39,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for _command in (
-    solving.solve, solving.evaluate, solving.init, solving.export,
-    checking.solvers, checking.validate, checking.compare,
-    studies.sensitivity, studies.frontier, studies.reproduce, simulating.simulate,
-    tables.batch, tables.portfolio, fitting.fit, spoilage.shelf_life,
-):  # fmt: skip
-    app.command()(guarded(_command))
+for _functions in _SECTIONS.values():
+    for _command in _functions:
+        app.command()(guarded(_command))
 
 
 def _show_version(wanted: bool) -> None:

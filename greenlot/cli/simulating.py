@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from greenlot.cli import options as o
 from greenlot.cli.running import Reply, exit_code, output_to_stderr
@@ -14,20 +14,19 @@ if TYPE_CHECKING:
 
 
 def simulate(
+    context: Context,
     source: Annotated[
         str, Argument(metavar="ITEM|TABLE", help="An item, or a table with a row per product.")
     ],
     settings: o.Set = None,
     where: o.Where = None,
-    lead_time: Annotated[
-        float | None, Option(metavar="L", help="From order to delivery; 0 by default.")
-    ] = None,
+    lead_time: Annotated[float, Option(metavar="L", help="From order to delivery.")] = 0.0,
     shelf_life: Annotated[
         float | None, Option(metavar="AGE", help="The age at which stock is thrown out.")
     ] = None,
     dispersion: Annotated[
-        float | None, Option(metavar="V", help="Demand's variance over its mean; 1 by default.")
-    ] = None,
+        float, Option(metavar="V", help="Demand's variance over its mean; 1 is Poisson.")
+    ] = 1.0,
     pattern: Annotated[
         str | None,
         Option(metavar="WEIGHTS", help='Demand in each time unit in turn: "1 1 1 1 1.3 1.6 0.8".'),
@@ -70,7 +69,11 @@ def simulate(
     from greenlot.simulation.simulate import simulate as simulate_item
 
     stated = {"lead_time": lead_time, "shelf_life": shelf_life, "dispersion": dispersion}
-    given: dict[str, Any] = {name: value for name, value in stated.items() if value is not None}
+    # A table's columns give way only to a flag that was typed.
+    sources = {name: context.get_parameter_source(name) for name in stated}
+    given: dict[str, Any] = {
+        n: stated[n] for n, by in sources.items() if by and by.name != "DEFAULT"
+    }
     given |= {"pattern": pattern, "issue": issue, "policy": policy, "tune": tune}
     given |= {"seed": seed, "precision": precision}
     options = o.table_options(decimal, encoding, sheet, column, keep, no_totals)

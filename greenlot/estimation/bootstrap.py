@@ -31,6 +31,15 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
     `forgone_profit`: how much less the recommended plan earns on a curve than that curve's best.
     Each has its `recommended` value, then the `low` (2.5%), `median` and `high` (97.5%) draw.
     `stocked_share` is the share of draws in which some plan makes a profit.
+    Profits are per unit time.
+
+    >>> import greenlot as gl
+    >>> import pandas as pd
+    >>> sales = pd.DataFrame({"price": [3, 4, 5, 6] * 3, "units": [270, 231, 189, 150] * 3})
+    >>> fit = gl.fit(sales, price="price", quantity="units", form="linear")
+    >>> spread = gl.bootstrap(fit, fit.apply(gl.load("berries")), draws=20)
+    >>> list(spread["quantity"])
+    ['price', 'order_quantity', 'profit_rate', 'forgone_profit']
     """
     if draws not in range(2, MAX_DRAWS + 1) or seed < 0:
         raise InputError(f"ask for 2 to {MAX_DRAWS:,} draws, with a seed of 0 or more.")

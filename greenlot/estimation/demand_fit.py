@@ -18,9 +18,10 @@ from greenlot.estimation.price_support import current_price
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import FieldName, finite_number
 from greenlot.models.item import Item, flatten, require_finite_optimum
+from greenlot.notebook import fields_of, view
 from greenlot.planning.cautions import cautions
 from greenlot.solvers.exact.search import find_optima
-from greenlot.text import plain
+from greenlot.text import money, number, plain
 
 
 class Evidence(NamedTuple):
@@ -116,6 +117,15 @@ class DemandFit:
         facts = {name: np.array([value]) for name, value in seen_in(self._evidence.history).items()}
         beyond = cautions(one, plan.price, plan.demand_rate, facts)
         return [*notes, *price_cautions(self, float(plan.price[0])), *beyond.values()]
+
+    def _repr_html_(self) -> str:
+        facts: dict[str, object] = {
+            name: f"{number(getattr(self, name))} (95%: {number(low)} to {number(high)})"
+            for name, (low, high) in self.intervals.items()
+        }
+        facts |= fields_of(self, "form", "rows", "r_squared", "current_price")
+        facts["prices seen"] = " to ".join(map(money, self.price_range))
+        return view("Demand curve.", f"By {self.method}.", facts, notes=self.notes)
 
 
 def within_change(

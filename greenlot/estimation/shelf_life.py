@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from greenlot.errors import InputError
 from greenlot.models.fields import finite_number
+from greenlot.notebook import fields_of, view
 from greenlot.text import plain
 
 
@@ -14,6 +15,10 @@ class DecayFit(NamedTuple):
     deterioration_rate: float
     deterioration_shape: float
     notes: tuple[str, ...] = ()
+
+    def _repr_html_(self) -> str:
+        facts = fields_of(self, "deterioration_rate", "deterioration_shape")
+        return view("Decay curve.", facts=facts, notes=self.notes)
 
 
 def deterioration_rate(spoiled_share: float, after: float, *, fresh_period: float = 0.0) -> float:

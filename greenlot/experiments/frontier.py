@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
+from greenlot.experiments.sensitivity import study_of
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import Item, require_item
 from greenlot.planning.batch import RowSettings, best_plan
@@ -30,6 +31,11 @@ def frontier(
     """A row for each of `points` caps, evenly spaced from the best plan's emissions towards 0.
 
     `shadow_price` is the profit that one more unit of allowed emissions would add.
+    Emissions and profits are per unit time.
+
+    >>> import greenlot as gl
+    >>> gl.frontier(gl.load("berries"), points=3)["profit_rate"].round().tolist()
+    [446.0, 406.0, 224.0]
     """
     require_item(item)
     if points not in range(2, MAX_POINTS + 1):
@@ -54,4 +60,4 @@ def frontier(
         )
         if progress:
             progress(len(rows), points)
-    return pd.DataFrame(rows)
+    return study_of(item, rows)

@@ -67,6 +67,12 @@ def sensitivity(
     `vary` maps a field to its values, to a text such as "80..120:9" or "-10%,+10%", or to None
     for -20% to +20%. By default every parameter that is not 0 is varied that way. With `grid`,
     exactly two fields are varied together. `switch` says where the level or regime changes.
+    Values are in the item's own units, and `time_limit` is in seconds for each solve.
+
+    >>> import greenlot as gl
+    >>> study = gl.sensitivity(gl.load("berries"), {"unit_cost": "-10%,+10%"})
+    >>> study["price"].round(2).tolist()
+    [4.96, 5.15]
     """
     require_item(item)
     data, wanted = _values_of(item), vary or dict.fromkeys(default_parameters(item))
@@ -91,7 +97,14 @@ def sensitivity(
         rows.append(_varied(base, changes, solver, settings))
         if progress:
             progress(len(rows), count)
-    return pd.DataFrame(rows)
+    return study_of(item, rows)
+
+
+def study_of(item: Item, rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """It remembers the time unit, for the figures' labels."""
+    study = pd.DataFrame(rows)
+    study.attrs["time_unit"] = item.time_unit
+    return study
 
 
 def study_around(
@@ -106,11 +119,11 @@ def study_around(
             settings = RowSettings(max(deadline - time.perf_counter(), 1e-3), extend=extend)
             group.append(_varied(base, [(name, value)], None, settings))
             if time.perf_counter() > deadline:  # a solve that was cut short shows no true change
-                return pd.DataFrame(rows)
+                return study_of(base.item, rows)
         rows += group
         if progress:
             progress(done, len(names))
-    return pd.DataFrame(rows)
+    return study_of(base.item, rows)
 
 
 def _varied(
@@ -186,6 +199,11 @@ def elasticities(study: pd.DataFrame) -> pd.DataFrame:
 
     It is the slope in logarithms between the solved values nearest to the item's own on each side.
     Values with another best level are passed over where possible, as the plan jumps there.
+
+    >>> import greenlot as gl
+    >>> study = gl.sensitivity(gl.load("berries"), {"unit_cost": "-10%,+10%"})
+    >>> round(float(gl.elasticities(study)["profit_rate"][0]), 2)
+    -0.82
     """
     if "parameter_2" in study:
         raise InputError("elasticities need a one-way study, not a grid.")

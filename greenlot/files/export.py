@@ -34,6 +34,10 @@ def export(
 
     Returns what to multiply each variable and the objective by to get the item's own units,
     which is 1 for all unless `scaled`.
+
+    >>> import greenlot as gl
+    >>> gl.export(gl.load("berries"), "berries.nl")["price"]
+    1.0
     """
     path = Path(path)
     if path.suffix.lower() not in _FORMATS:

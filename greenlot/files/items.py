@@ -198,7 +198,14 @@ def parse_settings(settings: Iterable[str], own_numbers: Collection[str] = ()) -
 
 
 def save(item: Item, path: PathLike, *, comment: str = "") -> None:
-    """Write an item file: JSON if the name ends in .json, and TOML otherwise."""
+    """Write an item file: JSON if the name ends in .json, and TOML otherwise.
+
+    >>> import greenlot as gl
+    >>> item = gl.load("berries")
+    >>> gl.save(item, "mine.toml")
+    >>> gl.load("mine.toml") == item
+    True
+    """
     require_item(item)
     write_fields(stated_fields(item), path, comment)
 

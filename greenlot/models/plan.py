@@ -33,7 +33,8 @@ from greenlot.models.item import (
     rule_lists,
 )
 from greenlot.models.item_numbers import ItemNumbers, decay_curve, emission_factor
-from greenlot.text import listed, number, plain, quoted, suggestion
+from greenlot.notebook import view
+from greenlot.text import listed, number, plain, quoted, suggestion, words
 
 SHORT_ORDER_TOLERANCE = 1e-6
 NoPrice: TypeAlias = Any  # None, under objective = "cost" alone, so no other caller need check
@@ -82,6 +83,16 @@ class Plan:
         }
         return (
             {str(n): getattr(self, n) for n in PLAN_FIELDS} | {"cost_rate": self.cost_rate} | tables
+        )
+
+    def _repr_html_(self) -> str:
+        own = {words(name): getattr(self, name) or None for name in PLAN_FIELDS}
+        lines = {f"cost: {name}": amount for name, amount in self.costs.items()}
+        lines |= {f"income: {name}": amount for name, amount in self.income.items()}
+        return view(
+            "Plan.",
+            "Rates are per unit time, and figures of 0 are left out.",
+            {**own, **self.variables, **lines},
         )
 
 

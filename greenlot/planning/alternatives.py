@@ -73,11 +73,14 @@ def held_at(item: Item, values: Mapping[str, float]) -> Item:
     return item.replace(**changes)
 
 
-def with_current(result: Result, today: Result, held: Mapping[str, float]) -> Result:
+def with_current(
+    result: Result, today: Result, held: Mapping[str, float], *, may_evaluate: bool
+) -> Result:
     """`today` is the best that keeps the current values."""
     plan, notes = today.plan, []
     earned = 0.0 if today.status == Status.UNPROFITABLE else today.objective
-    if plan is None and has_formulas(result.item) and (plan := _as_printed(result.item, held)):
+    may_evaluate = may_evaluate and has_formulas(result.item)
+    if plan is None and may_evaluate and (plan := _as_printed(result.item, held)):
         earned = plan.cost_rate if result.minimises else plan.profit_rate
         if plan.order_quantity != held.get("order_quantity", plan.order_quantity):
             notes.append(
@@ -93,7 +96,9 @@ def with_current(result: Result, today: Result, held: Mapping[str, float]) -> Re
     excess = violations(result.item, plan) if plan else {}
     if broken := [name for name, by in excess.items() if by > FEASIBILITY_TOLERANCE]:
         notes.append(f"The current values break {listed(broken)}, which the new plan keeps.")
-    return replace(result, current=plan, current_objective=earned, notes=(*result.notes, *notes))
+    return replace(
+        result, current=plan, current_objective=earned, _held=held, notes=(*result.notes, *notes)
+    )
 
 
 def _as_printed(item: Item, held: Mapping[str, float]) -> Plan | None:

@@ -67,6 +67,12 @@ def solve_batch(
     `time_limit`, `extend` and `prove` are for each row. Under an extension or formulas, `exact`
     gives way to the default of `solve`. An extension adds the column `objective`, and formulas add
     `cost_rate`, `lower_bound` and their decisions.
+    Each row's results are in its own units, and `time_limit` is in seconds.
+
+    >>> import greenlot as gl
+    >>> item = gl.load("berries")
+    >>> gl.solve_batch([item, item.replace(unit_cost=9)])["status"].tolist()
+    ['optimal', 'unprofitable']
     """
     if item is not None:
         require_item(item)

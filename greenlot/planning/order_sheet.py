@@ -14,6 +14,7 @@ from greenlot.files.tables.table import TableOptions, as_text
 from greenlot.models.fields import LABELS, FieldName
 from greenlot.models.item import Item
 from greenlot.models.item_numbers import ItemNumbers
+from greenlot.notebook import fields_of, view
 from greenlot.planning.cautions import discard_notes
 from greenlot.planning.result_rows import CODE_NAMES, item_names
 from greenlot.solvers.exact.search import find_optima
@@ -42,6 +43,11 @@ class OrderSheet:
     def total_gain(self) -> float | None:
         gains = self.rows["gain"].dropna()
         return None if gains.empty or self.mixes_units else float(gains.sum())
+
+    def _repr_html_(self) -> str:
+        rows = self.rows.drop(columns=["profit", "needs_attention"]).replace("", np.nan)
+        facts = fields_of(self, "total_gain", "currency", "time_unit")
+        return view("Orders.", facts=facts, frame=rows.dropna(axis=1, how="all").round(2))
 
 
 def order_sheet(

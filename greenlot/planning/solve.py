@@ -94,7 +94,7 @@ def solve(
         today = solve(
             held_at(item, held), "exact" if is_plain else None, extend=extend, time_limit=seconds
         )
-        return with_current(result, today, held if extend is None else {})
+        return with_current(result, today, held, may_evaluate=extend is None)
 
 
 def solve_model(
@@ -109,7 +109,17 @@ def solve_model(
     verbose: bool = False,
     prove: bool = False,
 ) -> Result:
-    """Solve a model from `build_model`, and leave the best plan in its variables."""
+    """Solve a model from `build_model`, and leave the best plan in its variables.
+
+    The keywords are those of `solve`, and all values are in the item's own units.
+
+    >>> import greenlot as gl
+    >>> import pyomo.environ as pyo
+    >>> model = gl.build_model(gl.load("berries"))
+    >>> model.truck = pyo.Constraint(expr=model.order_quantity <= 300)
+    >>> gl.solve_model(model).status, round(pyo.value(model.order_quantity))
+    ('optimal', 300)
+    """
     from greenlot.models.algebraic.editing.snapshot import Snapshot
 
     with solving_turn():

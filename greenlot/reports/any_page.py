@@ -32,6 +32,10 @@ def write_report(
     varied by 20% each way. For a result that was solved with an extension, that needs the same
     `extend`. These solves have `time_limit` seconds in all, or 60, and the page says if some did
     not fit.
+
+    >>> import greenlot as gl
+    >>> items = [gl.load("berries")]
+    >>> gl.write_report(gl.order_sheet(items, gl.solve_batch(items)), "plans.html")
     """
     if isinstance(result, PortfolioResult):
         write_portfolio_page(result, path)

@@ -69,7 +69,7 @@ def _plan_sections(result: Result, plan: Plan) -> list[Section]:
             [name, plain(limits[name]) if name in limits else "", meaning]
             for name, meaning in result.shadow_price_meanings.items()
         ]
-        active.text(wording.SHADOW_PRICE_MEANING)
+        active.text(wording.shadow_price_meaning(Labels.of(result.item)))
         active.rows(["limit", "set at", "shadow price"], [False, True, False], rows)
     else:
         active.text(

@@ -30,7 +30,7 @@ def write_portfolio_page(result: PortfolioResult, path: PathLike) -> None:
             sections.append(_suppliers(result, stocked))
         sections += [
             Section("Shared limits")
-            .text(wording.SHADOW_PRICE_MEANING)
+            .text(wording.shadow_price_meaning(Labels.of(result)))
             .grid(portfolio_text.resource_grid(result)),
             Section("Stocked")
             .text("The most profitable come first." if len(stocked) else "Nothing.")

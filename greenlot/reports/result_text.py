@@ -31,11 +31,15 @@ def show_result(result: Result) -> None:
         _show_account(result.item, result.plan, added_terms(result))
     _show_levels(result)
     if result.shadow_prices:
-        terminal.say(wording.SHADOW_PRICE_MEANING)
+        terminal.say(wording.shadow_price_meaning(Labels.of(result.item)))
         rows = list(result.shadow_price_meanings.items())
         terminal.table(["active limit", "shadow price"], rows, [False, False])
     terminal.say(*wording.check_sentences(result))
     terminal.notes(result.notes)
+
+
+def _price(price: float | None) -> str:
+    return money(price) if price and price == round(price, 2) else number(price, 7)
 
 
 def _show_levels(result: Result) -> None:
@@ -52,11 +56,13 @@ def _show_levels(result: Result) -> None:
         rows = sorted(best, key=lambda row: row["green_level"])
     terminal.say(title)
     cells = [
-        [plain(row["green_level"]), number(row["price"], 7)]
+        [plain(row["green_level"]), _price(row["price"])]
         + [number(row[name]) for name in ("stockout_time", "cycle_time", "order_quantity")]
         + [money(row["objective"]), row["status"]]
         for row in rows
     ]
     terminal.table(
-        ["w", "p", "t1", "T", "Q", result.item.objective, "status"], cells, [True] * 6 + [False]
+        ["level", "price", "stockout", "cycle", "order", result.item.objective, "status"],
+        cells,
+        [True] * 6 + [False],
     )

@@ -11,6 +11,11 @@ from greenlot.reports.page import Section, write_page
 from greenlot.text import counted, listed, words
 
 ELASTICITY_MEANING = "An elasticity is the change, in percent, for a rise of 1% in the parameter."
+_SWITCHES = {
+    "regime decays to fresh": "stock now sells out before any spoils",
+    "regime fresh to decays": "some stock now spoils",
+    r"level (\S+) to": r"the best greenness level goes from \1 to",
+}
 
 
 def _varied(study: pd.DataFrame) -> list[str]:
@@ -36,8 +41,10 @@ def short_table(study: pd.DataFrame) -> pd.DataFrame:
 def switch_table(study: pd.DataFrame) -> pd.DataFrame:
     """The variations with another level or regime, or with no plan."""
     marked = study[(study["switch"] != "") | study["profit_rate"].isna()]
-    reason = marked["switch"].where(
-        marked["profit_rate"].notna(), marked["status"] + ": " + marked["message"]
+    reason = (
+        marked["switch"]
+        .replace(_SWITCHES, regex=True)
+        .where(marked["profit_rate"].notna(), marked["status"] + ": " + marked["message"])
     )
     return marked[_varied(study)].assign(what_changes=reason)
 
@@ -56,10 +63,12 @@ def study_summary(study: pd.DataFrame) -> list[str]:
         if "parameter_2" not in study and study["parameter"].nunique() > 1:
             most = solved["parameter"].iloc[int(changes.abs().argmax())]
             sentences.append(f"It moves most with {words(most)}.")
-    return [
-        *sentences,
-        f"The best level or the regime switches in {(study['switch'] != '').sum():,}.",
-    ]
+    if switches := int((study["switch"] != "").sum()):
+        sentences.append(
+            f"In {counted(switches, 'variation')}, the best greenness level changes, or whether "
+            "the stock lasts long enough to spoil."
+        )
+    return sentences
 
 
 def write_sensitivity_page(study: pd.DataFrame, path: PathLike) -> None:

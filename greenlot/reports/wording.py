@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from greenlot.models.item import Item, rule_lists
 from greenlot.models.plan import COST_FIELDS, Plan
 from greenlot.reports.labels import Labels
-from greenlot.text import counted, money, number, plain, words
-from greenlot.verification.result import Result, added_terms
+from greenlot.text import counted, listed, money, number, plain, words
+from greenlot.verification.result import Result, added_terms, held_values
 
-SHADOW_PRICE_MEANING = "Shadow prices are rates for a small change, in profit per unit time."
+
+def shadow_price_meaning(labels: Labels) -> str:
+    return f"Shadow prices are rates for a small change, in profit {labels.per_time}."
 
 
 def order_words(item: Item, quantity: float) -> str:
@@ -72,6 +74,15 @@ def _assignments(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.8g}" for name, value in values.items())
 
 
+def _current_words(result: Result) -> str:
+    labels = Labels.of(result.item)
+    said = {"price": labels.price, "cycle_time": labels.duration, "stockout_time": labels.duration}
+    return "the current " + listed(
+        f"{words(name)} of {said.get(name, plain)(value)}"
+        for name, value in held_values(result).items()
+    )
+
+
 def recommendation(result: Result) -> list[str]:
     """The plan, and how it compares with today's and with the best that no rule holds back."""
     item, labels = result.item, Labels.of(result.item)
@@ -79,13 +90,14 @@ def recommendation(result: Result) -> list[str]:
     sentences += extension_sentences(result)
     if (gain := result.gain) is not None:
         today = result.current_objective or 0.0
+        current = _current_words(result)
         does, betters = ("costs", "saves") if result.minimises else ("earns", "gains")
         change = f"{betters if gain >= 0 else 'loses'} {labels.rate(abs(gain))}"
         sentences.append(
-            f"The best plan with the current values {does} {labels.rate(today)}, so this one "
+            f"The best plan with {current} {does} {labels.rate(today)}, so this one "
             f"{change} ({gain / abs(today):+.1%})."
             if today
-            else f"No plan with the current values makes a profit, so this one {change}."
+            else f"No plan with {current} makes a profit, so this one {change}."
         )
     if (free := result.without_rules) and (cost := result.rules_cost) is not None:
         sentences.append(

@@ -6,7 +6,9 @@ from typing import Any
 
 from greenlot.models.item import Item
 from greenlot.models.plan import Plan
+from greenlot.notebook import fields_of, view
 from greenlot.simulation.setting import POSITION, Conditions, Policy
+from greenlot.text import money
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,13 @@ class Simulation:
             "planned": {name: getattr(self.plan, name) for name in self.simulated},
             "untuned": self.untuned and self.untuned.to_dict(),
         }
+
+    def _repr_html_(self) -> str:
+        facts = fields_of(self, "policy", "order_up_to", "price", "cycle_time", "profit_rate")
+        facts["95% interval"] = " to ".join(map(money, self.profit_interval))
+        facts |= fields_of(self, "planned_profit_rate", "fill_rate", "waste_share")
+        facts["levels"] = " ".join(map(str, self.levels)) if len(self.levels) > 1 else None
+        return view(self.item.name, "Means under random demand.", facts, notes=self.notes)
 
 
 def policy_of(simulation: Simulation) -> Policy:

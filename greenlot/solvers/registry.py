@@ -24,7 +24,19 @@ _registered: dict[str, Solver] = {}
 
 
 def register_solver(solver: Solver) -> None:
-    """Make a solver available by its name in this process."""
+    """Make a solver available by its name in this process.
+
+    >>> import greenlot as gl
+    >>> class Habit:
+    ...     name, abilities, install = "habit", gl.Abilities(), "part of this example"
+    ...     def version(self): return "1"
+    ...     def solve(self, task):
+    ...         times = {"stockout_time": 2, "cycle_time": 2}
+    ...         return [gl.Claim(termination="stopped", green_level=2, price=5, **times)]
+    >>> gl.register_solver(Habit())
+    >>> gl.solve(gl.load("berries"), "habit").status
+    'feasible'
+    """
     _check_shape(solver)
     if solver.name in _BUILT_IN or solver.name.startswith("pyomo:"):
         raise InputError(f"the solver name {solver.name!r} is taken. Choose another.")
@@ -90,7 +102,12 @@ def _described() -> Iterator[dict[str, Any]]:
 
 
 def list_solvers() -> list[dict[str, Any]]:
-    """Each known solver: whether it is installed, how to get it, and its abilities."""
+    """Each known solver: whether it is installed, how to get it, and its abilities.
+
+    >>> import greenlot as gl
+    >>> "interval" in [solver["name"] for solver in gl.list_solvers()]
+    True
+    """
     return list(_described())
 
 

@@ -1,6 +1,5 @@
 """greenlot's verdict on a solve."""
 
-import html
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from greenlot.models.item import Item
 from greenlot.models.plan import Plan
+from greenlot.notebook import view
 from greenlot.solvers.protocol import Claim
 from greenlot.text import money, number, plain, words
 
@@ -105,6 +105,7 @@ class Result:
     seconds: float = 0.0
     cross_check: CrossCheck | None = None
     claims: tuple[Claim, ...] = field(default=(), repr=False)
+    _held: Mapping[str, float] = field(default_factory=dict, repr=False)
     _level_rows: tuple[dict[str, Any], ...] = field(default=(), repr=False)
 
     @property
@@ -196,16 +197,12 @@ class Result:
         if added_terms(self):
             rows["objective, with the added terms"] = money(self.objective)
         rows |= {f"shadow price of {n}": said for n, said in self.shadow_price_meanings.items()}
-        cells = "".join(
-            f"<tr><th>{html.escape(key)}</th><td>{html.escape(value)}</td></tr>"
-            for key, value in rows.items()
-        )
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        # These classes stop Jupyter from typesetting dollar signs in a name as mathematics.
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self.item.name)}</b> '
-            f"{meaning_of(self)}</p><table>{cells}</table><ul>{notes}</ul></div>"
-        )
+        return view(self.item.name, meaning_of(self), rows, notes=self.notes)
+
+
+def held_values(result: Result) -> Mapping[str, float]:
+    """Those that were given as current."""
+    return result._held
 
 
 def shown_fields(result: Result) -> tuple[str, ...]:

@@ -1,7 +1,5 @@
 """Ordering when stock expires, honest intervals, and whole tables."""
 
-from greenlot.simulation.runs import Run
-from greenlot.simulation.setting import Conditions, Policy, parse_pattern
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +7,8 @@ from scipy.stats import poisson
 
 import greenlot as gl
 from benchmarks import expiry
+from greenlot.simulation.runs import Run
+from greenlot.simulation.setting import Conditions, Policy, parse_pattern
 from tests.support import EXAMPLES, FAULTS
 
 SAMPLES = FAULTS / "simulation"

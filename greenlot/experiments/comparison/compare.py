@@ -16,6 +16,7 @@ from greenlot.files.disk import PathLike
 from greenlot.files.products.reading import ProductSource, read_products
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.item import worth_of_no_plan
+from greenlot.notebook import view
 from greenlot.planning.solve import check_level_method, positive
 from greenlot.processes.pool import Progress, open_pool
 from greenlot.solvers.protocol import Solver
@@ -43,6 +44,12 @@ class Comparison:
     invalid: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
+    def _repr_html_(self) -> str:
+        shown = ["configuration", "attempted", "solved", "proved", "false_claims"]
+        summary = self.summary[[*shown, "shifted_geometric_mean_ms"]]
+        lead = f"On {counted(self.settings['instances'], 'item')}."
+        return view("Comparison.", lead, frame=summary, notes=(*self.notes, *self.invalid))
+
 
 def compare(
     items: ProductSource,
@@ -61,6 +68,11 @@ def compare(
     """Each run has its own process and time limit. With a `journal` folder, a study resumes.
 
     By default: greenlot's own installed solvers, each on its default formulation.
+    `time_limit` is in seconds.
+
+    >>> import greenlot as gl
+    >>> list(gl.compare(gl.random_items(2), ["exact", "paper"]).summary["solved"])
+    [2, 2]
     """
     time_limit = positive("time_limit", time_limit)
     check_level_method(levels)

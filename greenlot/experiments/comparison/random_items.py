@@ -41,6 +41,10 @@ def random_items(
     decaying and fresh aim at the two regimes; zeros has optional rates at 0; scaled has units
     from 1e-3 to 1e6; thin earns little or nothing; limited has a limit that cuts off its optimum.
     On request, buying has buying rules, and curves has other demand, decay and backlog curves.
+
+    >>> import greenlot as gl
+    >>> len(gl.random_items(6, seed=1, levels=3)[0].green_levels)
+    3
     """
     catalogue = random_catalogue(count, seed, levels=levels, families=families)
     return [catalogue.item(i, f"{families[i % len(families)]}-{i + 1}") for i in range(count)]

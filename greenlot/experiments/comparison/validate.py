@@ -8,6 +8,7 @@ import pandas as pd
 from greenlot.experiments.comparison import trials
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import Item
+from greenlot.notebook import view
 from greenlot.planning.solve import LEVEL_METHODS, positive, prepare
 from greenlot.processes.pool import Progress, open_pool
 from greenlot.solvers.protocol import Solver
@@ -39,6 +40,13 @@ class Validation:
     def consistent(self) -> bool:
         return not self.contradictions
 
+    def _repr_html_(self) -> str:
+        lead = (
+            "No bound or claimed optimum is contradicted." if self.consistent else "Contradicted:"
+        )
+        runs = self.runs[["solver", "formulation", "levels", "profit", "verdict"]]
+        return view("Validation.", lead, frame=runs, notes=self.contradictions)
+
 
 def validate(
     item: Item,
@@ -54,6 +62,11 @@ def validate(
     """Run each solver, formulation and level method, and hold them against each other.
 
     `on_proof` is called with a solver's name and the profit, as soon as its own bound closes.
+    `time_limit` is in seconds for each run.
+
+    >>> import greenlot as gl
+    >>> gl.validate(gl.load("berries"), ["exact", "paper"]).consistent
+    True
     """
     prepare(item, None, None, None, extend)  # bad input should stop here, not fail every run
     time_limit = positive("time_limit", time_limit)

@@ -16,6 +16,7 @@ from greenlot.files.items import example
 from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.item import Item, numbers_of
 from greenlot.models.plan import Plan, evaluate
+from greenlot.notebook import view
 from greenlot.planning.solve import solve
 from greenlot.verification.result import Result, Status
 
@@ -45,9 +46,25 @@ class Reproduction:
     surface: pd.DataFrame
     example: Result
 
+    def _repr_html_(self) -> str:
+        profits = [f"{kind}_profit_rate" for kind in ("printed", "earned", "correct")]
+        rows = self.rows[[*self.rows.columns[:3], *profits]]
+        return view(
+            "The paper's tables.",
+            "Profits as printed, as those plans earn them, and at the optimum.",
+            frame=rows,
+        )
+
 
 def reproduce() -> Reproduction:
-    """Solve every row of the paper's tables under both objectives, and check its statements."""
+    """Solve every row of the paper's tables under both objectives, and check its statements.
+
+    Money is in the paper's dollars a year.
+
+    >>> import greenlot as gl
+    >>> len(gl.reproduce().rows)
+    65
+    """
     item = example("paper").replace(green_levels=2)
     with (resources.files("greenlot.experiments.paper") / "printed_tables.csv").open() as file:
         printed = pd.read_csv(file, dtype={"value": float})

@@ -27,7 +27,11 @@ _SIGNED_NUMBER = r"^[+-](?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?%?$"
 
 
 def write_table(frame: pd.DataFrame, path: PathLike) -> None:
-    """Write .csv, .tsv, .xlsx, .parquet, .md or .tex. The path "-" is CSV on standard output."""
+    """Write .csv, .tsv, .xlsx, .parquet, .md or .tex. The path "-" is CSV on standard output.
+
+    >>> import greenlot as gl
+    >>> gl.write_table(gl.solve_batch([gl.load("berries")]), "plans.xlsx")
+    """
     write_pieces([frame], path)
 
 

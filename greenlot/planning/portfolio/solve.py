@@ -19,6 +19,7 @@ from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import refuse_formulas
 from greenlot.models.resources import RESOURCES, USAGE_NAMES
+from greenlot.notebook import fields_of, view
 from greenlot.planning.portfolio import methods
 from greenlot.planning.portfolio.comparisons import Comparisons, compared
 from greenlot.planning.portfolio.effort import Effort
@@ -27,7 +28,7 @@ from greenlot.planning.portfolio.problem import Problem
 from greenlot.planning.result_rows import item_names
 from greenlot.planning.solve import positive
 from greenlot.text import counted, listed
-from greenlot.verification.result import Status
+from greenlot.verification.result import MEANINGS, Status
 
 MAX_ITEMS, MAX_OFFERS = 1_000_000, 20_000
 _MAIN_SHARE = 0.9  # of a time limit. The rest is for the comparisons
@@ -75,6 +76,15 @@ class PortfolioResult:
         totals = {name: value for name, value in vars(self).items() if name != "plans"}
         return totals | {"status": self.status.value, "gap": self.gap} | counts
 
+    def _repr_html_(self) -> str:
+        facts = fields_of(
+            self, "status", "profit_rate", "upper_bound", "uncapped_profit", "sharing_saves"
+        )
+        facts |= {f"shadow price of {name}": price for name, price in self.shadow_prices.items()}
+        shown = ["status", "price", "order_quantity", "cycle_time", "profit_rate"]
+        plans = self.plans[shown].set_axis(item_names(self.plans)).reset_index(names="item")
+        return view("Portfolio.", MEANINGS[self.status], facts, plans, self.notes)
+
 
 def solve_portfolio(
     items: ProductSource,
@@ -98,6 +108,13 @@ def solve_portfolio(
     scales to large catalogues. With `extend` or `solver`, one Pyomo model holds all the items.
     `suppliers` is a table of `supplier` and `delivery_cost`, whose deliveries the products that
     name them share. Of the rows with one value in the column `one_of`, at most one is stocked.
+    `time_limit` is in seconds for the whole call.
+
+    >>> import greenlot as gl
+    >>> item = gl.load("berries")
+    >>> result = gl.solve_portfolio([item, item.replace(unit_cost=2.4)], max_spend=600)
+    >>> result.status, round(result.usage["spend"])
+    ('optimal', 600)
     """
     given = zip(RESOURCES, (max_spend, max_average_stock, max_emissions), strict=True)
     limits = {name: positive(name, cap) for name, cap in given if cap is not None}

@@ -15,7 +15,13 @@ _MOST_POINTS = 5000
 
 
 def performance_profile(comparison: Comparison) -> Figure:
-    """Dolan and Moré's curves: the share of items solved within a factor of the fastest."""
+    """Dolan and Moré's curves: the share of items solved within a factor of the fastest.
+
+    >>> import greenlot as gl
+    >>> comparison = gl.compare(gl.random_items(2), ["exact", "paper"])
+    >>> gl.plots.performance_profile(comparison).get_suptitle()
+    'Performance profile'
+    """
     names, steps = list(comparison.summary["configuration"]), comparison.profiles
     height = 3.7 + 0.2 * (len(names) // 3)
     figure, axes = single(
@@ -51,7 +57,15 @@ def performance_profile(comparison: Comparison) -> Figure:
 
 
 def demand(fit: DemandFit) -> Figure:
-    """The sales and the fitted curve, both at the means of the controls and of greenness."""
+    """The sales and the fitted curve, both at the means of the controls and of greenness.
+
+    >>> import greenlot as gl
+    >>> import pandas as pd
+    >>> sales = pd.DataFrame({"price": [3, 4, 5, 6] * 3, "units": [270, 231, 189, 150] * 3})
+    >>> fit = gl.fit(sales, price="price", quantity="units", form="linear")
+    >>> gl.plots.demand(fit).get_suptitle()
+    'Sales against price'
+    """
     sales, expected, _ = evidence_of(fit)
     level = 0.0 if sales.green is None else float(sales.green.mean())
     top = fit.market_potential + fit.green_sensitivity * level

@@ -40,7 +40,12 @@ _RESPONSES = {
 
 
 def paper_figures(reproduction: Reproduction) -> list[Figure]:
-    """Figures 1 to 11, in order."""
+    """Figures 1 to 11, in order.
+
+    >>> import greenlot as gl
+    >>> len(gl.plots.paper_figures(gl.reproduce()))
+    11
+    """
     example = reproduction.example
     figures = [
         plan.stock(dataclasses.replace(example, item=example.item.replace(name="Figure 1"))),
@@ -102,7 +107,11 @@ def _surface(reproduction: Reproduction) -> Figure:
 
 
 def discrepancy(reproduction: Reproduction) -> Figure:
-    """Table 1's profits, as differences from the true optimum at each level."""
+    """Table 1's profits, as differences from the true optimum at each level.
+
+    >>> import greenlot as gl
+    >>> gl.plots.save(gl.plots.discrepancy(gl.reproduce()), "discrepancy.png")
+    """
     rows = reproduction.rows[reproduction.rows["table"] == 1]
     figure, axes = single(
         "Table 1's profits less the optimum of equation 17",

@@ -36,7 +36,13 @@ def profit_label(item: Item) -> str:
 
 
 def stock(result: Result) -> Figure:
-    """Stock on hand and the backlog over one cycle."""
+    """Stock on hand and the backlog over one cycle.
+
+    >>> import greenlot as gl
+    >>> result = gl.solve(gl.load("berries"), "exact")
+    >>> gl.plots.stock(result).get_suptitle()
+    'berries: stock over one cycle'
+    """
     plan, item = _plan(result), result.item
     curve = plan_profiles.stock_over_cycle(item, plan)
     since = f"{Labels.of(item).times} since delivery"
@@ -60,7 +66,13 @@ def stock(result: Result) -> Figure:
 
 
 def costs(result: Result) -> Figure:
-    """Where the revenue goes."""
+    """Where the revenue goes.
+
+    >>> import greenlot as gl
+    >>> result = gl.solve(gl.load("berries"), "exact")
+    >>> gl.plots.costs(result).get_suptitle()
+    'berries: where the revenue goes'
+    """
     plan = _plan(result)
     amounts = dict(sorted(costs_of(plan).items(), key=lambda pair: -pair[1]))
     if added := added_terms(result):
@@ -76,7 +88,7 @@ def costs(result: Result) -> Figure:
         amounts["profit"] = plan.profit_rate + added
     labels = Labels.of(result.item)
     unit = f"{labels.currency or 'money'} {labels.per_time}"
-    figure, axes = single(title, result.item.name, unit, "line of the account")
+    figure, axes = single(title, result.item.name, unit, "")
     bars = axes.barh(
         range(len(amounts)), list(amounts.values()), color=[ORANGE] * (len(amounts) - 1) + [BLUE]
     )
@@ -94,7 +106,13 @@ def costs(result: Result) -> Figure:
 
 
 def profit_by_level(result: Result) -> Figure:
-    """The best profit found at each greenness level."""
+    """The best profit found at each greenness level.
+
+    >>> import greenlot as gl
+    >>> result = gl.solve(gl.load("berries"), "exact")
+    >>> gl.plots.profit_by_level(result).get_suptitle()
+    'berries: profit by level'
+    """
     plan, levels = _plan(result), result.levels
     figure, axes = single(
         f"{result.item.objective} by level",
@@ -127,7 +145,13 @@ def profit_by_level(result: Result) -> Figure:
 
 
 def profit_by_price(result: Result) -> Figure:
-    """The best profit at each price and the plan's level, without any extension."""
+    """The best profit at each price and the plan's level, without any extension.
+
+    >>> import greenlot as gl
+    >>> result = gl.solve(gl.load("berries"), "exact")
+    >>> gl.plots.profit_by_price(result).get_suptitle()
+    'berries: profit by price at level 2'
+    """
     refuse_formulas(result.item, "this figure", "Vary min_price with sensitivity.")
     plan, limits = _plan(result), result.item.limits
     curve = plan_profiles.profit_by_price(result.item, plan)

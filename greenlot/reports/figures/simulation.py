@@ -14,7 +14,13 @@ from greenlot.text import words
 
 
 def simulated_stock(found: Simulation) -> Figure:
-    """Stock on hand, and units owed, over ten cycles."""
+    """Stock on hand, and units owed, over ten cycles.
+
+    >>> import greenlot as gl
+    >>> found = gl.simulate(gl.load("berries"))
+    >>> gl.plots.simulated_stock(found).get_suptitle()
+    'berries: a stretch of stock'
+    """
     path = profiles.stock_over_time(found)
     figure, axes = single(
         "a stretch of stock", found.item.name, Labels.of(found.item).times, "units"
@@ -30,7 +36,13 @@ def simulated_stock(found: Simulation) -> Figure:
 
 
 def simulated_costs(found: Simulation) -> Figure:
-    """The profit and each cost, as planned and as simulated."""
+    """The profit and each cost, as planned and as simulated.
+
+    >>> import greenlot as gl
+    >>> found = gl.simulate(gl.load("berries"))
+    >>> gl.plots.simulated_costs(found).get_suptitle()
+    'berries: planned and simulated'
+    """
     planned, labels = vars(found.plan), Labels.of(found.item)
     names = [n for n in ("profit_rate", *COST_FIELDS) if planned[n] or found.simulated[n]]
     unit = f"{labels.currency or 'money'} {labels.per_time}"
@@ -46,7 +58,13 @@ def simulated_costs(found: Simulation) -> Figure:
 
 
 def by_order_up_to(found: Simulation) -> list[Figure]:
-    """Profit, and then waste and unmet demand, against the order-up-to level."""
+    """Profit, and then waste and unmet demand, against the order-up-to level.
+
+    >>> import greenlot as gl
+    >>> found = gl.simulate(gl.load("berries"))
+    >>> len(gl.plots.by_order_up_to(found))
+    2
+    """
     rows, name, level = profiles.by_level(found), found.item.name, "order-up-to level"
     profit, upper = single("profit by level", name, level, profit_label(found.item))
     upper.plot(

@@ -40,7 +40,13 @@ def _check(study: pd.DataFrame, response: str, *, two_way: bool) -> str:
 
 
 def tornado(study: pd.DataFrame) -> Figure:
-    """The change in profit at the lowest and highest value tried of each parameter."""
+    """The change in profit at the lowest and highest value tried of each parameter.
+
+    >>> import greenlot as gl
+    >>> study = gl.sensitivity(gl.load("berries"), {"unit_cost": "-10%,+10%"})
+    >>> gl.plots.tornado(study).get_suptitle()
+    'berries: what moves profit most'
+    """
     aim = aim_of(study)
     name, change = _check(study, f"{aim}_change", two_way=False), study[f"{aim}_change"]
     # Not stocking earns nothing, which is a known change of -100%.
@@ -63,14 +69,20 @@ def tornado(study: pd.DataFrame) -> Figure:
 
 
 def lines(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
-    """A panel for each parameter, showing how one plan field responds to it."""
+    """A panel for each parameter, showing how one plan field responds to it.
+
+    >>> import greenlot as gl
+    >>> study = gl.sensitivity(gl.load("berries"), {"unit_cost": "-10%,+10%"})
+    >>> gl.plots.lines(study).get_suptitle()
+    'berries: profit per day at the best plan'
+    """
     name = _check(study, response, two_way=False)
     study = with_objective(study)
     groups = list(study.groupby("parameter", sort=False))
     columns = min(len(groups), 3)
     rows = math.ceil(len(groups) / columns)
     size = (5.4, 3.7) if len(groups) == 1 else (3.7 * columns, 2.5 * rows + 0.9)
-    figure = new_figure(f"{label(response)} at the best plan", name, size)
+    figure = new_figure(f"{label(response, study)} at the best plan", name, size)
     for index, (parameter, group) in enumerate(groups):
         axes = figure.add_subplot(rows, columns, index + 1)
         _draw_response(axes, group, response, _shared_range(study[response]))
@@ -100,7 +112,7 @@ def _draw_response(
     axes: Axes, group: pd.DataFrame, response: str, span: tuple[float, float] | None
 ) -> None:
     group = group.sort_values("value")
-    dress(axes, label(group["parameter"].iloc[0]), label(response))
+    dress(axes, label(group["parameter"].iloc[0]), label(response, group))
     axes.plot(group["value"], group[response], color=BLUE, marker="o", markersize=4)
     own = (group["value"] / (1 + group["change"])).dropna()
     if len(own := own[np.isfinite(own)]):
@@ -108,7 +120,7 @@ def _draw_response(
     switched, failed = group[group["switch"] != ""], group[group[response].isna()]
     if len(switched):
         at = switched["value"], switched[response]
-        axes.plot(*at, "D", color=ORANGE, label="another level or regime")
+        axes.plot(*at, "D", color=ORANGE, label="another kind of plan")
     if len(failed):
         at_foot = {"transform": axes.get_xaxis_transform(), "label": "no plan"}
         axes.plot(failed["value"], [0.04] * len(failed), "x", color=VERMILION, **at_foot)  # type: ignore[arg-type]
@@ -116,17 +128,23 @@ def _draw_response(
 
 
 def grid(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
-    """A two-way study as a heat map. Small grids show the best level in each cell."""
+    """A two-way study as a heat map. Small grids show the best level in each cell.
+
+    >>> import greenlot as gl
+    >>> study = gl.sensitivity(gl.load("berries"), {"c": [2, 3], "A": [40, 80]}, grid=True)
+    >>> gl.plots.grid(study).get_suptitle()
+    'berries: profit per day and best level w'
+    """
     name = _check(study, response, two_way=True)
     cells = with_objective(study).pivot(index="value_2", columns="value", values=response)
     levels = study.pivot(index="value_2", columns="value", values="green_level")
     labelled = max(cells.shape) <= 9
-    title = label(response) + (" and best level w" if labelled else "")
+    title = label(response, study) + (" and best level w" if labelled else "")
     figure, axes = single(
         title, name, label(study["parameter"].iloc[0]), label(study["parameter_2"].iloc[0]), 4.2
     )
     image = axes.imshow(cells.to_numpy(), origin="lower", aspect="auto", cmap="cividis")
-    figure.colorbar(image, label=label(response), format=ReadableNumbers())
+    figure.colorbar(image, label=label(response, study), format=ReadableNumbers())
     for axis, values in ((axes.xaxis, cells.columns), (axes.yaxis, cells.index)):
         shown = np.arange(0, len(values), math.ceil(len(values) / 5))
         axis.set_ticks(
@@ -150,11 +168,19 @@ def grid(study: pd.DataFrame, response: str = "profit_rate") -> Figure:
 
 
 def frontier(points: pd.DataFrame, name: str = "") -> Figure:
-    """Profit against emissions, with the greenness level marked wherever it changes."""
+    """Profit against emissions, with the greenness level marked wherever it changes.
+
+    >>> import greenlot as gl
+    >>> points = gl.frontier(gl.load("berries"), points=3)
+    >>> gl.plots.frontier(points).get_suptitle()
+    'Profit against emissions'
+    """
     aim = aim_of(points)
     rate = f"{aim}_rate"
     solved = with_objective(points).dropna(subset=rate)
-    figure, axes = single(f"{aim} against emissions", name, label("emissions_rate"), label(rate))
+    figure, axes = single(
+        f"{aim} against emissions", name, label("emissions_rate", points), label(rate, points)
+    )
     axes.plot(solved["emissions_rate"], solved[rate], color=BLUE, marker="o")
     for _, row in solved[solved["green_level"].diff() != 0].iterrows():
         at = row["emissions_rate"], row[rate]

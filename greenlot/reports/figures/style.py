@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
@@ -29,8 +30,7 @@ GREY = "#555555"
 FORMATS = ("png", "svg", "pdf")
 _COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, "#000000")
 _DASHES = ("-", "--", "-.", ":")
-_LABELS = {"profit_rate": "profit per unit time", "emissions_rate": "emissions per unit time"}
-_LABELS |= {"green_level": "greenness level", "green_levels": "greenness level"}
+_RATES = ("profit_rate", "cost_rate", "emissions_rate")
 
 
 class NotebookFigure(Figure):
@@ -63,8 +63,11 @@ class ReadableNumbers(Formatter):
         return [f"{round(v, decimals) + 0.0:,.{decimals}f}{suffix}" if v else "0" for v in scaled]
 
 
-def label(field: str) -> str:
-    return _LABELS.get(field, words(field))
+def label(field: str, study: pd.DataFrame | None = None) -> str:
+    if field in _RATES:
+        unit = study is not None and study.attrs.get("time_unit")
+        return f"{field.removesuffix('_rate')} per {str(unit or 'unit time').removesuffix('s')}"
+    return "greenness level" if field.startswith("green_level") else words(field)
 
 
 def series_style(index: int, variant: int | None = None) -> dict[str, Any]:
@@ -142,7 +145,12 @@ def check_format(kind: str) -> str:
 
 
 def save(figure: Figure, path: PathLike) -> None:
-    """Write a figure as PNG, SVG or PDF, by the name's ending."""
+    """Write a figure as PNG, SVG or PDF, by the name's ending.
+
+    >>> import greenlot as gl
+    >>> result = gl.solve(gl.load("berries"), "exact")
+    >>> gl.plots.save(gl.plots.stock(result), "stock.svg")
+    """
     content = render(figure, check_format(Path(path).suffix[1:]))
     with atomic(path) as temporary:
         temporary.write_bytes(content)

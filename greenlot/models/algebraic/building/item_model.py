@@ -27,6 +27,12 @@ def build_model(item: Item, *, formulation: str = "ratio") -> Block:
 
     Every plan field is a component of the same name, in the item's own units. Add variables
     and constraints freely, and add terms with ``m.objective.expr -= ...``.
+
+    >>> import greenlot as gl
+    >>> model = gl.build_model(gl.load("berries"))
+    >>> model.price.fix(4.99)
+    >>> gl.solve_model(model).plan.price
+    4.99
     """
     require_finite_optimum(item)
     model = pyo.ConcreteModel(name="greenlot")

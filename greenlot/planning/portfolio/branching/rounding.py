@@ -63,7 +63,7 @@ class Rounding:
         )
         whole, shares = taken(kept, is_whole), shares[:, products[chosen[~is_whole]]]
         with np.errstate(all="ignore"):
-            shares *= (self._spare(whole) / shares.sum(axis=1))[:, None]
+            shares = shares * (self._spare(whole) / shares.sum(axis=1))[:, None]
         room = np.where(
             np.isnan(shares), self._spare(whole)[:, None] / max(shares.shape[1], 1), shares
         )
