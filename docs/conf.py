@@ -11,6 +11,7 @@ copyright = "The greenlot contributors"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
 exclude_patterns = ["_build"]
 default_role = "code"
+smartquotes = False  # it would make a dash of the -- before a flag
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -18,11 +19,10 @@ nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
-nb_merge_streams = True
+nb_output_stderr = "remove"
 
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-maximum_signature_line_length = 200
 
 html_theme, html_title = "furo", "greenlot"
 html_static_path, html_css_files = ["_static"], ["site.css"]
@@ -38,7 +38,8 @@ def command_pages():
             value = given.metavar or ("" if is_flag else given.name.upper())
             usage = f"{spelled} {value}".strip().replace("|", "\\|")
             default = "" if given.default in (None, False) else f"`{given.default}`"
-            yield f"| `{usage}` | {given.help or ''} | {'required' if given.required else default} |"
+            default = "required" if given.required else default
+            yield f"| `{usage}` | {given.help or ''} | {default} |"
 
 
 def add_commands(site, page, source):

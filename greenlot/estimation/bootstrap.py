@@ -14,7 +14,7 @@ from greenlot.models.buying_rules import cheapest_order
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.closed_forms import demand_at
 from greenlot.models.fields import LARGEST_VALUE
-from greenlot.models.item import Item, numbers_of, orders_freely, rule_lists
+from greenlot.models.item import Item, refuse_formulas, numbers_of, orders_freely, rule_lists
 from greenlot.models.plan import DECISIONS, Plan
 from greenlot.planning.batch import RowSettings, best_plan, solve_rows
 from greenlot.processes.pool import open_pool
@@ -41,6 +41,7 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
     >>> list(spread["quantity"])
     ['price', 'order_quantity', 'profit_rate', 'forgone_profit']
     """
+    refuse_formulas(item, "the bootstrap", "Leave it out, with --draws 0.")
     if draws not in range(2, MAX_DRAWS + 1) or seed < 0:
         raise InputError(f"ask for 2 to {MAX_DRAWS:,} draws, with a seed of 0 or more.")
     rng, history, curves = np.random.default_rng(seed), evidence_of(fit).history, []

@@ -17,7 +17,7 @@ from greenlot.estimation.history import History
 from greenlot.estimation.price_support import current_price
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import FieldName, finite_number
-from greenlot.models.item import Item, flatten, require_finite_optimum
+from greenlot.models.item import Item, flatten, has_formulas, require_finite_optimum
 from greenlot.notebook import fields_of, view
 from greenlot.planning.cautions import cautions
 from greenlot.solvers.exact.search import find_optima
@@ -109,6 +109,8 @@ class DemandFit:
     def cautions(self, item: Item) -> list[str]:
         """Where an item made by `apply`, or its best price, goes beyond what the data show."""
         notes = level_cautions(self, item.green_sensitivity, item.green_levels)
+        if has_formulas(item):
+            return [*notes, "The item has formulas, so its plan was not held against the sales."]
         try:
             require_finite_optimum(item)
         except InputError:

@@ -125,7 +125,7 @@ class Catalogue:
         """The plan fields for each item's level, price, stockout time, cycle and order."""
         numbers = self.compact_numbers
         if self.list_codes is not None:
-            for tier in range(max(len(lists.quantity_discounts) for lists in self.lists)):
+            for tier in range(max((len(one.quantity_discounts) for one in self.lists), default=0)):
                 pairs = [
                     (*lists.quantity_discounts, (np.inf, 0))[tier:][:1] or [(np.inf, 0)]
                     for lists in self.lists

@@ -21,7 +21,7 @@ def total_sentences(result: PortfolioResult) -> list[str]:
     if free := result.uncapped_profit:
         lost = 1 - result.profit_rate / free
         sentences.append(
-            f"With no caps it would earn {labels.rate(free)}, so they cost {percent(lost)}."
+            f"With no caps it would earn about {labels.rate(free)}, so they cost {percent(lost)}."
             if lost > 1e-6
             else "The caps cost nothing."
         )

@@ -25,7 +25,7 @@ def rule_sentences(found: Simulation) -> list[str]:
     labels, limits, lead = Labels.of(found.item), found.item.limits, found.conditions.lead_time
     counting = "Count the stock on hand and on order, less what customers are owed."
     if found.policy == PROJECTED and lead:
-        sales = rounded(demand_rate(found.item, policy_of(found)) * lead)
+        sales = rounded(demand_rate(found.item, policy_of(found)) * lead, 2)
         counting = (
             "Count only what should be left when the order arrives: the stock on hand and on "
             f"order, less the sales until then (about {sales} units) and what will spoil or expire."
@@ -51,7 +51,7 @@ def rule_sentences(found: Simulation) -> list[str]:
         f"never order over {plain(limits.max_order)}" if limits.max_order else "",
         "go up to a discount where that costs less" if found.item.quantity_discounts else "",
     ]
-    return sentences + [f"Then {listed(filter(None, rules))}."] * any(rules)
+    return [*sentences, f"Then {listed(filter(None, rules))}."] if any(rules) else sentences
 
 
 def policy_sentences(found: Simulation) -> list[str]:
@@ -125,7 +125,7 @@ def method_sentences(found: Simulation) -> list[str]:
     facts = [
         f"a lead time of {labels.duration(given.lead_time)}" if given.lead_time else "no lead time",
         f"expiry after {labels.duration(given.shelf_life)}" if given.shelf_life else "no expiry",
-        f"demand with a variance of {plain(given.dispersion)} times its mean"
+        f"demand with a variance of {rounded(given.dispersion)} times its mean"
         if given.dispersion > 1
         else "Poisson demand",
         *([f"a pattern of {labels.duration(len(given.pattern))}"] * (len(given.pattern) > 1)),

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from greenlot.models.item import Item, rule_lists
 from greenlot.models.plan import COST_FIELDS, Plan
 from greenlot.reports.labels import Labels
-from greenlot.text import counted, listed, money, number, plain, words
+from greenlot.text import counted, listed, money, number, percent, plain, words
 from greenlot.verification.result import Result, added_terms, held_values
 
 
@@ -95,7 +95,7 @@ def recommendation(result: Result) -> list[str]:
         change = f"{betters if gain >= 0 else 'loses'} {labels.rate(abs(gain))}"
         sentences.append(
             f"The best plan with {current} {does} {labels.rate(today)}, so this one "
-            f"{change} ({gain / abs(today):+.1%})."
+            f"{change} ({percent(abs(gain / today))})."
             if today
             else f"No plan with {current} makes a profit, so this one {change}."
         )

@@ -25,7 +25,7 @@ from greenlot.files.sales.codes import refuse_rounded
 from greenlot.files.tables.reading import TableSource, read_table
 from greenlot.files.tables.table import TableOptions, Wanted, as_stored, as_text
 from greenlot.models.fields import CURVES, LIMITS, MULTIPLES, NUMERIC_FIELDS, find_field, fold
-from greenlot.models.item import Item, flatten
+from greenlot.models.item import MODEL_KEYS, Item, flatten
 from greenlot.text import listed, quoted
 
 CostSource = Item | Mapping[str, Any] | TableSource
@@ -90,6 +90,11 @@ def read_costs(
     changed = {name: spelled(value) for name, value in flatten(changes).items()}
     if source is None or _is_item(source):
         given = {} if source is None else item_costs(source)
+        if any(given.get(key) not in (None, {}, "profit") for key in MODEL_KEYS):
+            raise InputError(
+                "a table of fits cannot hold an item's formulas. Fit without --item, and then "
+                "give that item to batch --item."
+            )
         cells = {name: spelled(value) for name, value in given.items() if name != "name"} | changed
         return Costs(pd.DataFrame([cells]), pd.DataFrame(), source is not None)
     assert not isinstance(source, Item | Mapping)
