@@ -29,6 +29,7 @@ from greenlot.planning.portfolio.problem import Choice, Problem
 
 _MOST_PRICINGS = 40  # of one node
 _CONVERGED = 0.3  # of a node's distance from the target: what more pricing may still gain
+_FINE = 0.3  # of the gap: pricing need not be finer where the node must be split anyway
 _PLANS_PER_ROW = 6
 _COMBINING_EVERY = 2  # times as many nodes
 
@@ -90,13 +91,13 @@ class _Search:
         slots = first_slots(problem, alone.bound, alone.plans.decisions[CYCLE])
         node = replace(self.root, slots=slots, bound=float(most.sum()))
         # Plans from both sides of the guess keep the first mix's prices near it.
-        for share in (1.0, 0.8, 1.25) if shared.any() else (1.0,):
+        reach = min(0.2, 2 / np.sqrt(len(problem)))
+        sides = [(1 - reach, np.inf), (1 + reach, np.inf)] if shared.any() else []
+        for share, tolerance in (*sides, (1.0, 1e-2 * node.bound)):
             if node.plans.row.size and (mix := Master(problem, node).mixed()):
                 self._offer(self.rounding.from_mix(node.plans, mix))
             if node.bound > self.target:
-                node = self._priced(
-                    node, Prices.on_caps(problem, share * shared), 1e-2 * node.bound
-                )
+                node = self._priced(node, Prices.on_caps(problem, share * shared), tolerance)
         self.root_prices = shared
         self._push(node)
 
@@ -117,12 +118,13 @@ class _Search:
                 return
             if node.bound > self.target:
                 distance = min(node.bound - self.target, 3 * (node.bound - mix.value))
-                tolerance = max(0.3 * _CONVERGED * distance, 0.2 * self.effort.gap * node.bound)
+                tolerance = max(0.3 * _CONVERGED * distance, 0.3 * _FINE * self.effort.gap * node.bound)
                 node = self._priced(node, mix.prices, tolerance)
         self.closed = max(self.closed, node.bound)  # no more can be proven of it
 
     def _is_priced_out(self, node: Node, mix: Mix) -> bool:
-        return node.bound - mix.value <= _CONVERGED * (node.bound - self.target)
+        fine = _FINE * self.effort.gap * node.bound * (mix.value > self.target)
+        return node.bound - mix.value <= max(_CONVERGED * (node.bound - self.target), fine)
 
     def _split(self, node: Node, mix: Mix) -> bool:
         halves = children(self.problem, node, mix, self.effort.deadline)
