@@ -139,7 +139,7 @@ def at_scale():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--scale", action=argparse.BooleanOptionalAction, default=True)
     arguments = parser.parse_args()

@@ -14,7 +14,7 @@ from greenlot.models.buying_rules import cheapest_order
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.closed_forms import demand_at
 from greenlot.models.fields import LARGEST_VALUE
-from greenlot.models.item import Item, refuse_formulas, numbers_of, orders_freely, rule_lists
+from greenlot.models.item import Item, numbers_of, orders_freely, refuse_formulas, rule_lists
 from greenlot.models.plan import DECISIONS, Plan
 from greenlot.planning.batch import RowSettings, best_plan, solve_rows
 from greenlot.processes.pool import open_pool

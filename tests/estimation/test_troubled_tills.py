@@ -235,7 +235,15 @@ def test_a_price_moves_no_further_than_allowed_and_an_edge_is_told():
 
 def test_formulas_are_never_dropped_from_the_costs():
     lines = till_lines(np.random.default_rng(0), "linear", days=90)
-    item = gl.Item(market_potential=1, price_slope=1, order_cost=4, unit_cost=2, holding_cost=0.1, backorder_cost=1, costs={"rent": "cycle_time"})
+    item = gl.Item(
+        market_potential=1,
+        price_slope=1,
+        order_cost=4,
+        unit_cost=2,
+        holding_cost=0.1,
+        backorder_cost=1,
+        costs={"rent": "cycle_time"},
+    )
     with pytest.raises(gl.InputError, match="batch --item"):
         gl.fit(lines, **DAILY, by="sku", item=item)
     assert gl.fit(lines, **DAILY, item=item).apply(item).costs == item.costs
@@ -247,12 +255,18 @@ def test_scraps_of_tills_give_an_account_and_plans_or_a_clear_error():
     for _ in range(60):
         count = rng.choice([1, 3, 12, 40, 300])
         days = np.datetime64("2025-01-01") + rng.integers(rng.choice([1, 20, 400]), size=count)
-        choices = {"qty": [-1, 0, 1, 1, 2, 50], "price": [0, 2, 2, 2.5, 3, 40], "sku": ["a", "b", "c"]}
+        choices = {
+            "qty": [-1, 0, 1, 1, 2, 50],
+            "price": [0, 2, 2, 2.5, 3, 40],
+            "sku": ["a", "b", "c"],
+        }
         lines = pd.DataFrame({name: rng.choice(values, count) for name, values in choices.items()})
         settings = {"per": rng.choice(["day", "week", "month"]), "keep_price": rng.random() < 0.5}
         costs = COSTS | {"price_endings": [0.99]}
         try:
-            table = gl.fit(lines.assign(date=days), **DAILY | settings, by="sku", pool="all", item=costs)
+            table = gl.fit(
+                lines.assign(date=days), **DAILY | settings, by="sku", pool="all", item=costs
+            )
         except gl.InputError:
             continue
         answered += 1

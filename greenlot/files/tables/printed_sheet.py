@@ -41,7 +41,10 @@ def write_printed_sheet(
                 cell.value, cell.number_format = value, formats[str(name)]
         sheet.row_dimensions[row].height = _LINE * min(lines, 20) + 3
     for cell, width in zip(sheet[1], widths, strict=True):
-        cell.font, cell.fill = Font("Calibri", 11, bold=True), PatternFill("solid", fgColor="DDEBF4")
+        cell.font, cell.fill = (
+            Font("Calibri", 11, bold=True),
+            PatternFill("solid", fgColor="DDEBF4"),
+        )
         sheet.column_dimensions[get_column_letter(cell.column)].width = width
     sheet.freeze_panes, sheet.print_title_rows = "B2", "1:1"
     sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0

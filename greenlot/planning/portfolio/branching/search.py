@@ -118,7 +118,9 @@ class _Search:
                 return
             if node.bound > self.target:
                 distance = min(node.bound - self.target, 3 * (node.bound - mix.value))
-                tolerance = max(0.3 * _CONVERGED * distance, 0.3 * _FINE * self.effort.gap * node.bound)
+                tolerance = max(
+                    0.3 * _CONVERGED * distance, 0.3 * _FINE * self.effort.gap * node.bound
+                )
                 node = self._priced(node, mix.prices, tolerance)
         self.closed = max(self.closed, node.bound)  # no more can be proven of it
 

@@ -80,12 +80,15 @@ def _of_products(problem: Problem, node: Node, mix: Mix, deadline: float) -> Ite
     for product in np.unique(products[used[mix.weights[used] < 1 - _TRACE]]).tolist():
         own = used[products[used] == product]
         first, *others = own[np.argsort(-mix.weights[own])].tolist()
-        if (idle := 1 - mix.weights[own].sum()) > _TRACE:
-            use, weight = plans.usage[:, first], 1 - idle
-            beyond = np.maximum(use - node.floor[:, product], 0) * mix.prices.shared
+        idle, usage = 1 - mix.weights[own].sum(), plans.usage[:, own]
+        has_many_ways = problem.has_rival[plans.row[first]] or np.ptp(plans.delivery[own]) > 0
+        if idle > _TRACE or has_many_ways:
+            # One split on its use serves all of a product's offers and deliveries.
+            use, mixed = usage[:, np.argmax(mix.prices.shared @ usage)], usage @ mix.weights[own]
+            beyond = np.maximum(use - np.maximum(mixed, node.floor[:, product]), 0)
             responder = Responder(problem, node, 0 * node.floor, deadline)
-            split = partial(_by_stocking, responder, product, mix.prices.shared, use, weight)
-            yield min(idle, weight) * beyond.sum(), split
+            split = partial(_by_allotment, responder, product, mix.prices.shared, use, mixed)
+            yield 2 * min(beyond @ mix.prices.shared, mixed @ mix.prices.shared), split
         for other in others:
             if plans.row[other] != plans.row[first]:
                 stake = mix.weights[other] * plans.profit[other] / 2
@@ -98,8 +101,8 @@ def _of_products(problem: Problem, node: Node, mix: Mix, deadline: float) -> Ite
                 )
 
 
-def _by_stocking(
-    responder: Responder, product: int, prices: Array, use: Array, weight: float
+def _by_allotment(
+    responder: Responder, product: int, prices: Array, use: Array, mix: Array
 ) -> list[Node]:
     """`exact` sees no plan at a loss, so a product cannot be forced in. It can be made to pay.
 
@@ -114,8 +117,9 @@ def _by_stocking(
     floor[:, product] = np.maximum(floor[:, product], responder.least_use(product, use))
     # The resource that the plan can least do without leaves the least on the lower side.
     shares = np.minimum(floor[:, product] / (use + 1e-300), 1)
-    resource = int(np.argmax(prices * use * (shares < 1 - _TRACE) / (1.02 - shares) ** 2))
-    mixed = max(node.floor[resource, product], weight * use[resource])
+    excess = np.maximum(use - mix, 0) * (shares < 1 - _TRACE)
+    resource = int(np.argmax(prices * excess / (1.02 - shares) ** 2))
+    mixed = max(node.floor[resource, product], mix[resource])
     if floor[resource, product] > mixed + _TOWARDS_THE_PLAN * (use[resource] - mixed):
         return [*dropped, replace(node, floor=floor)]
     mixed, higher = max(mixed, floor[resource, product]), floor.copy()
