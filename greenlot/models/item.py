@@ -45,7 +45,7 @@ from greenlot.models.rule_spellings import parse_list
 from greenlot.text import listed, quoted
 
 MODEL_KEYS = ("objective", *TABLES)
-_MISSING: float = math.nan  # a field that is needed unless formulas take its place
+_MISSING = float("nan")  # known by identity: a field that is needed unless formulas replace it
 
 
 @dataclass(frozen=True, kw_only=True)

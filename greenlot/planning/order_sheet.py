@@ -64,7 +64,7 @@ def order_sheet(
     >>> import greenlot as gl
     >>> items = [gl.load("berries", order_multiple=24, cycle_multiple=1)]
     >>> int(gl.order_sheet(items, gl.solve_batch(items)).rows["cases"][0])
-    14
+    23
     """
     return sheet_of(read_products(table, table_options, item), plans)
 

@@ -9,6 +9,7 @@ import greenlot as gl
 from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.formulations import FORMULATIONS
+from greenlot.models.plan import PLAN_FIELDS
 from greenlot.models.units import in_other_units
 from greenlot.solvers.exact.search import find_optima
 from greenlot.verification.recompute import point_of
@@ -74,7 +75,7 @@ def test_the_model_has_the_true_values_to_its_series_error(formulation):
             continue
         model = gl.build_model(item, formulation=formulation)
         Snapshot(model).place([point_of(plan)], {})
-        for name, value in plan.to_dict().items():
+        for name, value in ((name, getattr(plan, name)) for name in PLAN_FIELDS):
             assert pyo.value(model.component(name)) == pytest.approx(value, 1e-9, 1e-9), name
         assert pyo.value(model.objective) == pytest.approx(plan.profit_rate, rel=1e-9)
 

@@ -7,6 +7,7 @@ from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.item import numbers_of
+from greenlot.models.plan import PLAN_FIELDS
 from greenlot.models.variable_bounds import profitable_bounds
 from greenlot.verification.recompute import point_of
 from tests.support import UNLIMITED
@@ -19,7 +20,7 @@ def test_every_plan_field_is_a_component_with_the_true_value(berries, formulatio
     plan = gl.evaluate(item, price=5.5, stockout_time=2.7, cycle_time=3.1, green_level=3)
     model = gl.build_model(item, formulation=formulation)
     Snapshot(model).place([point_of(plan)], {})
-    for name, value in plan.to_dict().items():
+    for name, value in ((name, getattr(plan, name)) for name in PLAN_FIELDS):
         assert pyo.value(model.component(name)) == pytest.approx(value, rel=1e-11, abs=0), name
     assert pyo.value(model.objective) == pytest.approx(plan.profit_rate, rel=1e-11)
     for row in model.component_data_objects(pyo.Constraint):

@@ -78,7 +78,7 @@ def test_with_no_time_left_the_bound_still_holds(compiled):
 def test_nothing_is_claimed_from_a_search_that_was_stopped():
     result = gl.solve(sample("lost_plan.toml"), time_limit=1e-9, current={"price": 5.99})
     assert (result.status, result.rules_cost, result.gain) == ("no_plan", None, None)
-    assert result.upper_bound > 1101.7462
+    assert result.upper_bound >= gl.solve(sample("lost_plan.toml")).objective
 
 
 def test_a_batch_gives_each_row_its_time_limit():

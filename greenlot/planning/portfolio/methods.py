@@ -29,6 +29,7 @@ from greenlot.verification.result import SETTLED, Status
 
 MAX_JOINT_ITEMS = 200
 _MOST_PRICED_TOGETHER = 30
+_PRICING_SECONDS = 6.0  # for the first guess and the bound of the Pyomo route
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,8 @@ def as_one_model(
         deadline = time.perf_counter() + (time_limit or SEARCH_TIME_LIMIT)
         joint = JointModel(items, caps, formulation, extend)
         apart = Problem.of_caps(joint.catalogue, caps)
-        priced = searched(apart, Effort(gap, deadline).part(0.1, NEAR), apart.nothing())
+        share = min(0.4, _PRICING_SECONDS / (time_limit or SEARCH_TIME_LIMIT))
+        priced = searched(apart, Effort(gap, deadline).part(share, NEAR), apart.nothing())
         guess = priced.best.selection
         seconds = 0.75 * (deadline - time.perf_counter())
         found, outcome = joint.search(

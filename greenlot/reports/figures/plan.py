@@ -88,7 +88,7 @@ def costs(result: Result) -> Figure:
         amounts["profit"] = plan.profit_rate + added
     labels = Labels.of(result.item)
     unit = f"{labels.currency or 'money'} {labels.per_time}"
-    figure, axes = single(title, result.item.name, unit, "")
+    figure, axes = single(title, result.item.name, unit, "line of the account")
     bars = axes.barh(
         range(len(amounts)), list(amounts.values()), color=[ORANGE] * (len(amounts) - 1) + [BLUE]
     )
