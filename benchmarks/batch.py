@@ -15,7 +15,7 @@ from greenlot.models.fields import PARAMETERS
 
 def write_products(path, rows):
     families = ("decaying", "fresh", "zeros", "thin")
-    values = random_catalogue(rows, 0, levels=5, families=families).values
+    values = random_catalogue(rows, 0, levels=5, families=families).numbers.by_name()
     frame = pd.DataFrame({"sku": [f"{row:08}" for row in range(rows)]})
     frame = frame.assign(name="item " + frame["sku"], green_levels="0..4")
     frame.assign(**{name: values[name] for name in PARAMETERS}).to_csv(

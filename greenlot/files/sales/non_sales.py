@@ -43,15 +43,11 @@ def voided(product: Indices, days: Array, quantity: Array, price: Array) -> Mask
     kind = alike.groupby(list(alike), sort=False, dropna=False).ngroup().to_numpy()
     rows = np.flatnonzero(np.isin(kind, kind[is_return]))
     rows = rows[np.lexsort((is_return[rows], days[rows], kind[rows]))]
-    for place in np.flatnonzero(is_return[rows]).tolist():
-        void, sale = rows[place], place - 1
-        while sale >= 0 and paired[rows[sale]]:
-            sale -= 1
-        line = rows[max(sale, 0)]
-        if (
-            kind[line] == kind[void]
-            and not is_return[line]
-            and 0 <= days[void] - days[line] <= _VOID_DAYS
-        ):
-            paired[[line, void]] = sale >= 0
+    sales: list[tuple[int, int, float]] = []  # those not yet cancelled, the latest last
+    columns = (values[rows].tolist() for values in (kind, days, is_return))
+    for row, own, day, is_void in zip(rows.tolist(), *columns, strict=True):
+        if not is_void:
+            sales.append((row, own, day))
+        elif sales and sales[-1][1] == own and day - sales[-1][2] <= _VOID_DAYS:
+            paired[[sales.pop()[0], row]] = True
     return paired
