@@ -55,9 +55,6 @@ def main():
         tenth, (seconds, gigabytes) = ours(small, FORM)[0], ours(large, FORM)
         both = pd.read_csv(f"{large}.csv").merge(pd.read_csv(f"{large}.peer"), on="sku")
     print(f"greenlot {seconds:.1f} s, a tenth {tenth:.1f} s, the peer {theirs:.1f} s")
-    has_gap = both["fit_message"].fillna("").str.contains("out of season")
-    print(f"{has_gap.sum()} had a gap left out, which the peer counts as no sales")
-    both = both[~has_gap]
     met = [
         report(
             "largest difference in slope",

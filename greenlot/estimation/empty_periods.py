@@ -7,7 +7,7 @@ import numpy as np
 from greenlot.arrays import Array, Mask
 
 _FEWEST_SALES = 5  # periods, from which a usual rate can be told
-_FAR = 2.0  # times the prices on both sides
+_FAR = 3.0  # times the prices on both sides
 _SLOWEST = 1.5  # a high price may divide the usual rate by this
 
 

@@ -3,7 +3,6 @@
 It needs only the mean to be right, so zeros count, and nothing is lost in going back from logs.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from greenlot.estimation.instruments import FirstStage
 from greenlot.estimation.price_support import deciding_periods
 from greenlot.models.fields import LARGEST_VALUE
 
+_MOST_STEPS = 100  # a category that never sold has no finite coefficient, and takes about 30
 _LARGEST_LIFT = 1e6  # of the highest level's demand over that of level 0
 
 
@@ -69,13 +69,13 @@ class Poisson:
         matrix = np.column_stack([*columns, self.controls, *residual])
         return _Design(matrix, offset - offset.mean(), lift or 0.0)
 
-    def _rough_fits(self, design: _Design, subsets: Mask) -> Array:
-        """Newton's method on many subsets of the rows at once, far quicker than a model each."""
+    def _fits(self, design: _Design, subsets: Mask, tolerance: float) -> tuple[Array, bool]:
+        """Newton's method on many subsets of the rows at once, and whether it converged on all."""
         x = design.columns
         found, ridge = np.zeros((len(subsets), x.shape[1])), 1e-9 * len(x) * np.eye(x.shape[1])
         sold, weights = subsets * self.sold, subsets * np.exp(design.offset)
         logs = np.zeros(len(x))
-        for _ in range(25):
+        for _ in range(_MOST_STEPS):
             means = weights * np.exp(logs)
             slopes = (sold - means) @ x
             bends = (x.T * means[:, None, :]) @ x + ridge
@@ -83,25 +83,16 @@ class Poisson:
             moves = steps @ x.T
             shares = 1 / np.maximum(np.abs(moves).max(axis=1, keepdims=True) / 2, 1)
             found, logs = found + shares * steps, logs + shares * moves
-            if np.sum(steps * slopes, axis=1).max() < 1e-5 * len(x):
-                break
-        return found
+            if np.sum(steps * slopes, axis=1).max() < tolerance * len(x):
+                return found, True
+        return found, False
 
     def _solved(self, design: _Design) -> Array:
-        from statsmodels.genmod.families import Poisson as Family
-        from statsmodels.genmod.generalized_linear_model import GLM
-
-        model = GLM(self.sold, design.columns, Family(), offset=design.offset, hasconst=True)
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # a category that never sold has no finite coefficient
-            try:
-                (start,) = self._rough_fits(design, np.ones((1, len(self.sold)), dtype=bool))
-                found = model.fit(start, tol=1e-7, scale=1.0)
-            except (ValueError, np.linalg.LinAlgError):
-                found = None
-        if found is None or not (found.converged and np.isfinite(found.params).all()):
+        every_row = np.ones((1, len(self.sold)), dtype=bool)
+        (found,), has_converged = self._fits(design, every_row, 1e-11)
+        if not has_converged:
             raise NoDemandCurveError("the fit does not converge on these sales.")
-        return np.asarray(found.params)
+        return np.asarray(found)
 
     def _with_best_lift(self, form: str) -> tuple[_Design, Array]:
         lift = 0.0
@@ -162,7 +153,7 @@ class Poisson:
         """Of either sign, and its standard error: the larger of the robust and the pooled."""
         form = "constant_elasticity"
         design = self._design(form, 0.0)
-        (found,) = self._rough_fits(design, np.ones((1, len(self.sold)), dtype=bool))
+        found = self._solved(design)
         influence, _, _, pooled = self._influence(form, design, found)
         deciding = deciding_periods(self.history, self._price_term(form))
         error = max(noise.standard_errors(influence, self.history)[1], pooled[1])
@@ -212,7 +203,7 @@ class Poisson:
     def held_out_misses(self, form: str, folds: Indices) -> Array:
         design = self._with_best_lift(form)[0] if self.top_level else self._design(form, None)
         x, own = design.columns, np.unique(folds, return_inverse=True)[1]
-        found = self._rough_fits(design, own != np.arange(own.max() + 1)[:, None])
+        found = self._fits(design, own != np.arange(own.max() + 1)[:, None], 1e-5)[0]
         # As with least squares, the forecast may not use the first stage's residual.
         used = slice(None, -1 if self.first_stage else None)
         logs = np.sum(found[own, used] * x[:, used], axis=1) + design.offset
