@@ -15,6 +15,7 @@ EVENT_BUDGET = 1e8
 GROUPING_BIAS = 5e-5  # of revenue. It widens an interval; benchmarks/simulation.py measures it
 _PARTS = 4  # of a run, whose spread is what the runs' own should be
 _LEAST_CYCLES, _MEMORIES = 64, 20  # in a run
+_MOST_STOCK = 50  # cycles' sales that a high level may start a run with
 _BY_CHANCE = 1e-3
 
 
@@ -26,7 +27,8 @@ class Replicates:
         for number in range(RUNS):
             run = Run(item, conditions, policy, (seed, 0, number), grouped)
             # From nothing to twice the usual, in one lump or spread over the orders under way.
-            usual = run.rules.demand_rate * policy.cycle_time * len(run.due)
+            sales = run.rules.demand_rate * policy.cycle_time
+            usual = max(sales * len(run.due), min(policy.order_up_to, _MOST_STOCK * sales) / 2)
             shares = rng.dirichlet(np.full(len(run.due), 5.0 if number % 2 else 0.2))
             run.start_with(2 * number / RUNS * usual * shares)
             # Runs that end on different days of a pattern share no bias from it.

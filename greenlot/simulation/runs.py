@@ -102,12 +102,14 @@ class Run:
         sales = self.rules.demand_rate * policy.cycle_time
         stock = max(policy.order_up_to, self.tiers["least"][0])
         all_spoiled = item.fresh_period + decay.age_at(self.rules.decay, math.log(20.0 * stock))
-        lasts = min(
-            stock / sales, all_spoiled / policy.cycle_time, self.rules.expiry_cycles + 1, 1e9
-        )
+        keeps = min(all_spoiled / policy.cycle_time, self.rules.expiry_cycles + 1, 1e9)
+        lasts = min(stock / sales, keeps)
+        # Where the largest order barely covers the sales, the stock wanders at random.
+        pull = max(abs(self.tiers["most"][-1] - sales), 4 * sales * conditions.dispersion / stock)
+        wanders = min(stock / pull, keeps)
         period = len(self.pattern) / policy.cycle_time if len(self.pattern) > 1 else 0.0
         # Over how many cycles the shop remembers its state, and how many events a cycle has.
-        self.memory = max(lasts + self.rules.lead_cycles, period, 1.0)
+        self.memory = max(lasts + self.rules.lead_cycles, wanders, period, 1.0)
         self.work = 10 + self.rules.lead_cycles + (GROUPED_ABOVE if grouped else sales)
         self.work += min(lasts, MAX_LOTS) * (shop.GROUPS if grouped else 1)
         self.work += policy.cycle_time if len(self.pattern) > 1 else 0.0

@@ -78,6 +78,12 @@ def test_several_rhythms_are_told(seed):
     assert gl.simulate(item, **given, seed=seed).profit_rate == pytest.approx(10.9, rel=0.04)
 
 
+def test_stock_that_wanders_like_a_random_walk_is_covered_or_told():
+    mean = expiry.slow_run(4, 10_000, 2e-3)[2]
+    runs = [expiry.slow_run(4, seed) for seed in range(20)]
+    assert sum(low <= mean <= high or warns for low, high, _, warns in runs) >= 17
+
+
 def test_a_plan_that_discards_good_stock_says_so():
     hummus = gl.load(SAMPLES / "hummus.toml", min_fill_rate=0.98, market_potential=9)
     assert "discards 41%" in gl.solve(hummus).notes[0]
