@@ -61,6 +61,11 @@ def printable(text: str) -> str:
     )
 
 
+def workbook_text(text: str) -> str:
+    """Printable text, less the two other characters that a workbook's XML cannot hold."""
+    return printable(text).replace("\ufffe", "").replace("\uffff", "")
+
+
 def as_typed(text: str) -> str:
     """A command-line argument as text, even where the locale could not decode it."""
     return text.encode(errors="surrogateescape").decode(errors="replace")

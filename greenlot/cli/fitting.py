@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from greenlot.cli import options as o
-from greenlot.cli.running import Reply, output_to_stderr
+from greenlot.cli.running import Reply, json_rows, output_to_stderr
 from greenlot.errors import InputError
 
 if TYPE_CHECKING:
@@ -235,5 +235,5 @@ def _fit_each(
             terminal.say(*fit_text.catalogue_sentences(table), *notes)
             terminal.say(*([] if out == "-" else [f"Wrote {out}."]))
     code = 0 if table[FIT_STATUS].isin(USABLE).any() else 1
-    rows = table.astype(object).where(table.notna(), None).to_dict("records") if as_json else []
+    rows = json_rows(table) if as_json else []
     return Reply(code, {"products": rows, "lines": table.attrs["lines"], "notes": notes})

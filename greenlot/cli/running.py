@@ -8,7 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import typer
 
@@ -17,12 +17,20 @@ from greenlot.processes.streams import redirected
 from greenlot.reports import status_line
 from greenlot.text import printable
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 class Reply(NamedTuple):
     """What a command returns: its exit code, and the document that --json prints."""
 
     code: int = 0
     document: Any = None
+
+
+def json_rows(table: "pd.DataFrame") -> list[Any]:
+    """A table for a reply's document, with null for each missing cell."""
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
 
 
 def exit_code(status: str) -> int:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Option
 
 from greenlot.cli import options as o
-from greenlot.cli.running import Reply, exit_code, output_to_stderr
+from greenlot.cli.running import Reply, exit_code, json_rows, output_to_stderr
 from greenlot.errors import InputError
 
 if TYPE_CHECKING:
@@ -138,5 +138,5 @@ def _simulate_table(source: str, out: str | None, given: dict[str, Any], as_json
             simulation_text.show_table(table, out)
     faults = list(table["message"][table["status"] == "invalid"])
     terminal.faults(source, faults, "see the output")
-    rows = table.astype(object).where(table.notna(), None).to_dict("records") if as_json else []
+    rows = json_rows(table) if as_json else []
     return Reply(2 if faults else max(map(exit_code, table["status"])), {"products": rows})

@@ -2,7 +2,6 @@
 
 import io
 import math
-import re
 from collections.abc import Mapping
 
 import openpyxl
@@ -11,7 +10,7 @@ from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter
 
 from greenlot.files.disk import PathLike, atomic
-from greenlot.text import printable
+from greenlot.text import workbook_text
 
 _WIDEST = 58  # characters, beyond which a cell wraps
 _LINE = 15  # points
@@ -34,7 +33,7 @@ def write_printed_sheet(
             cell = sheet.cell(row, column + 1)
             cell.border, cell.alignment = rule, aligned[column]
             if isinstance(value, str) and value:
-                cell.value = re.sub("[\ufffe\uffff]", "", printable(value))
+                cell.value = workbook_text(value)
                 cell.data_type = "s"  # or a leading = would make it a formula
                 lines = max(lines, math.ceil(len(value) / (widths[column] - 3)))
             elif isinstance(value, float) and math.isfinite(value):

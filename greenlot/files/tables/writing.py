@@ -4,7 +4,6 @@ import csv
 import datetime
 import io
 import math
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -17,7 +16,7 @@ import pyarrow.compute as pc
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, atomic
 from greenlot.files.tables.markup import to_latex, to_markdown
-from greenlot.text import printable
+from greenlot.text import printable, workbook_text
 
 MAX_EXCEL_ROWS = 1_048_575
 Pieces = Iterable[pd.DataFrame]
@@ -149,9 +148,7 @@ def _excel(pieces: Pieces, file: BinaryIO) -> None:
         )
         if naive or (isinstance(value, int) and abs(value) < 10**15):
             return value
-        text = WriteOnlyCell(
-            sheet, re.sub("[\ufffe\uffff]", "", printable(str(value).replace("\r\n", "\n")))
-        )
+        text = WriteOnlyCell(sheet, workbook_text(str(value).replace("\r\n", "\n")))
         text.data_type = "s"  # or a leading = would make it a formula
         return text
 

@@ -30,11 +30,10 @@ _MOST_SPLITS = 40
 class Priced(NamedTuple):
     """The node, less the slots that cannot beat the target, with the best plans at these prices.
 
-    `bound` is from these prices alone. `left_out` bounds the portfolios that were dropped.
+    `left_out` bounds the portfolios that were dropped.
     """
 
     node: Node
-    bound: float
     left_out: float
 
 
@@ -147,7 +146,7 @@ def priced(
     for splits in range(_MOST_SPLITS + 1):
         tally = _Tally(problem, node, prices, values)
         if tally.bound <= target:
-            return Priced(replace(node, bound=tally.bound), tally.bound, left_out)
+            return Priced(replace(node, bound=tally.bound), left_out)
         bounds = tally.bounds_by_slot()
         is_kept = ~(bounds <= target)
         if not prices.own.any():  # then a bound of 0 shows that a slot can earn nothing
@@ -163,4 +162,4 @@ def priced(
         values = joined(taken(values, stays), responder.slot_values(parts))
     plans, bound = joined(node.plans, tally.best_plans()), min(node.bound, tally.bound)
     node = replace(node, slots=taken(node.slots, is_kept), plans=plans, bound=bound)
-    return Priced(node.with_own_plans(problem), tally.bound, left_out)
+    return Priced(node.with_own_plans(problem), left_out)
