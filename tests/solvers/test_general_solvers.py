@@ -49,12 +49,24 @@ def test_scips_gap_limit_leaves_a_usable_plan(berries):
 
 def test_a_long_scip_log_does_not_block():
     # In a process of its own, because a blocked solve would hang the whole suite.
+    options = {"display/lpinfo": True, "limits/nodes": 50}  # far more than a pipe holds
     code = (
-        "import greenlot as gl; print(gl.solve(gl.load('paper', w=2), 'scip', formulation='ratio',"
-        " time_limit=2, options={'display/freq': 1}).status)"
+        "import greenlot as gl; item = gl.load('paper', w=2);"
+        f"print(gl.solve(item, 'scip', formulation='ratio', options={options}).claims[0].message)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=90)
-    assert done.stdout.strip() in ("optimal", "feasible")
+    assert done.stdout.strip() == "nodelimit"
+
+
+def test_a_solvers_child_spends_none_of_the_time_limit_on_importing_scipy():
+    code = (
+        "import sys, greenlot as gl; from greenlot.processes.isolation import call_isolated;"
+        "gl.solve(gl.load('paper', w=2), 'scip', options={'limits/nodes': 1});"
+        "print(call_isolated(lambda names: [n in sys.modules for n in names],"
+        " ['pyscipopt', 'scipy'], 60))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=90)
+    assert done.stdout.strip() == "[True, False]"
 
 
 @needs("pyomo_pounce")

@@ -2,13 +2,17 @@
 
 import math
 import re
+from typing import TYPE_CHECKING
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import AbsExpression, UnaryFunctionExpression
 
 from greenlot.models.algebraic.aliases import Block, Component, Expression, Var
-from greenlot.models.algebraic.programs.program import Program
 from greenlot.models.algebraic.substitution import Substitution, same_node
+
+# A solver's child process loads this module on the clock, and `program` would bring in SciPy.
+if TYPE_CHECKING:
+    from greenlot.models.algebraic.programs.program import Program
 
 
 class _Scaled:
@@ -66,7 +70,7 @@ def _function(node: Expression, arguments: list[Expression]) -> _Scaled:
     return _Scaled(1.0, same_node(node, [_plain(argument) for argument in arguments]))
 
 
-def as_pyomo(program: Program, *, fold_factors: bool = True) -> Block:
+def as_pyomo(program: "Program", *, fold_factors: bool = True) -> Block:
     """The model's variables are in the order of the program's."""
     model = pyo.ConcreteModel(name="greenlot")
 
