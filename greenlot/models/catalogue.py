@@ -27,9 +27,16 @@ def _compact(column: Num) -> Num:
     return column[0] if is_stored_once else column
 
 
+def _column(values: Num, count: int) -> Array:
+    """One number is stored once. A portfolio's search would spend long in `np.broadcast_to`."""
+    if isinstance(values, np.ndarray) and values.ndim:
+        return values.astype(float, copy=False)
+    return np.ndarray(count, float, np.float64(values), strides=(0,))
+
+
 def _taken(column: Num, rows: Indices | slice, count: int) -> Array:
     column = _compact(column)
-    return np.asarray(column[rows] if np.ndim(column) else np.broadcast_to(column, count))
+    return column[rows] if isinstance(column, np.ndarray) else _column(column, count)
 
 
 @dataclass(frozen=True)
@@ -107,9 +114,7 @@ class Catalogue:
 
     def with_values(self, values: Mapping[FieldName, Num]) -> "Catalogue":
         """With some columns changed, each to an array or to one number."""
-        changed = {
-            n: np.broadcast_to(np.asarray(v, dtype=float), len(self)) for n, v in values.items()
-        }
+        changed = {name: _column(new, len(self)) for name, new in values.items()}
         return replace(self, numbers=self.numbers.changed(changed))
 
     def at_levels(self, levels: Array) -> "Catalogue":

@@ -114,10 +114,11 @@ def _by_allotment(
         [] if node.floor[:, product].any() else [replace(node, slots=taken(node.slots, others))]
     )
     floor, ceiling = node.floor.copy(), node.ceiling.copy()
-    floor[:, product] = np.maximum(floor[:, product], responder.least_use(product, use))
+    least = responder.least_use(product, use)
+    floor[:, product] = np.maximum(floor[:, product], least)
     # The resource that the plan can least do without leaves the least on the lower side.
-    shares = np.minimum(floor[:, product] / (use + 1e-300), 1)
-    excess = np.maximum(use - mix, 0) * (shares < 1 - _TRACE)
+    shares = least / (use + 1e-300)
+    excess = np.maximum(use - np.maximum(mix, node.floor[:, product]), 0)
     resource = int(np.argmax(prices * excess / (1.02 - shares) ** 2))
     mixed = max(node.floor[resource, product], mix[resource])
     if floor[resource, product] > mixed + _TOWARDS_THE_PLAN * (use[resource] - mixed):
