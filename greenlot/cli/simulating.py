@@ -107,12 +107,10 @@ def _row(
 ) -> "Item":
     """The row's own conditions join those `given`."""
     from greenlot.files.items import parse_settings
-    from greenlot.files.products.one_row import chosen_row
-    from greenlot.files.products.reading import read_products
+    from greenlot.files.products.one_row import read_row
     from greenlot.simulation.table import row_conditions
 
-    products = read_products(source, options)
-    row = chosen_row(products, source, o.filters_from(where))
+    products, row = read_row(source, o.filters_from(where), options)
     own, faults = row_conditions(products, given)
     if row in faults:
         raise InputError(f"{source}: {faults[row]}")

@@ -56,10 +56,29 @@ def _weekday(days: Array) -> Indices:
 
 
 def _summed(trade: Trade, numbers: Array, per: str, notes: list[str]) -> Calendar:
+    """A period that a filter has taken days from is scaled up to the whole."""
     periods, places = np.unique(numbers, return_inverse=True)
-    traded = [np.bincount(places, own * trade.are_wanted, len(periods)) for own in trade.volume]
-    counts = np.array(traded) > 0
-    return Calendar(periods, places, counts, np.ones(counts.shape), per, notes)
+    usual = [_usual_trade(trade, volume) for volume in trade.volume]
+    whole, wanted = (
+        np.array([np.bincount(places, own * days, len(periods)) for own in usual])
+        for days in (1, trade.are_wanted)
+    )
+    scales = np.divide(whole, wanted, out=np.ones(whole.shape), where=wanted > 0)
+    if short := int((scales > 1).any(axis=0).sum()):
+        notes = [
+            *notes,
+            f"The filter takes days out of {counted(short, per)}. The sales of the other days "
+            f"were scaled up to a whole {per}, by each weekday's usual trade.",
+        ]
+    return Calendar(periods, places, wanted > 0, scales, per, notes)
+
+
+def _usual_trade(trade: Trade, volume: Array) -> Array:
+    """For each day that a store is open, its mean on the wanted days of that weekday, if any."""
+    weekdays, is_seen = _weekday(trade.days), (volume > 0) & trade.are_wanted
+    totals, days = (np.bincount(weekdays, is_seen * each, 7) for each in (volume, 1))
+    means = np.where(days > 0, totals / np.maximum(days, 1), totals.sum() / max(days.sum(), 1))
+    return np.asarray(means[weekdays] * (volume > 0))
 
 
 def _with_spacing_checked(calendar: Calendar) -> Calendar:
@@ -70,12 +89,13 @@ def _with_spacing_checked(calendar: Calendar) -> Calendar:
         f"The dates are at least {gaps.min():.0f} {per}s apart, so each period probably holds "
         f"more than one {per}'s sales. Give the costs in that longer time unit."
     )
-    return calendar._replace(time_unit=None, notes=[note])
+    return calendar._replace(time_unit=None, notes=[*calendar.notes, note])
 
 
 def _without_ends(calendar: Calendar, are_whole: tuple[bool, bool], rule: str) -> Calendar:
+    partial = int((calendar.counts[:, [0, -1]].any(axis=0) & ~np.array(are_whole)).sum())
     calendar.counts[:, [0, -1]] &= np.array(are_whole)
-    if partial := 2 - sum(are_whole):
+    if partial:
         ends = counted(partial, f"partial {calendar.time_unit}")
         calendar.notes.append(f"{rule}At the file's ends, {ends} did not count.")
     return calendar
@@ -83,8 +103,8 @@ def _without_ends(calendar: Calendar, are_whole: tuple[bool, bool], rule: str) -
 
 def _without_partial_weeks(trade: Trade, calendar: Calendar) -> Calendar:
     """A week at an end is partial if it lacks a weekday on which the shop usually trades."""
-    weekdays = _weekday(trade.days[trade.are_wanted])
-    usual = np.flatnonzero(2 * np.bincount(weekdays) >= calendar.counts.any(axis=0).sum())
+    weekdays = _weekday(trade.days)
+    usual = np.flatnonzero(2 * np.bincount(weekdays) >= len(calendar.periods))
     if not usual.size:
         return calendar
     are_whole = bool(weekdays[0] <= usual[0]), bool(weekdays[-1] >= usual[-1])
@@ -98,7 +118,7 @@ def _by_month(trade: Trade) -> Calendar:
         (calendar.periods + more).astype("datetime64[M]").astype("datetime64[D]").astype(float)
         for more in (0, 1)
     )
-    calendar.scales[:] = _DAYS_A_MONTH / (ends - starts)
+    calendar.scales[:] *= _DAYS_A_MONTH / (ends - starts)
     if (steps := np.diff(trade.days)).size and np.median(steps) < 28:
         rest = max(np.quantile(steps, 0.95), 2)
         are_whole = trade.days[0] - starts[0] < rest, ends[-1] - trade.days[-1] <= rest

@@ -118,15 +118,12 @@ def read_fields(source: PathLike, where: Mapping[str, Any] | None = None) -> dic
 
 
 def _row_fields(source: PathLike, where: Mapping[str, Any]) -> dict[str, Any]:
-    from greenlot.files.products.one_row import chosen_row  # pandas is slow to import
-    from greenlot.files.products.reading import read_products
+    from greenlot.files.products.one_row import read_row  # pandas is slow to import
 
     if not is_table(source):
         raise InputError(f"{source} is one item, and --where chooses a table's row. Leave it out.")
-    products = read_products(source)
-    for note in products.notes:
-        warnings.warn(note, InputNote, stacklevel=4)
-    return flatten(products.labelled_item(chosen_row(products, str(source), where)).to_dict())
+    products, row = read_row(str(source), where)
+    return flatten(products.labelled_item(row).to_dict())
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

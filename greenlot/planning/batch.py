@@ -5,13 +5,13 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from greenlot.arrays import Indices, Mask
-from greenlot.errors import GreenlotError, InputError, UnsupportedError
+from greenlot.errors import InputError, UnsupportedError
 from greenlot.files.products.reading import Products, ProductSource, read_products
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension, ExtensionError
@@ -20,8 +20,7 @@ from greenlot.models.item import Item, has_formulas, require_item
 from greenlot.models.plan import PLAN_FIELDS
 from greenlot.planning.result_rows import INVALID, Columns, plan_columns, result_rows, texts
 from greenlot.planning.solve import positive, solve
-from greenlot.processes.isolation import Lost
-from greenlot.processes.pool import Map, Progress, open_pool
+from greenlot.processes.pool import Map, Progress, open_pool, with_one_retry
 from greenlot.solvers.exact.search import BLOCK
 from greenlot.solvers.exact.solver import SolvesCatalogues
 from greenlot.solvers.protocol import Solver
@@ -33,8 +32,6 @@ _PIECE_ROWS = 100_000  # results are handed on in pieces, so memory does not gro
 _SOLVER_TASK_ROWS = 4
 _FIRST_PASS_SHARE = 0.25
 _SECOND_TRY = 1.0  # seconds that are too few for another prover to start in
-Work = TypeVar("Work")
-Found = TypeVar("Found")
 
 
 class RowSettings(NamedTuple):
@@ -158,7 +155,7 @@ def solve_rows(
         at_once = functools.partial(_catalogue_task, solver=solver, row_seconds=seconds)
         if settings.time_limit:
             settings = settings._replace(time_limit=settings.time_limit - seconds)
-        for rows, (settled, found) in _mapped(mapper, at_once, catalogue.take, blocks):
+        for rows, (settled, found) in with_one_retry(mapper, at_once, catalogue.take, blocks):
             unsettled.append(rows[~settled])
             yield rows[settled], found
         left = np.concatenate(unsettled)
@@ -174,21 +171,7 @@ def _one_by_one(
 ) -> Iterator[tuple[Indices, Columns]]:
     tasks = [rows[i : i + _SOLVER_TASK_ROWS] for i in range(0, len(rows), _SOLVER_TASK_ROWS)]
     work = functools.partial(_solver_task, solver=solver, settings=settings)
-    return _mapped(mapper, work, lambda some: [*map(item_at, some.tolist())], tasks)
-
-
-def _mapped(
-    mapper: Map,
-    function: Callable[[Work], Found],
-    take: Callable[[Indices], Work],
-    tasks: Sequence[Indices],
-) -> Iterator[tuple[Indices, Found]]:
-    for rows, found in zip(tasks, mapper(function, map(take, tasks)), strict=True):
-        if isinstance(found, Lost):  # a worker may have been killed from outside, so try again
-            found = next(mapper(function, [take(rows)]))
-        if isinstance(found, Lost):
-            raise GreenlotError(f"a worker failed twice on the same rows: {found.message}.")
-        yield rows, found
+    return with_one_retry(mapper, work, lambda some: [*map(item_at, some.tolist())], tasks)
 
 
 def _catalogue_task(

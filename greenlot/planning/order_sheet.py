@@ -16,7 +16,7 @@ from greenlot.models.item import Item
 from greenlot.models.item_numbers import ItemNumbers
 from greenlot.notebook import fields_of, view
 from greenlot.planning.cautions import discard_notes
-from greenlot.planning.result_rows import CODE_NAMES, item_names
+from greenlot.planning.result_rows import CODE_NAMES, NOT_STOCKED, item_names
 from greenlot.solvers.exact.search import find_optima
 
 MAX_ROWS = 200_000
@@ -110,7 +110,7 @@ def sheet_of(products: Products, plans: pd.DataFrame) -> OrderSheet:
     }
     if "stocked" in plans:
         rows["needs_attention"] = (
-            rows["needs_attention"] & (plans["status"] != "not_stocked").to_numpy()
+            rows["needs_attention"] & (plans["status"] != NOT_STOCKED).to_numpy()
         )
     mixes = any(len(set(texts(name)) - {""}) > 1 for name in LABELS)
     currency, time_unit = map(products.label, LABELS)

@@ -12,7 +12,7 @@ from greenlot.models.item import Item, has_formulas
 from greenlot.models.plan import PLAN_FIELDS, Plan
 from greenlot.planning.cautions import row_cautions
 
-INVALID = "invalid"
+INVALID, NOT_STOCKED = "invalid", "not_stocked"
 CODE_NAMES = ("sku", "code", "id", "barcode", "ean", "upc", "plu", "article")
 Column: TypeAlias = Any  # an array of numbers or texts, or one value for every row
 Columns = dict[str, Column]

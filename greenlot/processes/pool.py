@@ -2,15 +2,18 @@
 
 import contextlib
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from greenlot.errors import GreenlotError, InputError
 from greenlot.processes.isolation import Isolator, Lost, call_isolated
 
 MAX_WORKERS = 256
 Progress = Callable[[int, int], None]  # called with how many are done, and the total
+Rows = TypeVar("Rows")
+Work = TypeVar("Work")
+Found = TypeVar("Found")
 
 
 class Map(Protocol):
@@ -41,6 +44,21 @@ def open_pool(
             isolator.close()
     else:
         yield lambda function, tasks, seconds=None: map(function, tasks)
+
+
+def with_one_retry(
+    mapper: Map,
+    function: Callable[[Work], Found],
+    take: Callable[[Rows], Work],
+    tasks: Sequence[Rows],
+) -> Iterator[tuple[Rows, Found]]:
+    """Each task's rows with their result. `take` makes the work only when it is handed out."""
+    for rows, found in zip(tasks, mapper(function, map(take, tasks)), strict=True):
+        if isinstance(found, Lost):  # a worker may have been killed from outside
+            found = next(mapper(function, [take(rows)]))
+        if isinstance(found, Lost):
+            raise GreenlotError(f"a worker failed twice on the same rows: {found.message}.")
+        yield rows, found
 
 
 def _windowed(

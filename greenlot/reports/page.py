@@ -50,17 +50,18 @@ class Section:
 
     def grid(self, grid: Grid) -> Self:
         self.rows(grid.headers, grid.numeric, grid.rows[:_MOST_ROWS])
-        if len(grid.rows) > _MOST_ROWS:
-            self.text(f"These are the first {_MOST_ROWS} of {len(grid.rows):,} rows.")
-        return self
+        return self._cut_from(len(grid.rows))
 
     def table(self, frame: pd.DataFrame) -> Self:
         """Columns with nothing in them are left out."""
         shown = frame.head(_MOST_ROWS)
         if len(shown):
             self.rows(*text_rows(shown.loc[:, (shown.notna() & (shown != "")).any()]))
-        if len(frame) > len(shown):
-            self.text(f"These are the first {len(shown)} of {len(frame):,} rows.")
+        return self._cut_from(len(frame))
+
+    def _cut_from(self, count: int) -> Self:
+        if count > _MOST_ROWS:
+            self.text(f"These are the first {_MOST_ROWS} of {count:,} rows.")
         return self
 
 

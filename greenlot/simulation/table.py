@@ -15,8 +15,7 @@ from greenlot.models.item import Item
 from greenlot.planning.batch import RowSettings, best_plan, row_message
 from greenlot.planning.result_rows import INVALID, Columns, result_rows, texts
 from greenlot.processes.compiling import thread_count
-from greenlot.processes.isolation import Lost
-from greenlot.processes.pool import Progress, open_pool
+from greenlot.processes.pool import Progress, open_pool, with_one_retry
 from greenlot.simulation.runs import LOOP
 from greenlot.simulation.simulate import checked_conditions, simulate
 from greenlot.text import quoted
@@ -93,11 +92,9 @@ def simulate_batch(
     if workers > 1:
         LOOP.compiled()  # once, and not in every worker
     with open_pool(workers, scheduler) as mapper:
-        tasks = ((products.item(row), own[row]) for row in rows)
-        found = mapper(functools.partial(_simulated, settings=settings), tasks)
-        for done, (row, cells) in enumerate(zip(rows, found, strict=True), 1):
-            if isinstance(cells, Lost):
-                cells = _simulated((products.item(row), own[row]), settings)
+        work = functools.partial(_simulated, settings=settings)
+        found = with_one_retry(mapper, work, lambda row: (products.item(row), own[row]), rows)
+        for done, (row, cells) in enumerate(found, 1):
             for name, value in cells.items():
                 results[name][row] = value
             if progress:

@@ -75,6 +75,22 @@ def test_a_lone_slow_sellers_empty_days_are_no_closed_days():
     assert found.rows > 700 and "shut" not in " ".join(found.notes)
 
 
+@pytest.mark.parametrize(("per", "days"), [("week", 7), ("month", 365.25 / 12)])
+@pytest.mark.parametrize("flag", ["is_promotion", "is_before_refit"])
+def test_a_filter_that_takes_out_days_does_not_lower_a_periods_rate(per, days, flag):
+    rng, dates = np.random.default_rng(0), pd.date_range("2024-01-01", "2025-08-31")
+    price = rng.choice([2, 2.5, 3, 3.5], 20)[(dates.year - 2024) * 12 + dates.month - 1]
+    is_weekend = dates.day_of_week >= 5
+    lines = pd.DataFrame({"date": dates, "price": price})
+    lines["qty"] = (200 - 40 * price) * np.where(is_weekend, 1.5, 0.8)
+    lines["is_promotion"] = 1 * (is_weekend & (rng.random(len(dates)) < 0.5))
+    lines["is_before_refit"] = 1 * (dates < "2024-08-17")
+    found = gl.fit(lines, **DAILY | {"per": per}, where={flag: 0})
+    curve = [found.market_potential / days, found.price_slope / days]
+    assert curve == pytest.approx([200, 40], rel=0.04)
+    assert f"scaled up to a whole {per}" in " ".join(found.notes)
+
+
 def test_a_season_is_no_demand_of_zero():
     table = fit("seasonal", by="sku").set_index("sku")
     assert table["fit_status"]["flat"] == "no_curve"

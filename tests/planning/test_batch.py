@@ -83,10 +83,11 @@ def test_local_processes_give_identical_rows(many):
 
 
 @needs("distributed")
-def test_a_cluster_gives_identical_rows_though_a_worker_is_killed(many):
+def test_a_cluster_gives_identical_rows_though_a_worker_is_killed(many, berries):
     import distributed
 
     killed, victims = threading.Event(), iter([0, 1])
+    shop = [berries, berries.replace(unit_cost=2.4)]
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
 
@@ -101,6 +102,8 @@ def test_a_cluster_gives_identical_rows_though_a_worker_is_killed(many):
         killed.clear()
         remote = gl.compare(many[:10], ["exact", "paper"], scheduler=address, progress=kill_one)
         assert killed.is_set()
+        simulated = gl.simulate_batch(shop, seed=4, scheduler=address)
+    pd.testing.assert_frame_equal(simulated, gl.simulate_batch(shop, seed=4))
     pd.testing.assert_frame_equal(plans, gl.solve_batch(many), check_exact=True)
     local = gl.compare(many[:10], ["exact", "paper"], workers=2)
     pd.testing.assert_frame_equal(

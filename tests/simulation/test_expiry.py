@@ -132,3 +132,17 @@ def test_where_picks_a_row_for_any_command(table, cli):
     assert (
         "no row has sku" in cli("sensitivity", "products.csv", "--where", "sku=9", "--out", "s").err
     )
+
+
+def test_a_table_as_json_has_null_for_a_bad_row(table, cli):
+    table.to_csv("products.csv", index=False)
+    run = cli("simulate", "products.csv", "--json")
+    profits = [row["profit_rate"] for row in run.json["products"]]
+    assert run.code == 2 and profits[2] is None
+    assert profits[:2] == pytest.approx(list(gl.simulate_batch(table)["profit_rate"][:2]))
+
+
+@pytest.mark.parametrize("command", ["solve", "simulate"])
+def test_one_row_comes_with_the_notes_on_its_table(table, cli, command):
+    table[:1].assign(name="crème").to_csv("products.csv", index=False, encoding="cp1252")
+    assert "1252" in cli(command, "products.csv", "--where", "name=crème").err

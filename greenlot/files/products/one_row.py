@@ -1,19 +1,27 @@
 """One row of a product table, for the commands that take an item."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from greenlot.errors import InputError
+from greenlot.errors import InputError, InputNote
 from greenlot.files.cells.labels import CellLabels
 from greenlot.files.cells.matching import having_some
-from greenlot.files.products.reading import Products
+from greenlot.files.products.reading import Products, read_products
+from greenlot.files.tables.table import TableOptions
 from greenlot.models.fields import fold
 from greenlot.text import quoted, suggestion
 
 
-def chosen_row(products: Products, source: str, where: Mapping[str, Any]) -> int:
+def read_row(
+    source: str, where: Mapping[str, Any], options: TableOptions | None = None
+) -> tuple[Products, int]:
+    """The table, and the place of the one row that matches."""
+    products = read_products(source, options)
+    for note in products.notes:
+        warnings.warn(note, InputNote, stacklevel=5)
     chosen = np.ones(len(products.catalogue), dtype=bool)
     headers = ["name", *(header for header, _ in products.others)]
     for name, given in where.items():
@@ -31,4 +39,4 @@ def chosen_row(products: Products, source: str, where: Mapping[str, Any]) -> int
         )
     if rows[0] in products.errors:
         raise InputError(f"{source}, {products.errors[rows[0]]}")
-    return int(rows[0])
+    return products, int(rows[0])

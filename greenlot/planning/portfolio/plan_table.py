@@ -12,7 +12,14 @@ from greenlot.models.plan import DECISIONS, PLAN_FIELDS
 from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.methods import Solved
 from greenlot.planning.portfolio.problem import Problem
-from greenlot.planning.result_rows import INVALID, Column, item_names, result_rows, texts
+from greenlot.planning.result_rows import (
+    INVALID,
+    NOT_STOCKED,
+    Column,
+    item_names,
+    result_rows,
+    texts,
+)
 from greenlot.planning.solve import SEARCH_TIME_LIMIT
 from greenlot.solvers.exact.search import find_optima
 from greenlot.solvers.job import Job
@@ -21,7 +28,6 @@ from greenlot.verification.catalogue_verdict import may_conflict
 from greenlot.verification.conflicts import find_conflict
 from greenlot.verification.result import MEANINGS, Status
 
-NOT_STOCKED = "not_stocked"
 _UNDEFINED_WHEN_IDLE = (*DECISIONS, "fill_rate", "waste_share")
 _OVERTIME = 0.3  # seconds
 

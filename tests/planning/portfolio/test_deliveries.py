@@ -112,6 +112,13 @@ def test_a_cycle_rule_that_no_delivery_meets_is_refused():
         gl.solve_portfolio(pd.read_csv(OFFERS).assign(max_cycle=5), suppliers=suppliers)
 
 
+def test_three_caps_close_though_one_is_all_but_allotted():
+    table, settings = capped_shop(3048)
+    result = gl.solve_portfolio(table, **settings, gap=1e-3, time_limit=120)
+    assert result.status == "optimal" and result.profit_rate == pytest.approx(127.93, rel=1e-3)
+    assert result.upper_bound >= enumerated(table, settings) > 0
+
+
 def test_a_time_limit_keeps_the_best_portfolio_and_a_bound():
     table, settings = capped_shop(18)
     result = gl.solve_portfolio(table, **settings, time_limit=1.5)
