@@ -1,5 +1,6 @@
 """When each store trades, and the days, weeks or months that its sales are summed over."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ class Calendar(NamedTuple):
     """`periods` number them in order. `counts` and `scales` have a row for each store.
 
     A period counts if the store traded through it. Its sales times its scale are a rate per
-    calendar day, or per month of mean length.
+    calendar day, or per month of mean length. With `has_parts`, the dates are finer than periods.
     """
 
     periods: Array
@@ -29,6 +30,7 @@ class Calendar(NamedTuple):
     scales: Array
     time_unit: str | None
     notes: list[str]
+    has_parts: bool = False
 
 
 def calendar_of(trade: Trade, per: str, are_numbers: bool) -> Calendar:
@@ -48,11 +50,20 @@ def calendar_of(trade: Trade, per: str, are_numbers: bool) -> Calendar:
     if steps.size and np.median(steps) >= 6:  # a date for each week, give or take a slip
         usual = np.bincount((trade.days % 7).astype(np.intp)).argmax()
         return _with_spacing_checked(_summed(trade, np.round((trade.days - usual) / 7), per, []))
-    return _without_partial_weeks(trade, _summed(trade, (trade.days + 3) // 7, per, []))
+    weeks = _summed(trade, _week(trade.days), per, [])
+    return _without_partial_periods(trade, weeks, _week, "Weeks run from Monday. ")
 
 
 def _weekday(days: Array) -> Indices:
     return ((days + 3) % 7).astype(np.intp)  # 1970 began on a Thursday
+
+
+def _week(days: Array) -> Array:
+    return (days + 3) // 7
+
+
+def _month(days: Array) -> Array:
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(float)
 
 
 def _summed(trade: Trade, numbers: Array, per: str, notes: list[str]) -> Calendar:
@@ -92,37 +103,43 @@ def _with_spacing_checked(calendar: Calendar) -> Calendar:
     return calendar._replace(time_unit=None, notes=[*calendar.notes, note])
 
 
-def _without_ends(calendar: Calendar, are_whole: tuple[bool, bool], rule: str) -> Calendar:
-    partial = int((calendar.counts[:, [0, -1]].any(axis=0) & ~np.array(are_whole)).sum())
-    calendar.counts[:, [0, -1]] &= np.array(are_whole)
-    if partial:
-        ends = counted(partial, f"partial {calendar.time_unit}")
-        calendar.notes.append(f"{rule}At the file's ends, {ends} did not count.")
-    return calendar
+def _without_partial_periods(
+    trade: Trade, calendar: Calendar, period_of: Callable[[Array], Array], rule: str
+) -> Calendar:
+    """A period is partial if a usual trading day in it lies outside its store's seasons."""
+    is_partial = np.zeros(calendar.counts.shape, dtype=bool)
+    for own, volume in zip(is_partial, trade.volume, strict=True):
+        if (days := trade.days[volume > 0]).size:
+            is_usual = 2 * np.bincount(_weekday(days), minlength=7) >= len(np.unique(_week(days)))
+            breaks = _long_breaks(days, volume[volume > 0])
+            week = np.arange(1, 8)[:, None]
+            before, after = days[[0, *breaks + 1]] - week, days[[*breaks, -1]] + week
+            missed = np.setdiff1d([before, after], days)
+            own[:] = np.isin(calendar.periods, period_of(missed[is_usual[_weekday(missed)]]))
+    if partial := int((is_partial & calendar.counts).any(axis=0).sum()):
+        calendar.notes.append(
+            f"{rule}Where trade starts or stops, "
+            f"{counted(partial, f'partial {calendar.time_unit}')} did not count."
+        )
+    return calendar._replace(counts=calendar.counts & ~is_partial, has_parts=True)
 
 
-def _without_partial_weeks(trade: Trade, calendar: Calendar) -> Calendar:
-    """A week at an end is partial if it lacks a weekday on which the shop usually trades."""
-    weekdays = _weekday(trade.days)
-    usual = np.flatnonzero(2 * np.bincount(weekdays) >= len(calendar.periods))
-    if not usual.size:
-        return calendar
-    are_whole = bool(weekdays[0] <= usual[0]), bool(weekdays[-1] >= usual[-1])
-    return _without_ends(calendar, are_whole, "Weeks run from Monday. ")
+def _long_breaks(days: Array, volume: Array) -> Indices:
+    """Of the days on which a store trades, the last one before each such break."""
+    steps = np.diff(days)
+    by_chance = 0 if np.median(volume) >= _BUSY else 15 * np.median([1, *steps])
+    return np.flatnonzero(steps > max(_LONGEST_HOLIDAY, by_chance) + 1)
 
 
 def _by_month(trade: Trade) -> Calendar:
-    months = trade.days.astype("datetime64[D]").astype("datetime64[M]")
-    calendar = _with_spacing_checked(_summed(trade, months.astype(float), "month", []))
+    calendar = _with_spacing_checked(_summed(trade, _month(trade.days), "month", []))
     starts, ends = (
         (calendar.periods + more).astype("datetime64[M]").astype("datetime64[D]").astype(float)
         for more in (0, 1)
     )
     calendar.scales[:] *= _DAYS_A_MONTH / (ends - starts)
     if (steps := np.diff(trade.days)).size and np.median(steps) < 28:
-        rest = max(np.quantile(steps, 0.95), 2)
-        are_whole = trade.days[0] - starts[0] < rest, ends[-1] - trade.days[-1] <= rest
-        return _without_ends(calendar, (bool(are_whole[0]), bool(are_whole[1])), "")
+        return _without_partial_periods(trade, calendar, _month, "")
     return calendar
 
 
@@ -151,13 +168,10 @@ def _opening_days(days: Array, volume: Array) -> tuple[Mask, float, str]:
     """Also their share of the calendar, and the closed days in words."""
     if not (traded := np.flatnonzero(volume)).size:
         return volume > 0, 1.0, ""
-    steps, is_busy = np.diff(traded), np.median(volume[traded]) >= _BUSY
+    is_busy, breaks = np.median(volume[traded]) >= _BUSY, _long_breaks(days[traded], volume[traded])
     in_season = (days >= days[traded[0]]) & (days <= days[traded[-1]])
-    longest = _LONGEST_HOLIDAY if is_busy else max(_LONGEST_HOLIDAY, 15 * np.median([1, *steps]))
-    for start, step in zip(
-        traded[:-1][steps > longest + 1], steps[steps > longest + 1], strict=True
-    ):
-        in_season[start + 1 : start + step] = False
+    for last, first in zip(traded[breaks], traded[breaks + 1], strict=True):
+        in_season[last + 1 : first] = False
     weekdays = _weekday(days)
     weeks, open_weeks = (np.bincount(weekdays, on, 7) for on in (in_season, volume > 0))
     usual = np.minimum((open_weeks / np.maximum(weeks, 1)).max(), 0.999)
@@ -167,7 +181,7 @@ def _opening_days(days: Array, volume: Array) -> tuple[Mask, float, str]:
     closed = [name for name, rests in zip(_WEEKDAYS, is_rest_day, strict=True) if rests]
     closed += [counted(others, "other day" if closed else "day")] * bool(others)
     words = [f"on {listed(closed)}"] if closed else []
-    if breaks := int((steps > longest + 1).sum()):
-        words.append(f"for {counted(breaks, 'long break')}, which did not count")
+    if breaks.size:
+        words.append(f"for {counted(breaks.size, 'long break')}, which did not count")
     share = float(np.mean(np.bincount(weekdays, is_open, 7)[weeks > 0] / weeks[weeks > 0]))
     return is_open, share, ", and ".join(words)

@@ -1,6 +1,7 @@
 """From a file's lines to each product's history: as they stand, or summed by period."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from greenlot.files.sales.lines import SalesLines
 from greenlot.files.sales.roles import Variable
 
 _PRICE_SHIFT = 0.25  # returns that move a period's price by more were sold at another
+_LEAST_SHARE = 0.5  # of a period's days, from which its rate is told
 
 
 class Noted(NamedTuple):
@@ -34,8 +36,11 @@ class Rows:
         )
         self._starts = _starts(lines.product[self._order], lines)
 
+    def of(self, product: int) -> Indices:
+        return self._order[self._starts[product] : self._starts[product + 1]]
+
     def history(self, product: int) -> Noted:
-        lines, rows = self.lines, self._order[self._starts[product] : self._starts[product + 1]]
+        lines, rows = self.lines, self.of(product)
         variables = [v._replace(values=v.values[rows]) for v in lines.variables]
         dates = None if lines.days is None else lines.days[rows]
         return Noted(
@@ -49,12 +54,10 @@ class Sums:
     def __init__(self, lines: SalesLines, days: Array, per: str, skip_empty: bool) -> None:
         self.lines, self.skip_empty, trade = lines, skip_empty, lines.trade
         self.calendar = calendar = calendar_of(trade, per, lines.days_are_numbers)
-        self.time_unit, self.notes, count = (
-            calendar.time_unit,
-            calendar.notes,
-            len(calendar.periods),
-        )
-        period = calendar.period_of_day[np.searchsorted(trade.days, days)]
+        self.time_unit, self.notes = calendar.time_unit, calendar.notes
+        count = len(calendar.periods)
+        self.day = np.searchsorted(trade.days, days)
+        period = calendar.period_of_day[self.day]
         used = int(calendar.counts[trade.store_of[lines.product], period].sum())
         partial = {f"lines in a partial {per}": len(period) - used} if used < len(period) else {}
         self.account = {USED: used, **lines.left_out, **partial}
@@ -86,6 +89,22 @@ class Sums:
         price = np.where(unsold, _typical(Variable("", stated), stated, cell, count), price)
         return net.astype(float), np.where(np.isfinite(price), _tidied(price), np.nan)
 
+    @cached_property
+    def _rows(self) -> Rows:
+        return Rows(self.lines)
+
+    def _share_on_offer(self, product: int, store: int) -> Array:
+        """Of each period's open days. A gap seldom starts or ends where a week or month does."""
+        trade, rows = self.lines.trade, self._rows.of(product)
+        is_open = (trade.volume[store] > 0) & trade.are_wanted
+        sold, count = (
+            np.bincount(self.day[rows], weights, len(is_open))[is_open]
+            for weights in (self.lines.quantity[rows], None)
+        )
+        on_offer = ~not_on_offer(np.fmax(sold, 0.0), count == 0)
+        places, size = self.calendar.period_of_day[is_open], len(self.calendar.periods)
+        return np.bincount(places, on_offer, size) / np.maximum(np.bincount(places, None, size), 1)
+
     def history(self, product: int) -> Noted:
         store = self.lines.trade.store_of[product] if len(self.lines.trade.store_of) else 0
         periods = np.flatnonzero(self.calendar.counts[store])
@@ -100,7 +119,12 @@ class Sums:
         net, price = spread(self.quantity), spread(self.price)
         sold, empty, priced = np.fmax(net, 0.0), np.isnan(net), np.isfinite(price)
         inside = np.maximum.accumulate(priced) & np.maximum.accumulate(priced[::-1])[::-1]
-        absent = empty if self.skip_empty else not_on_offer(sold, empty)
+        if self.calendar.has_parts:
+            share = self._share_on_offer(product, store)[periods]
+        else:
+            share = np.where(not_on_offer(sold, empty), 0.0, 1.0)
+        absent = share < share[priced].max(initial=0.1).clip(max=_LEAST_SHARE)
+        absent |= empty & self.skip_empty
         price = shelf_prices(price) if priced.any() else price
         values = [
             _carried(spread(own)) if v.by_day is None else own[periods]
@@ -113,16 +137,15 @@ class Sums:
             "(--skip-empty leaves them out)": kept & empty,
             "Periods in gaps too long to be chance count as out of season or delisted, and were "
             "left out": absent & np.maximum.accumulate(priced) & is_told,
+            "Periods in which it was on offer for a part were scaled up": kept & (share < 1),
             "Periods with more returns than sales count as no sales": kept & (net < 0),
             "Periods with no value for a control were left out": inside & ~known,
         }
         notes = [f"{text}: {rows.sum():,}." for text, rows in remarks.items() if rows.any()]
         pairs = zip(self.lines.variables, values, strict=True)
         variables = [variable._replace(values=own[kept]) for variable, own in pairs]
-        scales, dates = (
-            self.calendar.scales[store, periods[kept]],
-            self.calendar.periods[periods[kept]],
-        )
+        scales = self.calendar.scales[store, periods[kept]] / share[kept]
+        dates = self.calendar.periods[periods[kept]]
         history = History.of(price[kept], sold[kept] * scales, variables, self.lines.roles, dates)
         idle = int((~inside & ~absent).sum())
         scale = float(scales.mean()) if kept.any() else 1.0

@@ -91,6 +91,29 @@ def test_a_filter_that_takes_out_days_does_not_lower_a_periods_rate(per, days, f
     assert f"scaled up to a whole {per}" in " ".join(found.notes)
 
 
+@pytest.mark.parametrize(("per", "days"), [("week", 7), ("month", 365.25 / 12)])
+@pytest.mark.parametrize("owner", ["sku", "store"])
+@pytest.mark.parametrize(
+    "traded",
+    [
+        "date >= '2024-03-28' and date < '2025-06-04'",
+        "date < '2024-08-07' or date >= '2024-09-26'",
+        "date.dt.day_of_year > 88 and date.dt.day_of_year < 247",
+    ],
+)
+def test_a_period_in_which_trade_starts_or_stops_is_no_whole_one(per, days, owner, traded):
+    dates = pd.date_range("2023-01-01", "2025-12-31")
+    prices = np.random.default_rng(0).choice([2, 2.5, 3, 3.5], 36)
+    lines = pd.DataFrame(
+        {"date": dates, "price": prices[(dates.year - 2023) * 12 + dates.month - 1]}
+    )
+    lines["qty"] = 200 - 40 * lines["price"]
+    both = pd.concat([lines.assign(**{owner: "a"}), lines.query(traded).assign(**{owner: "b"})])
+    table, _ = with_notes(both, **DAILY | {"per": per}, by=owner)
+    curve = table.loc["b", ["market_potential", "price_slope"]] / days
+    assert list(curve) == pytest.approx([200, 40], rel=0.01)
+
+
 def test_a_season_is_no_demand_of_zero():
     table = fit("seasonal", by="sku").set_index("sku")
     assert table["fit_status"]["flat"] == "no_curve"
