@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import greenlot as gl
+from benchmarks.grocery import grocery_items
 from benchmarks.soak import soak_catalogue
 from benchmarks.waits import unsettled_groceries
 from greenlot.files.extensions import load_extension
@@ -42,6 +43,31 @@ def test_items_without_a_plan_are_shown_to_be_unprofitable(berries):
 
 def test_groceries_with_every_buying_rule_are_all_settled():
     assert not unsettled_groceries(2000, 3).size
+
+
+@pytest.mark.parametrize("shape", [1, 2])
+@pytest.mark.parametrize("rule", ["min_order", "order_multiple"])
+def test_a_least_order_under_a_tight_cap_is_settled(rule, shape):
+    items = Catalogue.of(grocery_items(300, 5, levels=2))
+    free = items.fields(find_optima(items, compiled=True).decisions)
+    order, emitted = np.nan_to_num([free.order_quantity, free.emissions_rate], nan=1)
+    caps = emitted * np.random.default_rng(0).choice([0.03, 0.1, 0.2, 0.35], 300) + 1e-3
+    changes = {rule: np.ceil(0.8 * order), "max_emissions": caps, "deterioration_shape": shape}
+    found = find_optima(items.with_values(changes), compiled=True, budget=1500)
+    assert not found.open_rows().size and 0 < np.isnan(found.profit).sum() < 100
+
+
+@pytest.mark.parametrize(("cap", "status"), [(26, "unprofitable"), (46, "optimal")])
+def test_both_provers_agree_on_a_least_order_under_a_tight_cap(cap, status):
+    item = gl.Item.from_dict(
+        {"market_potential": 1169, "price_slope": 862.6, "order_cost": 10.15, "unit_cost": 0.597}
+        | {"holding_cost": 0.0013, "backorder_cost": 0.22, "deterioration_rate": 0.167}
+        | {"deterioration_shape": 2, "emissions_per_order": 14.8, "emissions_per_unit": 2.14}
+        | {"min_order": 269, "max_emissions": cap}
+    )
+    exact, interval = gl.solve(item, "exact"), gl.solve(item.replace(max_cycle=60), "interval")
+    assert exact.status == interval.status == status
+    assert exact.objective == (interval.objective and pytest.approx(interval.objective, rel=1e-5))
 
 
 def test_a_cap_never_lifts_the_bound():

@@ -11,7 +11,7 @@ from greenlot.models.item_at_level import ItemAtLevel, at_level
 from greenlot.models.item_numbers import ItemNumbers
 from greenlot.solvers.exact.branching import UNCUT, cut_by_ranges, cut_by_rules, halves
 from greenlot.solvers.exact.incumbent import Best, no_plan, offered, with_target
-from greenlot.solvers.exact.narrowing import narrowed, profit_beyond, root
+from greenlot.solvers.exact.narrowing import narrowed, profit_beyond, root, without_tails
 from greenlot.solvers.exact.newton import Linear
 from greenlot.solvers.exact.node_solver import LARGEST, Workspace, solve_node
 from greenlot.solvers.exact.problem import (
@@ -224,6 +224,8 @@ def _close_or_split(
     cut = cut_by_rules(item, lists, node, at, need_of(q) + at.surplus)
     # Where the plan itself is below the target, it is the multipliers that fail.
     if cut.axis == UNCUT or amount(goal, q) <= 0.0:
+        node = without_tails(item, level, node)
+        at = moved_into(node, at)
         between = cut_by_ranges(level, node, lagrangian, at, failing, branch.depth)
         cut = cut if between.axis == UNCUT else between
     if cut.axis == UNCUT:  # rounding has stopped the proof, so claim less

@@ -8,7 +8,10 @@ from greenlot.models.curves import demand, waiting
 from greenlot.models.curves.elementary import FAR, TINY, log1p, sqrt
 from greenlot.models.item_at_level import ItemAtLevel
 from greenlot.models.item_numbers import ItemNumbers
+from greenlot.solvers.exact.best_cycle import best_cycle
 from greenlot.solvers.exact.problem import (
+    SHORTAGE,
+    STOCKOUT,
     Lists,
     Node,
     Range,
@@ -18,7 +21,12 @@ from greenlot.solvers.exact.problem import (
     price_above,
     price_below,
     unit_cost,
+    with_range,
 )
+from greenlot.solvers.exact.weights import variable_profit
+
+_DOUBLINGS = 12
+_WIDEST = 1e3  # highest price over lowest. Beyond it, a time's end would be too far to help
 
 
 class Narrowed(NamedTuple):
@@ -146,6 +154,27 @@ def _times(item: ItemNumbers, level: ItemAtLevel, node: Node, fewest: float) -> 
         longest = min(longest, last * (1.0 - fill) / fill)
     first = max(node.stockout_time.low, cycle.low - longest, fill * cycle.low)
     return Range(first, last), Range(max(node.shortage_time.low, cycle.low - last), longest)
+
+
+def without_tails(item: ItemNumbers, level: ItemAtLevel, node: Node) -> Node:
+    """Less the times so long that a unit of demand loses money even at the highest price."""
+    if node.price.high > _WIDEST * node.price.low:
+        return node
+    w = variable_profit(item, level, node)
+    _, t1, x = best_cycle(level, node, w, node.price.high, 1.0)
+    for axis in (STOCKOUT, SHORTAGE):
+        ends = node.stockout_time if axis == STOCKOUT else node.shortage_time
+        peak = t1 if axis == STOCKOUT else x
+        start = peak if peak > 0.0 else t1 + x
+        for _ in range(_DOUBLINGS):
+            start *= 2.0
+            if not 0.0 < start < ends.high:
+                break
+            tail = with_range(node, axis, start, ends.high)
+            if best_cycle(level, tail, w, node.price.high, 1.0)[0] < 0.0:
+                node = with_range(node, axis, ends.low, start)
+                break
+    return node
 
 
 def profit_beyond(item: ItemNumbers, level: ItemAtLevel, node: Node, reach: float) -> float:

@@ -78,6 +78,12 @@ def objective(item: ItemNumbers, level: ItemAtLevel, node: Node, target: float) 
     )
 
 
+def variable_profit(item: ItemNumbers, level: ItemAtLevel, node: Node) -> Weights:
+    """The part of the objective that is in proportion to demand."""
+    w = objective(item, level, node, 0.0)
+    return Weights(0.0, 0.0, 0.0, w.surplus, w.served, w.spoiled, w.backlog, w.held, w.trade)
+
+
 def charged(w: Weights, more: float) -> Weights:
     """The same with its target raised by `more`."""
     t1, x = w.stockout_time - more, w.shortage_time - more
