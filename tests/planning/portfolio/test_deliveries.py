@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import greenlot as gl
-from benchmarks.deliveries import capped_shop, enumerated
+from benchmarks.deliveries import capped_shop, enumerated, shop
 from tests.support import EXAMPLES, FAULTS
 
 OFFERS, SUPPLIERS = EXAMPLES / "offers.csv", EXAMPLES / "suppliers.csv"
@@ -117,6 +117,15 @@ def test_three_caps_close_though_one_is_all_but_allotted():
     result = gl.solve_portfolio(table, **settings, gap=1e-3, time_limit=120)
     assert result.status == "optimal" and result.profit_rate == pytest.approx(127.93, rel=1e-3)
     assert result.upper_bound >= enumerated(table, settings) > 0
+
+
+def test_a_row_makes_room_for_one_that_cannot_shrink():
+    table, settings = shop(2, 1, 7087)
+    table = table.assign(
+        min_fill_rate=[0.97, None], deterioration_shape=[1, 2], max_waste_share=[None, 0.03]
+    )
+    result = gl.solve_portfolio(table, **settings, max_average_stock=58.26924, gap=1e-4)
+    assert (result.status, result.profit_rate) == ("optimal", pytest.approx(50.1579, rel=1e-4))
 
 
 def test_a_time_limit_keeps_the_best_portfolio_and_a_bound():

@@ -193,7 +193,7 @@ def test_a_coupling_constraint_may_drop_an_item():
 def test_items_with_their_own_limits(name, caps, least):
     products = read_products(path := FAULTS / f"portfolios/{name}.csv")
     result = gl.solve_portfolio(
-        path, **caps, gap=3e-4 if name in ("eight", "own_limits_200") else 1e-6
+        path, **caps, gap={"eight": 1e-5, "own_limits_200": 3e-4}.get(name, 1e-6)
     )
     check_feasible([products.item(row) for row in range(len(products.catalogue))], result)
     assert least <= result.profit_rate <= result.upper_bound

@@ -70,6 +70,14 @@ class Rounding:
         fitted = self._within(taken(kept._replace(delivery=delivery), ~is_whole), room)
         return joined(whole, taken(fitted, fitted.profit > 0))
 
+    def rounded_up(self, plans: Plans, mix: Mix) -> Plans:
+        """Each product that is mostly stocked keeps its heaviest plan, and one row makes room."""
+        kept = taken(plans, mix.weights > 0.5)
+        spare = self.problem.caps * (1 - _SPARE) - kept.usage.sum(axis=1)
+        if (spare >= 0).all():
+            return kept
+        return self._with_best_change(kept, np.maximum(kept.usage + spare[:, None], 0))
+
     def _heaviest_cycles(self, mix: Mix) -> Array:
         """For each supplier, and last a 0 for the rows with none."""
         cycles, order = (
@@ -95,13 +103,20 @@ class Rounding:
         for _ in range(
             _MOST_TOP_UPS if plans.row.size and np.isfinite(self.problem.caps).any() else 0
         ):
-            offers = self._within(plans, plans.usage + self._spare(plans)[:, None])
-            gains = np.nan_to_num(offers.profit - plans.profit)
-            if gains.max() <= 1e-9 * plans.profit.sum():
+            changed = self._with_best_change(plans, plans.usage + self._spare(plans)[:, None])
+            if changed.profit.sum() <= plans.profit.sum() * (1 + 1e-9):
                 break
-            is_best = np.arange(len(gains)) == gains.argmax()
-            plans = joined(taken(plans, ~is_best), taken(offers, is_best))
+            plans = changed
         return plans
+
+    def _with_best_change(self, plans: Plans, room: Array) -> Plans:
+        """The one row that gains most, or loses least, moves into its room. Empty if none can."""
+        offers = self._within(plans, room)
+        gains = offers.profit - plans.profit
+        if np.isnan(gains).all():
+            return Plans.none()
+        is_best = np.arange(len(gains)) == np.nanargmax(gains)
+        return joined(taken(plans, ~is_best), taken(offers, is_best))
 
     def traded(self, plans: Plans) -> Plans:
         """Rows with smooth choices trade ever smaller shares of their use among themselves."""

@@ -114,6 +114,7 @@ class _Search:
             self.root_prices = self.root_prices if self.solved else mix.prices.shared
             if not self.solved or (pricings and self._is_priced_out(node, mix)):
                 self._offer(self.rounding.from_mix(node.plans, mix))
+                self._offer(self.rounding.rounded_up(node.plans, mix))
             if pricings and self._is_priced_out(node, mix) and self._split(node, mix):
                 return
             if node.bound > self.target:
