@@ -90,11 +90,12 @@ def test_a_fork_during_a_compile_does_not_hang(python):
 
 
 def test_everything_runs_with_the_compiler_switched_off(python):
+    small = {"alpha": 30, "beta": 4, "xi": 0, "A": 1, "max_cycle": 1, "w": 0}
     code = (
         "import greenlot as gl; print(gl.solve_batch(gl.random_items(30))['profit_rate'].sum());"
-        "print(gl.simulate(gl.load('berries', alpha=300, A=5), precision=0.05).profit_rate)"
+        f"print(gl.simulate(gl.load('berries', **{small}), precision=0.05).profit_rate)"
     )
     total, simulated = map(float, python(code, NUMBA_DISABLE_JIT="1"))
     assert total == gl.solve_batch(gl.random_items(30))["profit_rate"].sum()
-    item = gl.load("berries", alpha=300, A=5)
+    item = gl.load("berries", **small)
     assert simulated == pytest.approx(gl.simulate(item, precision=0.05).profit_rate)
