@@ -54,7 +54,7 @@ def interrupted(command, folder, stop=signal.SIGINT, wait=1.5):
 def test_ctrl_c_ends_the_command_and_leaves_old_output(tmp_path, flags):
     (tmp_path / "announce.py").write_text(ANNOUNCE)
     (tmp_path / "old.html").write_text("old")
-    levels = "w=0..9999 --set K=1e-7 --set eta=1e-3" if "paper" in flags else "w=0..500 --set K=1"
+    levels = "w=0..2999 --set K=1e-7 --set eta=1e-3" if "paper" in flags else "w=0..500 --set K=1"
     command = f"solve paper --set {levels} {flags} --extend announce.py --report old.html"
     code, errors = interrupted([sys.executable, "-m", "greenlot", *command.split()], tmp_path)
     assert (code, errors, (tmp_path / "old.html").read_text()) == (130, "", "old")

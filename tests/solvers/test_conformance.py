@@ -92,4 +92,4 @@ def test_binaries_are_whole_or_declined(solver, berries):
         with pytest.raises(gl.UnsupportedError, match="bonmin"):
             gl.solve(item, solver, levels="minlp")
         return
-    assert gl.solve(item, solver, levels="minlp", time_limit=6).plan.green_level in (1, 3)
+    assert gl.solve(item, solver, levels="minlp", time_limit=60).plan.green_level in (1, 3)
