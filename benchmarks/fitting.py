@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.peer import report, run_process
-from benchmarks.till import till_lines
+from tests.support.till import till_lines
 
 FORM = "constant_elasticity"
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 import greenlot as gl
-from benchmarks.formula_kinds import combinations, sampled_plans
 from benchmarks.peer import own_proof_seconds, report
 from greenlot.files.items import EXAMPLES
 from greenlot.models.item import has_formulas
 from greenlot.models.plan import violations
+from tests.support.formula_kinds import combinations, sampled_plans
 
 LIMIT = 20.0
 

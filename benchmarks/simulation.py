@@ -8,9 +8,9 @@ import simpy
 
 import greenlot as gl
 from benchmarks.peer import median_seconds, report
-from benchmarks.stock_chain import chain_items, tuned_share
 from greenlot.experiments.comparison.random_items import random_items
 from greenlot.simulation.replicates import GROUPING_BIAS
+from tests.support.stock_chain import chain_items, tuned_share
 
 
 def simpy_shop(item, plan, level, cycles, seed=0):

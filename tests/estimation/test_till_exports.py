@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 
 import greenlot as gl
-from benchmarks.till import CURVES, till_lines
 from greenlot.estimation.demand_fit import evidence_of
 from greenlot.files.sales.lines import read_sales
 from greenlot.files.sales.roles import Roles
 from greenlot.models.closed_forms import demand_at
 from greenlot.models.item import numbers_of
+from tests.support.till import CURVES, till_lines
 
 DAILY = {"quantity": "qty", "price": "price", "date": "date", "per": "day"}
 FLAGS = [text for name, column in DAILY.items() for text in (f"--{name}", column)]

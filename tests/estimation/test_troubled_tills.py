@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 
 import greenlot as gl
-from benchmarks import troubled_tills
-from benchmarks.till import till_lines
 from greenlot.estimation.pooling import pooled
 from greenlot.files.items import read_fields
-from tests.support import FAULTS
+from tests.support import FAULTS, troubled_tills
+from tests.support.till import till_lines
 
 SALES = FAULTS / "sales"
 DAILY = {"quantity": "qty", "price": "price", "date": "date", "per": "day", "form": "linear"}

@@ -19,10 +19,10 @@ from odf import table as odf_table
 from odf.text import P
 
 import greenlot as gl
-from benchmarks.grocery import grocery_items
 from greenlot.files.products.reading import read_products
 from greenlot.files.tables import table as table_module
 from tests.support import FAULTS
+from tests.support.grocery import grocery_items
 
 TABLES = FAULTS / "tables"
 FIT = ["--price", "price", "--quantity", "sold"]

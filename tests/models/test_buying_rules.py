@@ -9,12 +9,12 @@ import pyomo.environ as pyo
 import pytest
 
 import greenlot as gl
-from benchmarks.buying import enumerated, ruled_items, scip_excess
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.plan import PLAN_FIELDS
 from greenlot.verification.recompute import point_of
 from tests.support import ROOT, case_item, constraints, decisions
+from tests.support.buying import enumerated, ruled_items, scip_excess
 
 CASES = json.loads((ROOT / "tests/data/buying.json").read_text())
 RULES = {"order_multiple": 24, "cycle_multiple": 1, "price_endings": [0.49, 0.99]}

@@ -9,11 +9,10 @@ import pytest
 from pyomo import dae, gdp, mpec
 
 import greenlot as gl
-from benchmarks import extension_kinds as kinds
-from benchmarks import extensions
-from benchmarks.grocery import grocery_items
 from greenlot.files.extensions import load_extension
-from tests.support import EXAMPLES, FAULTS, Scripted, constraints, decisions
+from tests.support import EXAMPLES, FAULTS, Scripted, constraints, decisions, extensions
+from tests.support import extension_kinds as kinds
+from tests.support.grocery import grocery_items
 
 SAMPLES = FAULTS / "extensions"
 SCIP = {"solver": "scip", "levels": "minlp", "time_limit": 15}

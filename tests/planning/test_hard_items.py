@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import greenlot as gl
-from benchmarks.grocery import grocery_items
-from benchmarks.soak import soak_catalogue
-from benchmarks.waits import unsettled_groceries
 from greenlot.files.extensions import load_extension
 from greenlot.models.catalogue import Catalogue
 from greenlot.solvers.exact import kernel
 from greenlot.solvers.exact.search import find_optima
 from tests.support import FAULTS
+from tests.support.discounts import unsettled_groceries
+from tests.support.grocery import grocery_items
+from tests.support.soak import soak_catalogue
 
 
 def sample(name, **changes):

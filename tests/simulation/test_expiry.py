@@ -6,10 +6,9 @@ import pytest
 from scipy.stats import poisson
 
 import greenlot as gl
-from benchmarks import expiry
 from greenlot.simulation.runs import Run
 from greenlot.simulation.setting import Conditions, Policy, parse_pattern
-from tests.support import EXAMPLES, FAULTS
+from tests.support import EXAMPLES, FAULTS, expiry
 
 SAMPLES = FAULTS / "simulation"
 WEEK = "1 1 1 1 1.3 1.6 0.2"

@@ -4,10 +4,10 @@ from scipy.integrate import quad
 from scipy.stats import poisson
 
 import greenlot as gl
-from benchmarks.stock_chain import CHECK_ITEM, chain_items, chain_profits, tuned_share
 from greenlot.simulation.replicates import GROUPING_BIAS
 from greenlot.simulation.runs import TALLIES, Run
 from greenlot.simulation.setting import Conditions, Policy, parse_pattern
+from tests.support.stock_chain import CHECK_ITEM, chain_items, chain_profits, tuned_share
 
 SLOW = gl.Item.from_dict(CHECK_ITEM)
 WEEK = "1 1 1 1 1.3 1.6 0"

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import greenlot as gl
-from benchmarks.grocery import grocery_items
-from benchmarks.soak import soak, soak_catalogue
 from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.curves import demand
@@ -16,6 +14,8 @@ from greenlot.solvers.exact import kernel, triangles
 from greenlot.solvers.exact.search import find_optima
 from greenlot.verification.catalogue_verdict import settle
 from tests.support import CASES, ROOT, UNLIMITED, case_item, constraints
+from tests.support.grocery import grocery_items
+from tests.support.soak import soak, soak_catalogue
 
 LIMITED = json.loads((ROOT / "tests/data/limits.json").read_text())
 
@@ -40,7 +40,7 @@ def test_the_soak_would_notice_a_bound_that_is_too_low(monkeypatch):
         optima = find_optima(catalogue)
         return optima._replace(upper_bound=optima.upper_bound * (1 - 1e-4))
 
-    monkeypatch.setattr("benchmarks.soak.find_optima", lowered)
+    monkeypatch.setattr("tests.support.soak.find_optima", lowered)
     assert soak(soak_catalogue(200, 1), 1, samples=60)[1].mean() > 0.3
 
 

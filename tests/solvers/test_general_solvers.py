@@ -8,8 +8,8 @@ import pytest
 from pyomo.common import Executable
 
 import greenlot as gl
-from benchmarks.limits import limited_items
 from tests.support import STOCK_VALUE, needs
+from tests.support.limits import limited_items
 
 
 def test_scip_proves_the_papers_example_with_its_own_bound(paper):

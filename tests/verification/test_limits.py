@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import greenlot as gl
-from benchmarks.limits import limited_items, three_ways
 from greenlot.experiments.comparison.random_items import binding_limits, random_catalogue
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS
 from greenlot.verification.exclusion import rules_out
 from tests.support import constraints, needs
+from tests.support.limits import limited_items, three_ways
 
 BINDING = {
     "min_price": 5.6,

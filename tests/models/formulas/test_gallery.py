@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 import pytest
 
 import greenlot as gl
-from benchmarks.formula_kinds import combinations, sampled_plans
-from benchmarks.grocery import grocery_items
 from greenlot.models.plan import PLAN_FIELDS, violations
+from tests.support.formula_kinds import combinations, sampled_plans
+from tests.support.grocery import grocery_items
 
 BEST = json.loads((Path(__file__).parents[2] / "data" / "formulas.json").read_text())
 

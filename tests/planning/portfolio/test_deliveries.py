@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import greenlot as gl
-from benchmarks.deliveries import capped_shop, enumerated, shop
 from tests.support import EXAMPLES, FAULTS
+from tests.support.deliveries import capped_shop, enumerated, shop
 
 OFFERS, SUPPLIERS = EXAMPLES / "offers.csv", EXAMPLES / "suppliers.csv"
 

@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import greenlot as gl
-from benchmarks.portfolio import brute_force, small_portfolio
 from greenlot.files.extensions import load_extension
 from greenlot.files.products.reading import read_products
 from greenlot.models.plan import violations
@@ -15,6 +14,7 @@ from greenlot.planning.portfolio.lagrangian import price_resources
 from greenlot.solvers.driving.runs import Outcome
 from greenlot.solvers.scip import Scip
 from tests.support import EXAMPLES, FAULTS, decisions
+from tests.support.portfolio import brute_force, small_portfolio
 
 FAMILIES = ("decaying", "fresh", "zeros", "thin")
 PRODUCTS = EXAMPLES / "products.csv"

@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 
 import greenlot as gl
-from benchmarks.extension_kinds import EXTENSIONS
-from benchmarks.grocery import grocery_items
-from benchmarks.soak import soak_catalogue
 from greenlot.expressions.lowering import Lowering
 from greenlot.expressions.terms import Term
 from greenlot.planning.solve import prepare
 from greenlot.solvers.interval.bounding import Bounding
 from greenlot.solvers.interval.claims import problems_of
 from greenlot.solvers.interval.enclosures import Enclosures, centred
+from tests.support.extension_kinds import EXTENSIONS
+from tests.support.grocery import grocery_items
+from tests.support.soak import soak_catalogue
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 TARGET, BOXES = 7.0, 60

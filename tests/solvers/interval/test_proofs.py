@@ -4,12 +4,12 @@ import pyomo.environ as pyo
 import pytest
 
 import greenlot as gl
-from benchmarks.brute_force import brute_force
-from benchmarks.extension_kinds import EXTENSIONS
-from benchmarks.grocery import grocery_items
-from benchmarks.soak import soak_catalogue
 from greenlot.files.extensions import load_extension
 from tests.support import FAULTS, ROOT, case_item, constraints, needs
+from tests.support.brute_force import brute_force
+from tests.support.extension_kinds import EXTENSIONS
+from tests.support.grocery import grocery_items
+from tests.support.soak import soak_catalogue
 
 CASES = [
     case

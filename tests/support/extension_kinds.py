@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from benchmarks.brute_force import Branch
+from tests.support.brute_force import Branch
 
 # Each takes the item's plain optimum, so that it binds. It returns the Pyomo extension and,
 # written apart from that, the branches for brute force.

@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 import greenlot as gl
-from benchmarks.grocery import grocery_items
+from tests.support.grocery import grocery_items
 
 
 def _times(model, name, factor):

@@ -1,4 +1,4 @@
-"""What several test modules share."""
+"""What several test modules share. The modules here hold seeded inputs and their oracles."""
 
 import json
 from importlib.util import find_spec
@@ -9,7 +9,7 @@ import pytest
 
 import greenlot as gl
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
 FAULTS = ROOT / "tests/data/faults"
 CASES = json.loads((ROOT / "tests/data/optima.json").read_text())
