@@ -3,6 +3,8 @@
 import gzip
 import io
 import os
+import shlex
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -312,21 +314,23 @@ def test_an_empty_control_is_named():
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and terminals")
 class TestStreams:
     def run(self, line, folder):
-        command = line.replace("greenlot", " ".join(GREENLOT))
+        """The line names no path of the checkout, which may hold any word, or a space."""
+        command = f'greenlot() {{ {shlex.join(GREENLOT)} "$@"; }}; {line}'
+        shutil.copy(TABLES / "clean.csv", folder)
         return subprocess.run(command, shell=True, cwd=folder, capture_output=True, text=True)
 
     def test_a_table_from_standard_input(self, tmp_path):
-        done = self.run(f"gzip < {TABLES}/clean.csv | greenlot batch - --out -", tmp_path)
+        done = self.run("gzip < clean.csv | greenlot batch - --out -", tmp_path)
         assert list(pd.read_csv(io.StringIO(done.stdout))["profit_rate"].round(2)) == [5621.92] * 2
 
     def test_a_full_disk_gives_one_line(self, tmp_path):
         for line in (
-            f"greenlot batch {TABLES}/clean.csv --out - >/dev/full",
-            f"ulimit -f 2; greenlot batch {TABLES}/clean.csv --out x.xlsx",
+            "greenlot batch clean.csv --out - >/dev/full",
+            "ulimit -f 2; greenlot batch clean.csv --out x.xlsx",
         ):
             done = self.run(line, tmp_path)
             errors = [line for line in done.stderr.splitlines() if not line.startswith("Solving")]
-            assert (done.returncode, len(errors), os.listdir(tmp_path)) == (2, 1, [])
+            assert (done.returncode, len(errors), os.listdir(tmp_path)) == (2, 1, ["clean.csv"])
 
     def test_a_closed_pipe_still_gets_the_page(self, tmp_path):
         done = self.run("greenlot solve berries --solver exact --report p.html | true", tmp_path)
