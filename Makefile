@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
-.PHONY: demo test lint docs benchmarks install-check
+.PHONY: demo test quick lint docs benchmarks install-check
 
 demo: .venv/.demo
 	$(BIN)/greenlot solve paper
 
 test: lint
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(PYTEST)
+
+quick: .venv/.dev
+	$(PYTEST) -m "not slow"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
