@@ -27,6 +27,7 @@ from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
 from greenlot.verification.catalogue_verdict import settle
 from greenlot.verification.result import MEANINGS, SETTLED, Result, Status, meaning_of
+from greenlot.verification.status import void_bound_note
 
 _PIECE_ROWS = 100_000  # results are handed on in pieces, so memory does not grow with the table
 _SOLVER_TASK_ROWS = 4
@@ -178,14 +179,21 @@ def _catalogue_task(
     catalogue: Catalogue, solver: SolvesCatalogues, row_seconds: float
 ) -> tuple[Mask, Columns]:
     optima = solver.solve_catalogue(catalogue, row_seconds)
-    fields, optimal, unprofitable = settle(catalogue, optima)
-    settled = optimal | unprofitable
-    found = {name: np.where(optimal, fields.get(name), np.nan)[settled] for name in PLAN_FIELDS}
-    choice = optimal[settled].astype(int)
+    fields, optimal, unprofitable, void = settle(catalogue, optima)
+    has_plan, settled = optimal | void, optimal | unprofitable | void
+    found = {name: np.where(has_plan, fields.get(name), np.nan)[settled] for name in PLAN_FIELDS}
+    status, message = texts(len(catalogue), Status.OPTIMAL.value), texts(len(catalogue))
+    status[unprofitable] = Status.UNPROFITABLE.value
+    message[unprofitable] = MEANINGS[Status.UNPROFITABLE]
+    status[void] = Status.FEASIBLE.value
+    for row in np.flatnonzero(void).tolist():
+        message[row] = void_bound_note(optima.upper_bound[row], fields.profit_rate[row])
+    # A bound that stands is below its plan by rounding at most.
+    bound = np.where(void, np.nan, np.fmax(optima.upper_bound, fields.profit_rate))
     return settled, found | {
-        "upper_bound": np.fmax(optima.upper_bound[settled], found["profit_rate"]),
-        "status": np.array([Status.UNPROFITABLE.value, Status.OPTIMAL.value], dtype=object)[choice],
-        "message": np.array([MEANINGS[Status.UNPROFITABLE], ""], dtype=object)[choice],
+        "upper_bound": bound[settled],
+        "status": status[settled],
+        "message": message[settled],
         "solver": solver.name,
     }
 

@@ -14,6 +14,7 @@ from greenlot.models.item_at_level import at_level
 from greenlot.models.item_numbers import ItemNumbers
 from greenlot.models.plan import limit_excess, multiple_excess
 from greenlot.solvers.exact.search import Optima
+from greenlot.verification.status import is_beaten, is_proven
 
 _TOLERANCE = 1e-9
 _STRETCHES = (1.0, 0.1, 10.0, 0.01, 0.3, 3.0, 1e-4, 1e3)
@@ -22,11 +23,15 @@ _PLANS_AT_ONCE = 200
 
 
 class Settled(NamedTuple):
-    """Rows that are neither optimal nor unprofitable need the full verdict, one at a time."""
+    """`void` rows have a plan that beats their bound.
+
+    Rows that are none of the three need the full verdict, one at a time.
+    """
 
     fields: PlanFields
     optimal: Mask
     unprofitable: Mask
+    void: Mask
 
 
 def keeps_limits(values: ItemNumbers, fields: PlanFields, tolerance: float = _TOLERANCE) -> Mask:
@@ -53,15 +58,17 @@ def on_price_lists(catalogue: Catalogue, prices: Array) -> Mask:
 
 
 def settle(catalogue: Catalogue, optima: Optima, gap: float = 1e-6) -> Settled:
+    """Each row's plan is recomputed, and is the witness against its bound."""
     fields = catalogue.fields(optima[:5])
-    profit = fields.profit_rate
-    optimal = keeps_limits(catalogue.compact_numbers, fields) & on_price_lists(
-        catalogue, optima.price
-    )
-    optimal &= (profit > 0) & (optima.upper_bound <= profit * (1 + gap))
-    unprofitable = optima.upper_bound <= 0
+    profit, bound = fields.profit_rate, optima.upper_bound
+    has_plan = keeps_limits(catalogue.compact_numbers, fields) & (profit > 0)
+    has_plan &= on_price_lists(catalogue, optima.price)
+    optimal = has_plan & is_proven(profit, bound, gap, fields.revenue_rate)
+    void = has_plan & ~np.isnan(bound) & is_beaten(bound, profit, fields.revenue_rate)
+    # A plan that could not be recomputed does not agree with a bound of 0.
+    unprofitable = (bound <= 0) & np.isnan(optima.price)
     unprofitable[unprofitable] = ~may_conflict(catalogue.take(np.flatnonzero(unprofitable)))
-    return Settled(fields, optimal, unprofitable)
+    return Settled(fields, optimal, unprofitable, void)
 
 
 def may_conflict(catalogue: Catalogue) -> Mask:

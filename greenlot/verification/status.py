@@ -7,7 +7,6 @@ from typing import TypeVar
 import numpy as np
 
 from greenlot.arrays import Array, Mask
-from greenlot.solvers.job import within_gap
 from greenlot.text import money
 from greenlot.verification.result import Status
 
@@ -25,6 +24,14 @@ def is_beaten(bound: Amounts, objective: Amounts, turnover: Amounts | float = 0.
     rounding = _SLIVER * np.abs(objective) + _CANCELLATION * np.abs(turnover)
     with np.errstate(invalid="ignore"):
         return ~np.asarray(objective - rounding <= bound)
+
+
+def is_proven(
+    objective: Amounts, bound: Amounts, gap: float, turnover: Amounts | float = 0.0
+) -> Mask:
+    """Whether the bound stands, and is within the gap of the plan. It serves whole tables too."""
+    is_near = bound <= objective + gap * np.abs(objective)
+    return np.asarray(is_near & ~is_beaten(bound, objective, turnover))
 
 
 def standing_bound(
@@ -71,6 +78,6 @@ def status_of(
         if bound is not None and bound <= floor:
             return Status.UNPROFITABLE
         return Status.NO_PLAN
-    if bound is not None and within_gap(objective, bound, gap):
+    if bound is not None and is_proven(objective, bound, gap, turnover):
         return Status.OPTIMAL
     return Status.LOCALLY_OPTIMAL if is_stationary() else Status.FEASIBLE
