@@ -11,7 +11,7 @@ from greenlot.files.products.reading import Products, read_products
 from greenlot.files.sales.costs import NEEDED
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.fields import find_field
-from greenlot.planning.cautions import row_cautions
+from greenlot.planning.beyond_sales import row_cautions
 from greenlot.solvers.exact.search import find_optima
 from greenlot.text import listed, plain
 
@@ -72,5 +72,5 @@ def _add_cautions(products: list[Product], read: Products) -> None:
     ):
         if fit := products[row].fit:
             products[row].notes += level_cautions(fit, eta, levels) + price_cautions(fit, price)
-    for place, note in row_cautions(read, rows, plans.price, plans.demand_rate).items():
-        products[rows[place]].notes.append(note)
+    for place, beyond in row_cautions(read, rows, plans.price, plans.demand_rate).items():
+        products[rows[place]].notes += [caution.text for caution in beyond]

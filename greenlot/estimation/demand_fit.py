@@ -19,7 +19,7 @@ from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import FieldName, finite_number
 from greenlot.models.item import Item, flatten, has_formulas, require_finite_optimum
 from greenlot.notebook import fields_of, view
-from greenlot.planning.cautions import cautions
+from greenlot.planning.beyond_sales import cautions
 from greenlot.solvers.exact.search import find_optima
 from greenlot.text import money, number, plain
 
@@ -117,8 +117,8 @@ class DemandFit:
             return notes
         plan = (one := Catalogue.of([item])).fields(find_optima(one).decisions)
         facts = {name: np.array([value]) for name, value in seen_in(self._evidence.history).items()}
-        beyond = cautions(one, plan.price, plan.demand_rate, facts)
-        return [*notes, *price_cautions(self, float(plan.price[0])), *beyond.values()]
+        beyond = cautions(one, plan.price, plan.demand_rate, facts).get(0, [])
+        return [*notes, *price_cautions(self, float(plan.price[0])), *(one.text for one in beyond)]
 
     def _repr_html_(self) -> str:
         facts: dict[str, object] = {

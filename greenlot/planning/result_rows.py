@@ -10,7 +10,7 @@ from greenlot.arrays import Indices
 from greenlot.files.products.reading import Products
 from greenlot.models.item import Item, has_formulas
 from greenlot.models.plan import PLAN_FIELDS, Plan
-from greenlot.planning.cautions import row_cautions
+from greenlot.planning.beyond_sales import row_cautions
 
 INVALID, NOT_STOCKED = "invalid", "not_stocked"
 CODE_NAMES = ("sku", "code", "id", "barcode", "ean", "upc", "plu", "article")
@@ -28,8 +28,9 @@ def result_rows(products: Products, rows: Indices, results: Mapping[str, Column]
             label = f"input_{label}"
         columns[label] = cells.iloc[span].array
     beyond = row_cautions(products, rows, results["price"], results["demand_rate"])
-    for place, caution in beyond.items():
-        results["message"][place] = f"{results['message'][place]} {caution}".strip()
+    for place, cautions in beyond.items():
+        notes = [results["message"][place], *(caution.text for caution in cautions)]
+        results["message"][place] = " ".join(notes).strip()
     for name, values in results.items():
         columns[name] = pd.array(values, dtype="str") if values.dtype == object else values
     index = pd.RangeIndex(span.start, span.stop) if products.index is None else products.index[span]

@@ -70,7 +70,10 @@ def _value(cell: ElementTree.Element) -> Any:
     text = "\n".join("".join(line.itertext()) for line in cell.findall(f"{_TEXT}p"))
     kind, stored = cell.get(f"{_OFFICE}value-type"), cell.get(f"{_OFFICE}value")
     if kind == "date":
-        day = datetime.datetime.fromisoformat(cell.get(f"{_OFFICE}date-value", ""))
+        try:
+            day = datetime.datetime.fromisoformat(cell.get(f"{_OFFICE}date-value", ""))
+        except ValueError:  # such as a barcode that is formatted as a date
+            return text or None
         return as_shown(day, "General")
     if kind == "boolean":
         return cell.get(f"{_OFFICE}boolean-value") == "true"
