@@ -10,6 +10,7 @@ from greenlot.planning.portfolio.effort import NEAR, Effort
 from greenlot.planning.portfolio.lagrangian import MOST_BRANCHED
 from greenlot.planning.portfolio.methods import searched
 from greenlot.planning.portfolio.problem import Choice, Problem
+from greenlot.verification.status import is_proven
 
 WIDER = 1.1
 _TELLING_GAP = 1e-3  # with a wider gap, a difference would say more of the search than of the cap
@@ -31,10 +32,11 @@ def compared(problem: Problem, best: Choice, bound: float, effort: Effort) -> Co
 
     def solved(other: Problem, start: Choice) -> Choice | None:
         nonlocal left
-        if effort.seconds_left <= 0:
+        if effort.is_late:
             return None
         found, left = searched(other, effort.part(1 / left, gap), start), left - 1
-        return found.best if found.bound <= found.best.total * (1 + _TELLING_GAP) else None
+        is_telling = is_proven(found.best.total, found.bound, _TELLING_GAP)
+        return found.best if is_telling and not effort.ledger.beaten else None
 
     free = solved(replace(problem, caps=np.full(3, np.inf)), best) if capped else None
     if bound > best.total * (1 + _TELLING_GAP):
@@ -50,4 +52,6 @@ def compared(problem: Problem, best: Choice, bound: float, effort: Effort) -> Co
         apart = problem.ordered_apart()
         found = solved(apart, apart.nothing())
         saves = best.total - found.total if found else None
+        if saves and abs(saves) <= effort.gap * best.total:  # no search tells these two apart
+            saves = 0.0
     return Comparisons(free.total if free else None, gains, saves)

@@ -33,16 +33,18 @@ _LARGE, _LARGE_GAP = 2000, 1e-5  # with more items, a smaller gap is not worth m
 
 
 class Priced(NamedTuple):
-    """`prices` are those that `selection` responds to, or else the dual's best."""
+    """`prices` are those that `selection` responds to, or else the dual's best. None if late."""
 
     selection: Selection
     upper_bound: float
-    prices: Array
+    prices: Array | None
 
 
 def price_resources(catalogue: Catalogue, caps: Array, effort: Effort) -> Priced:
     """Pricing leaves a gap in a small catalogue, which is for branching to close."""
     alone, bound = respond_within(catalogue, FREE, effort, caps)
+    if effort.is_late:  # some rows may not have been reached
+        return Priced(alone if alone.fits(caps) else Selection.nothing(len(catalogue)), bound, None)
     search = _Search(catalogue, caps, alone, bound, effort)
     gap = max(effort.gap, _LARGE_GAP) if len(catalogue) > _LARGE else effort.gap
     with contextlib.suppress(TimeoutError), doing("Pricing the caps") as search.step:
@@ -93,7 +95,7 @@ class _Search:
 
     def _check_time(self) -> None:
         self.step.update(gap=self.bound / self.best.total - 1 if self.best.total else None)
-        if self.effort.seconds_left <= 0:
+        if self.effort.is_late:
             raise TimeoutError
 
     def _slack(self, selection: Selection) -> Array:

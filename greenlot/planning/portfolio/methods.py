@@ -1,6 +1,6 @@
 """The two ways to solve a portfolio, and the verdict that they share."""
 
-import time
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,9 +10,11 @@ import numpy as np
 from greenlot.arrays import Array
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.algebraic.editing.extension import Extension
+from greenlot.models.catalogue import Catalogue
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item
 from greenlot.models.resources import RESOURCES
+from greenlot.planning.portfolio.branching.first_plan import first_plan
 from greenlot.planning.portfolio.branching.search import Searched, branch_and_price
 from greenlot.planning.portfolio.effort import NEAR, Effort
 from greenlot.planning.portfolio.lagrangian import MOST_BRANCHED, price_resources
@@ -26,10 +28,11 @@ from greenlot.solvers.driving.runs import RunsPrograms
 from greenlot.solvers.registry import get_solver
 from greenlot.text import money
 from greenlot.verification.result import SETTLED, Status
+from greenlot.verification.status import is_beaten, standing_bound, status_of, void_bound_note
 
 MAX_JOINT_ITEMS = 200
 _MOST_PRICED_TOGETHER = 30
-_PRICING_SECONDS = 6.0  # for the first guess and the bound of the Pyomo route
+_PRICING_SHARE = 0.3  # of the effort, for the first guess and the bound of the Pyomo route
 
 
 @dataclass(frozen=True)
@@ -46,35 +49,33 @@ class Solved:
     choice: Choice | None = None
 
 
-def _status(
-    objective: float, stocked: bool, bound: float | None, gap: float, stationary: bool
-) -> Status:
-    if bound is not None and bound <= objective + gap * abs(objective):
-        return Status.OPTIMAL if stocked else Status.UNPROFITABLE
-    if not stocked:
-        return Status.NO_PLAN
-    return Status.LOCALLY_OPTIMAL if stationary else Status.FEASIBLE
-
-
 def searched(problem: Problem, effort: Effort, start: Choice) -> Searched:
-    """`start` is the portfolio to beat."""
+    """`start` is the portfolio to beat. The bound is the searches' own, and may be beaten."""
+    bound = math.inf
+    if start.total == 0:
+        start, bound = first_plan(problem, effort, FREE)
+        if effort.is_late:
+            return Searched(start, bound, None)
     if problem.has_only_caps:
         priced = price_resources(problem.catalogue, problem.caps, effort)
         found = Choice(priced.selection, start.delivery_cycles, priced.selection.total)
-        start, prices, bound = (
-            max(found, start, key=lambda one: one.total),
-            priced.prices,
-            priced.upper_bound,
-        )
+        start, bound, prices = _better(found, start), min(bound, priced.upper_bound), priced.prices
         if len(problem) > MOST_BRANCHED or effort.is_spent(start.total, bound):
-            return Searched(start, max(bound, start.total), prices)
+            return Searched(start, bound, prices)
     else:
-        prices, bound = _guessed_prices(problem, effort), np.inf
-    branched = branch_and_price(problem, effort, prices, start)
-    return branched._replace(bound=max(min(bound, branched.bound), branched.best.total))
+        prices = _guessed_prices(problem, effort)
+        if prices is not None and prices.any():
+            found, priced_bound = first_plan(problem, effort, prices)
+            start, bound = _better(found, start), min(bound, priced_bound)
+    branched = branch_and_price(problem, effort, FREE if prices is None else prices, start)
+    return branched._replace(bound=min(bound, branched.bound))
 
 
-def _guessed_prices(problem: Problem, effort: Effort) -> Array:
+def _better(first: Choice, second: Choice) -> Choice:
+    return first if first.total >= second.total else second
+
+
+def _guessed_prices(problem: Problem, effort: Effort) -> Array | None:
     """Those at which one offer of each product, with free deliveries, would keep the caps."""
     if not np.isfinite(problem.caps).any():
         return FREE
@@ -82,18 +83,35 @@ def _guessed_prices(problem: Problem, effort: Effort) -> Array:
     return price_resources(offers, problem.caps, effort.part(0.2, gap=1.0)).prices
 
 
+def _challenged(
+    bound: float, objective: float | None, turnover: float, effort: Effort
+) -> tuple[float | None, list[str]]:
+    """greenlot's own bound if no plan has beaten it or any part of it, and else a note."""
+    beaten = effort.ledger.beaten
+    if objective is not None and is_beaten(bound, objective, turnover):
+        beaten = bound, objective
+    if beaten:
+        return None, [void_bound_note(*beaten)]
+    return standing_bound(bound, objective, turnover), []
+
+
+def _turnover(selection: Selection) -> float:
+    return float(np.abs(selection.profit).sum() + selection.usage[0].sum())
+
+
 def by_prices(problem: Problem, effort: Effort) -> Solved:
-    best, bound, prices = searched(problem, effort, problem.nothing())
-    selection, notes = best.selection, []
-    status = _status(best.total, bool(selection.stocked.any()), bound, effort.gap, False)
-    own: Array | None = prices
-    if selection.stocked.sum() <= _MOST_PRICED_TOGETHER:
-        own = marginal_prices(problem.at_cycles_of(selection), selection, problem.caps)
-    if own is None:
-        notes.append("The caps have no shadow prices at this plan, since it is not stationary.")
-    if status not in SETTLED:
+    best, claimed, prices = searched(problem, effort, problem.nothing())
+    selection, turnover = best.selection, _turnover(best.selection)
+    bound, notes = _challenged(claimed, best.total, turnover, effort)
+    objective = best.total if selection.stocked.any() else None
+    status = status_of(objective, bound, gap=effort.gap, turnover=turnover)
+    if status not in SETTLED and not notes:
         notes.append("The search stopped with its gap open. A longer --time-limit may close it.")
-    named = zip(RESOURCES, problem.caps, () if own is None else own.tolist(), strict=False)
+    if selection.stocked.sum() <= _MOST_PRICED_TOGETHER:
+        prices = marginal_prices(problem.at_cycles_of(selection), selection, problem.caps)
+    if prices is None and np.isfinite(problem.caps).any():
+        notes.append("The caps have no shadow prices at this plan, since it is not stationary.")
+    named = zip(RESOURCES, problem.caps, () if prices is None else prices.tolist(), strict=False)
     capped = {name: price for name, cap, price in named if cap < np.inf}
     return Solved(status, "lagrangian", selection, best.total, bound, capped, notes, choice=best)
 
@@ -101,11 +119,10 @@ def by_prices(problem: Problem, effort: Effort) -> Solved:
 def as_one_model(
     items: list[Item],
     caps: Array,
-    gap: float,
+    effort: Effort,
     solver: str | None,
     formulation: str | None,
     extend: Extension | None,
-    time_limit: float | None,
     options: Mapping[str, Any],
 ) -> Solved:
     from greenlot.planning.portfolio.joint_model import JointModel
@@ -123,51 +140,56 @@ def as_one_model(
         )
     formulation = check_formulation(formulation or chosen.abilities.formulation or "ratio")
     with solving_turn():
-        deadline = time.perf_counter() + (time_limit or SEARCH_TIME_LIMIT)
+        apart = Problem.of_caps(Catalogue.of(items), caps)
+        priced = searched(apart, effort.part(_PRICING_SHARE, NEAR), apart.nothing())
+        guess, gap = priced.best.selection, effort.gap
         joint = JointModel(items, caps, formulation, extend)
-        apart = Problem.of_caps(joint.catalogue, caps)
-        share = min(0.4, _PRICING_SECONDS / (time_limit or SEARCH_TIME_LIMIT))
-        priced = searched(apart, Effort(gap, deadline).part(share, NEAR), apart.nothing())
-        guess = priced.best.selection
-        seconds = 0.75 * (deadline - time.perf_counter())
+        # Another solver's work cannot be counted from here, and its search may never end.
+        seconds = 0.75 * (effort.seconds_left if effort.deadline < math.inf else SEARCH_TIME_LIMIT)
         found, outcome = joint.search(
             chosen.runner(options, gap), guess, seconds, chosen.abilities.proves_global
         )
         # A local search misses choices, and a global one is often cut short.
         own = [found.selection] if found else []
-        best = improve(
-            joint,
-            found,
-            [*own, guess],
-            deadline=deadline,
-        )
+        best = improve(joint, found, [*own, guess], effort.deadline)
         conditions = joint.conditions(best) if best else None
 
     notes = [f"The solver's own word: {outcome.message}."]
     if best and best.objective > (found.objective if found else 0.0) * (1 + gap):
         earned = money(found.objective) if found else "nothing"
         notes.append(f"Its own plan earned {earned}. A search of nearby choices found this one.")
-    bounds = [] if joint.may_raise_profit else [priced.bound]
+    objective = best.objective if best else None
+    turnover = _turnover(best.selection) if best else 0.0
+    bounds = []
+    if not joint.may_raise_profit:
+        ours, remarks = _challenged(priced.bound, objective, turnover, effort)
+        bounds.append(ours)
+        notes += remarks
     if outcome.bound is not None and not joint.boxes_are_valid:
         notes.append(
             "The solver searched a guessed range of cycles, so its bound is not used. "
             "Give every item min_cycle and max_cycle to get a proof."
         )
     elif outcome.bound is not None:
-        if best and outcome.bound < best.objective - gap * abs(best.objective):
+        bounds.append(standing_bound(outcome.bound, objective, turnover))
+        if best and is_beaten(outcome.bound, best.objective, turnover):
             notes.append(
                 f"The bound of {chosen.name} is below a feasible portfolio, so is not used."
             )
-        else:
-            bounds.append(outcome.bound)
-    bound = min(bounds, default=None)
+    bound = min((one for one in bounds if one is not None), default=None)
     if best is None or conditions is None:
-        if bound == -np.inf:
-            return Solved(Status.INFEASIBLE, chosen.name, None, None, None, {}, notes)
-        return Solved(Status.NO_PLAN, chosen.name, None, None, bound, {}, notes)
-    bound = None if bound is None else max(bound, best.objective)
-    stationary = conditions.stationary and outcome.termination != "stopped"
-    status = _status(best.objective, bool(best.selection.stocked.any()), bound, gap, stationary)
+        # An extension may rule out stocking nothing, so no bound shows that to be best.
+        status = status_of(None, None, gap=gap, has_conflict=bound == -math.inf)
+        bound = None if status == Status.INFEASIBLE else bound
+        return Solved(status, chosen.name, None, None, bound, {}, notes)
+    status = status_of(
+        objective if best.selection.stocked.any() else None,
+        bound,
+        gap=gap,
+        floor=best.objective + gap * abs(best.objective),
+        turnover=turnover,
+        is_stationary=lambda: conditions.stationary and outcome.termination != "stopped",
+    )
     prices = {name: 0.0 for name, cap in zip(RESOURCES, caps, strict=True) if cap < np.inf}
     prices = prices | dict(conditions.shadow_prices) if conditions.gives_prices else {}
     return Solved(

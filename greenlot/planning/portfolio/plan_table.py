@@ -21,7 +21,6 @@ from greenlot.planning.result_rows import (
     texts,
 )
 from greenlot.planning.solve import SEARCH_TIME_LIMIT
-from greenlot.solvers.exact.search import find_optima
 from greenlot.solvers.job import Job
 from greenlot.text import listed
 from greenlot.verification.catalogue_verdict import may_conflict
@@ -69,9 +68,9 @@ def _reasons(problem: Problem, stocked: Mask, effort: Effort) -> tuple[Column, C
     message = texts(len(idle), "Not stocked: no plan for it was found that adds to the total.")
     has_rival = np.isin(problem.product_of[~stocked], problem.product_of[stocked])
     message[has_rival] = "Not stocked: another offer of this product is."
-    alone = find_optima(idle, seconds=max(effort.seconds_left, _OVERTIME))
-    hopeless = alone.upper_bound <= 0
-    unsettled = np.isnan(alone.profit) & ~hopeless
+    alone = effort.part(1, least_seconds=_OVERTIME).optima(idle)
+    hopeless = (alone.upper_bound <= 0) & np.isnan(alone.profit)
+    unsettled = np.isnan(alone.profit) & ~hopeless & ~has_rival
     status[unsettled], message[unsettled] = Status.NO_PLAN.value, MEANINGS[Status.NO_PLAN]
     status[hopeless], message[hopeless] = Status.UNPROFITABLE.value, MEANINGS[Status.UNPROFITABLE]
     doubtful = np.flatnonzero(hopeless)

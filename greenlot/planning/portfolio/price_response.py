@@ -4,10 +4,9 @@ import numpy as np
 
 from greenlot.arrays import Array, Num
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.resources import with_own_caps, with_resource_prices
+from greenlot.models.resources import usage, with_own_caps, with_resource_prices
 from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.selection import Selection
-from greenlot.solvers.exact.search import find_optima
 
 FREE = np.zeros(3)
 
@@ -22,8 +21,12 @@ def respond(
     changes = with_resource_prices(catalogue.numbers, *prices)
     if caps is not None:
         changes |= with_own_caps(catalogue.numbers, *caps)
-    optima = find_optima(catalogue.with_values(changes), seconds=effort.seconds_left)
-    return Selection.of(catalogue, optima.decisions), optima.upper_bound
+    optima = effort.optima(catalogue.with_values(changes))
+    fields = catalogue.fields(optima.decisions)
+    uses = usage(catalogue.compact_numbers, fields)
+    paid = sum(price * used for price, used in zip(prices, uses, strict=True))
+    bounds = effort.challenged(optima.upper_bound, fields, paid)
+    return Selection.of(catalogue, optima.decisions, fields), bounds
 
 
 def respond_within(

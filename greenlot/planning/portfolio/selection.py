@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
+from greenlot.models.arithmetic import PlanFields
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.resources import usage
 from greenlot.verification.catalogue_verdict import keeps_limits, on_price_lists
@@ -24,9 +25,11 @@ class Selection(NamedTuple):
     usage: Array
 
     @classmethod
-    def of(cls, catalogue: Catalogue, decisions: Array) -> "Selection":
-        """A plan that breaks its item's own limits is dropped."""
-        v, fields = catalogue.compact_numbers, catalogue.fields(decisions)
+    def of(
+        cls, catalogue: Catalogue, decisions: Array, fields: PlanFields | None = None
+    ) -> "Selection":
+        """A plan that breaks its item's own limits is dropped. `fields` spares recomputing them."""
+        v, fields = catalogue.compact_numbers, fields or catalogue.fields(decisions)
         kept = keeps_limits(v, fields, _ITEM_TOLERANCE) & (fields.demand_rate > 0)
         kept &= on_price_lists(catalogue, decisions[1])
         used = np.where(kept, usage(v, fields), 0.0)

@@ -22,7 +22,7 @@ from greenlot.models.resources import RESOURCES, USAGE_NAMES
 from greenlot.notebook import fields_of, view
 from greenlot.planning.portfolio import methods
 from greenlot.planning.portfolio.comparisons import Comparisons, compared
-from greenlot.planning.portfolio.effort import Effort
+from greenlot.planning.portfolio.effort import ALLOWANCE, Effort
 from greenlot.planning.portfolio.plan_table import plan_table, supplier_rows
 from greenlot.planning.portfolio.problem import Problem
 from greenlot.planning.result_rows import item_names
@@ -31,8 +31,8 @@ from greenlot.text import counted, listed
 from greenlot.verification.result import MEANINGS, Status
 
 MAX_ITEMS, MAX_OFFERS = 1_000_000, 20_000
-_MAIN_SHARE = 0.9  # of a time limit. The rest is for the comparisons
-_COMPARING_SECONDS = 8.0
+_MAIN_SHARE = 0.9  # of the allowance of work, or of a time limit
+_COMPARING_ALLOWANCE = 0.55 * ALLOWANCE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class PortfolioResult:
     `profit_rate` is net of deliveries, and `objective` adds an extension's terms to it.
     `uncapped_profit` is the best with no caps, and `cap_gains` what 10% more of each would add.
     `sharing_saves` is the gain over ordering each product apart. Those three are left out unless
-    their own searches end within 0.1% of a bound.
+    their own searches end within 0.1% of a bound. `seconds` is the time of the whole call.
     """
 
     status: Status
@@ -63,6 +63,7 @@ class PortfolioResult:
     uncapped_profit: float | None = None
     cap_gains: Mapping[str, float] = field(default_factory=dict)
     sharing_saves: float | None = None
+    seconds: float = 0.0
 
     @property
     def gap(self) -> float | None:
@@ -120,7 +121,7 @@ def solve_portfolio(
     limits = {name: positive(name, cap) for name, cap in given if cap is not None}
     caps, gap = np.array([limits.get(name, math.inf) for name in RESOURCES]), positive("gap", gap)
     seconds = None if time_limit is None else positive("time_limit", time_limit)
-    effort = Effort(gap, time.perf_counter() + (seconds or math.inf))
+    started, effort = time.perf_counter(), Effort.within(gap, seconds)
     products = read_products(items, table_options)
     for item in products.with_formulas.values():
         refuse_formulas(item, "portfolio", "Solve it alone, or with batch.")
@@ -133,12 +134,8 @@ def solve_portfolio(
         solved = methods.by_prices(problem, effort.part(_MAIN_SHARE))
         if solved.choice and solved.upper_bound is not None:
             with doing("Comparing"):
-                others = compared(
-                    problem,
-                    solved.choice,
-                    solved.upper_bound,
-                    effort.part(0.9, patience=_COMPARING_SECONDS),
-                )
+                rest = replace(effort, allowance=_COMPARING_ALLOWANCE).part(0.9)
+                others = compared(problem, solved.choice, solved.upper_bound, rest)
     elif suppliers is not None or one_of is not None:
         raise UnsupportedError(
             "the Pyomo route takes neither suppliers nor one_of. Leave out the solver and the "
@@ -147,7 +144,7 @@ def solve_portfolio(
     else:
         chosen = [products.item(row) for row in rows.tolist()]
         solved = methods.as_one_model(
-            chosen, caps, gap, solver, formulation, extend, seconds, options or {}
+            chosen, caps, effort, solver, formulation, extend, options or {}
         )
     plans = plan_table(
         products, rows, problem, solved, effort, with_deliveries=suppliers is not None
@@ -181,6 +178,7 @@ def solve_portfolio(
         uncapped_profit=others.uncapped_profit,
         cap_gains=others.cap_gains or {},
         sharing_saves=others.sharing_saves,
+        seconds=time.perf_counter() - started,
     )
 
 

@@ -97,6 +97,7 @@ def solve_items(
     watch: Watch,
     out: Sequence[MutableSequence[float]],
 ) -> None:
+    """Each line of `out` gets the fields of `Best`, and then the number of nodes solved."""
     if len(items) == 0:
         return
     # One entry each, from which Numba learns their types.
@@ -115,9 +116,10 @@ def solve_items(
             at.discount_count,
         )
         offer = levels[at.first_level : at.first_level + at.level_count]
-        best = _solve_item(items[row], offer, lists, budget * len(offer), watch, work, tree)
+        best, solved = _solve_item(items[row], offer, lists, budget * len(offer), watch, work, tree)
         for column in range(len(best)):
             out[row][column] = best[column]
+        out[row][len(best)] = solved
 
 
 def _solve_item(
@@ -128,7 +130,7 @@ def _solve_item(
     watch: Watch,
     work: Workspace,
     tree: Tree,
-) -> Best:
+) -> tuple[Best, int]:
     """First each root, from the most promising on. Then always the node with the highest bound."""
     favourite, reach = _plant(item, offer, lists, tree)
     for slot in range(len(work.multipliers)):
@@ -178,7 +180,7 @@ def _solve_item(
         if margin > 0.0:
             solved_branch = Branch(node, branch.level, bound, branch.depth, near, markup)
             best = _close_or_split(item, lists, solved_branch, best, work, tree)
-    return best
+    return best, solved
 
 
 def _plant(

@@ -36,6 +36,7 @@ _CHUNK = 16_384  # pairs for one call of the compiled kernel, between which Ctrl
 _SECONDS_PER_LEVEL = 3e-5  # interpreted, at the very least
 _FEW_LEVELS = 12
 _FIRST_NODES = 100
+_OVERTIME = 0.1  # seconds past a deadline in which the interpreter still gives rows a rough bound
 _COMPILED_NODES_PER_SECOND = 5000  # on a slow machine
 _NUMBERS = np.dtype([(name, np.float64) for name in ItemNumbers._fields])
 _PLACES = np.dtype([(name, np.int64) for name in Places._fields])
@@ -43,7 +44,7 @@ _PLACES = np.dtype([(name, np.int64) for name in Places._fields])
 
 def _no_work() -> tuple[object, ...]:
     none, flag = np.zeros(0), np.zeros(1, dtype=bool)
-    return np.zeros(0, _NUMBERS), np.zeros(0, _PLACES), none, none, 0, flag, np.zeros((0, 7))
+    return np.zeros(0, _NUMBERS), np.zeros(0, _PLACES), none, none, 0, flag, np.zeros((0, 8))
 
 
 KERNEL = Compilable(
@@ -90,6 +91,10 @@ class Optima(NamedTuple):
         self.upper_bound[rows] = np.fmin(self.upper_bound[rows], other.upper_bound)
 
 
+_PROFIT, _NODES = Optima._fields.index("profit"), len(Optima._fields)  # the kernel's columns
+_UNSOLVED = (*incumbent.no_plan()[:-1], math.inf, 0.0)
+
+
 def find_optima(
     catalogue: Catalogue,
     *,
@@ -97,6 +102,7 @@ def find_optima(
     row_seconds: float = math.inf,
     compiled: bool | None = None,
     budget: int = kernel.NODE_BUDGET,
+    count_nodes: Callable[[int], None] = lambda nodes: None,
 ) -> Optima:
     """At a time limit, an item keeps its best plan and its bound so far.
 
@@ -105,7 +111,10 @@ def find_optima(
     deadline = time.perf_counter() + seconds
 
     def search(some: Catalogue, nodes: int) -> Optima:
-        return _Search(some, nodes, deadline, row_seconds).finish(compiled)
+        one = _Search(some, nodes, deadline, row_seconds)
+        optima = one.finish(compiled)
+        count_nodes(int(one.found[:, _NODES].sum()))
+        return optima
 
     # One hard item must not take the time that the others need for their first plans.
     is_shared = seconds < math.inf and len(catalogue) > 1 and budget > _FIRST_NODES
@@ -137,7 +146,7 @@ class _Search:
         self.catalogue, self.budget = catalogue, budget
         self.deadline, self.row_seconds = deadline, row_seconds
         self.levels, self.done = np.array(catalogue.levels, dtype=float), 0
-        self.found = np.full((len(catalogue), len(Optima._fields)), np.nan)
+        self.found = np.full((len(catalogue), len(_UNSOLVED)), np.nan)
         numbers, places = [0.0, 0.0], []
         for lists in catalogue.lists:
             # Where no listed price has a listed ending, one that no item can sell at stands in.
@@ -159,7 +168,7 @@ class _Search:
                 self._interpret(may_compile=compiled is None)
             if self.done < len(self.catalogue):
                 self._run(KERNEL.compiled())
-        found = Optima(*self.found.T.copy())
+        found = Optima(*self.found.T[:_NODES].copy())
         found.profit[np.isnan(found.price)] = np.nan
         return found
 
@@ -192,17 +201,20 @@ class _Search:
             return is_left
 
         while self.done < count:
+            if self.done and time.perf_counter() > self.deadline + _OVERTIME:
+                self.found[self.done :], self.done = _UNSOLVED, count
+                return
             rows = slice(self.done, self.done + 64)
             pairs = zip(self._table(rows).tolist(), self.places[rows].tolist(), strict=True)
             for values, places in pairs:
-                row_started, out = time.perf_counter(), [[0.0] * len(Optima._fields)]
+                row_started, out = time.perf_counter(), [list(_UNSOLVED)]
                 try:
                     item, at = ItemNumbers(*values), Places(*places)
                     kernel.solve_items([item], [at], levels, numbers, self.budget, watch, out)
                 except ArithmeticError:  # Python raises on extreme data where machines give inf
                     if may_compile and KERNEL.pays(math.inf, self.deadline - row_started):
                         return
-                    out = [[*incumbent.no_plan()[:-1], math.inf]]
+                    out = [list(_UNSOLVED)]
                 finally:
                     _interpreted_seconds += time.perf_counter() - row_started
                 self.found[self.done] = out[0]
@@ -236,5 +248,6 @@ class _Search:
             timer.cancel()
             if pool:
                 pool.shutdown(cancel_futures=True)
-        if was_stopped and begun[-2] > self.found[first, -2]:  # the interpreter had got further
+        # The interpreter may have got further with the row that it handed over.
+        if was_stopped and begun[_PROFIT] > self.found[first, _PROFIT]:
             self.found[first] = begun

@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from greenlot.arrays import Array, Indices, Num
 from greenlot.planning.portfolio.branching.nodes import Node, Prices
+from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.problem import Problem
 
 _DENSE = 30_000  # entries, below which SciPy hands a dense matrix on sooner
@@ -102,10 +103,12 @@ class Master:
         matrix = sparse.coo_array((values, (rows, columns)), (len(ends), self.size + 1))
         return matrix.toarray() if len(ends) * self.size < _DENSE else matrix, ends
 
-    def mixed(self) -> Mix | None:
-        """None if HiGHS fails. One idle variable keeps the program from being empty."""
+    def mixed(self, effort: Effort) -> Mix | None:
+        """None if HiGHS fails or is late. One idle variable keeps the program from being empty."""
         costs, count = np.append(-self.gains / self.unit, 0), len(self.node.plans.row)
-        found = linprog(costs, *self._matrix(), options={"presolve": False})
+        effort.count_program(sum(len(rows) for rows, _, _ in self._entries))
+        options = {"presolve": False, "time_limit": max(effort.seconds_left, 0.0)}
+        found = linprog(costs, *self._matrix(), options=options)
         if not found.success:
             return None
         duals = np.maximum(-found.ineqlin.marginals, 0) * self.unit

@@ -95,6 +95,21 @@ class Node:
     plans: Plans
     bound: float
 
+    @classmethod
+    def root(cls, problem: Problem) -> "Node":
+        """With no limits of its own, and as yet no slots."""
+        none, shape = np.zeros(0), (3, problem.product_count)
+        return cls(
+            Slots(none.astype(np.intp), none, none, none, none),
+            low=np.zeros((5, len(problem))),
+            high=np.full((5, len(problem)), np.inf),
+            floor=np.zeros(shape),
+            ceiling=np.full(shape, np.inf),
+            must_deliver=np.zeros(len(problem.suppliers.names), dtype=bool),
+            plans=Plans.none(),
+            bound=np.inf,
+        )
+
     def room(self, caps: Array) -> Array:
         """The most that each product can use, given the floors of the others."""
         left = (caps - self.floor.sum(axis=1))[:, None] + self.floor

@@ -4,7 +4,6 @@ With the caps and the products' places priced, each supplier stands alone. It ea
 cell does, and cells are split until a real schedule comes near that.
 """
 
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from greenlot.planning.portfolio.branching.nodes import (
     taken,
 )
 from greenlot.planning.portfolio.branching.responses import Responder, SlotValues
+from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.problem import Problem
 
 _MOST_SPLITS = 40
@@ -138,11 +138,13 @@ class _Tally:
 
 
 def priced(
-    problem: Problem, node: Node, prices: Prices, target: float, tolerance: float, deadline: float
+    problem: Problem, node: Node, prices: Prices, target: float, tolerance: float, effort: Effort
 ) -> Priced:
     """`tolerance` is how far the bound may stay above what real schedules earn at these prices."""
-    responder, left_out = Responder(problem, node, prices.own, deadline), -np.inf
+    responder, left_out = Responder(problem, node, prices.own, effort), -np.inf
     values, each = responder.slot_values(node.slots), tolerance / max(len(node.must_deliver), 1)
+    if effort.is_late:  # some slots may have no bound
+        return Priced(node, left_out)
     for splits in range(_MOST_SPLITS + 1):
         tally = _Tally(problem, node, prices, values)
         if tally.bound <= target:
@@ -153,13 +155,16 @@ def priced(
             is_kept &= values.bound.max(axis=0) > 0
         left_out = max(left_out, bounds[bounds <= target].max(initial=-np.inf))
         is_open = tally.open_cells(each)
-        if not is_open.any() or splits == _MOST_SPLITS or time.perf_counter() > deadline:
+        if not is_open.any() or splits == _MOST_SPLITS or effort.is_exhausted:
             break
         stays, parts = tally.split(is_open, is_kept)
         if not parts.row.size:
             break
+        values_of_parts = responder.slot_values(parts)
+        if effort.is_late:
+            break
         node = replace(node, slots=joined(taken(node.slots, stays), parts))
-        values = joined(taken(values, stays), responder.slot_values(parts))
+        values = joined(taken(values, stays), values_of_parts)
     plans, bound = joined(node.plans, tally.best_plans()), min(node.bound, tally.bound)
     node = replace(node, slots=taken(node.slots, is_kept), plans=plans, bound=bound)
     return Priced(node.with_own_plans(problem), left_out)

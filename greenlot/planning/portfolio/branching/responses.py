@@ -1,6 +1,5 @@
 """What rows do at given prices, within a node's limits. `exact` proves each response."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,11 +19,10 @@ from greenlot.planning.portfolio.branching.nodes import (
     Slots,
     taken,
 )
+from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.problem import Problem
-from greenlot.solvers.exact.search import KERNEL, find_optima
 
 _NODE_BUDGET = 300
-_BRIEF = 1000  # rows, which machine code solves in less time than it is worth to watch a clock
 _SHARES = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.999])
 _SAME_CYCLE = 1e-10  # relative
 
@@ -60,7 +58,7 @@ class Responder:
     problem: Problem
     node: Node
     prices: Array
-    deadline: float
+    effort: Effort
 
     def cycle_limits(self, rows: Indices) -> tuple[Array, Array]:
         own = self.problem.catalogue.numbers
@@ -100,13 +98,14 @@ class Responder:
                 "max_order": np.minimum(own.max_order, high[ORDER]),
             }
         )
-        found = self._solved(rows, items, priced)
+        charges = charge + np.zeros(len(rows))
+        found = self._solved(rows, items, priced, charges)
         # Few rows come near what a cap leaves them, so the others are spared its cost.
         room = np.minimum(self.node.room(self.problem.caps)[:, products], ceiling)
         if (over := np.flatnonzero((found.plans.usage > room * (1 + 1e-9)).any(axis=0))).size:
             some = priced.take(over)
             capped = some.with_values(with_own_caps(some.numbers, *room[:, over]))
-            again = self._solved(rows[over], items.take(over), capped)
+            again = self._solved(rows[over], items.take(over), capped, charges[over])
             for ours, theirs in zip(
                 (*found.plans, *found[1:]), (*again.plans, *again[1:]), strict=True
             ):
@@ -138,16 +137,18 @@ class Responder:
         counts = np.bincount(owner[kept], minlength=len(rows))
         return replace(items, levels=items.levels[kept], level_counts=counts)
 
-    def _solved(self, rows: Indices, items: Catalogue, priced: Catalogue) -> Response:
-        seconds = self.deadline - time.perf_counter()
-        if seconds > 0 and KERNEL.is_loaded and len(rows) <= _BRIEF:
-            seconds = np.inf
-        optima = find_optima(priced, seconds=seconds, budget=_NODE_BUDGET)
+    def _solved(
+        self, rows: Indices, items: Catalogue, priced: Catalogue, charges: Array
+    ) -> Response:
+        optima = self.effort.optima(priced, _NODE_BUDGET)
         fields = items.fields(optima.decisions)
         used, profit = np.nan_to_num(usage(items.numbers, fields)), fields.profit_rate
         order = np.array(fields.order_quantity)
         plans = Plans(rows.copy(), np.zeros(len(rows)), optima.decisions, order, profit, used)
-        return Response(plans, np.nan_to_num(optima.profit), optima.upper_bound)
+        prices = self.prices[:, self.problem.product_of[rows]]
+        paid = (prices * used).sum(axis=0) + charges / optima.cycle_time
+        bounds = self.effort.challenged(optima.upper_bound, fields, paid)
+        return Response(plans, np.nan_to_num(optima.profit), bounds)
 
     def slot_values(self, slots: Slots) -> SlotValues:
         count, is_single = len(slots.row), (slots.first == slots.last) & (slots.longest < np.inf)

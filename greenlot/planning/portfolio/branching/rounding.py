@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import linprog
 
-from greenlot.arrays import Array, Num
+from greenlot.arrays import Array, Indices, Num
 from greenlot.planning.portfolio.branching.knapsack import best_combination
 from greenlot.planning.portfolio.branching.master import Mix
 from greenlot.planning.portfolio.branching.nodes import CYCLE, LEVEL, Node, Plans, joined, taken
 from greenlot.planning.portfolio.branching.responses import Responder
+from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.price_response import FREE
 from greenlot.planning.portfolio.problem import Choice, Problem
 
@@ -19,13 +21,20 @@ _MOST_TOP_UPS = 4
 _FIRST_TRADE, _LAST_TRADE, _MOST_TRADES = 0.05, 2e-4, 16
 
 
+def _owners(rows: Indices, menu_rows: Indices) -> sparse.csr_array:
+    """A matrix with a line for each of `rows`, and a 1 under each of its plans on the menu."""
+    order, plans = np.argsort(rows), np.arange(len(menu_rows))
+    lines = order[np.searchsorted(rows[order], menu_rows)]
+    return sparse.csr_array((np.ones(len(plans)), (lines, plans)), (len(rows), len(plans)))
+
+
 @dataclass(frozen=True)
 class Rounding:
     """`root` is the node with no limits of its own."""
 
     problem: Problem
     root: Node
-    deadline: float
+    effort: Effort
 
     def total(self, plans: Plans) -> float:
         return float(
@@ -129,13 +138,19 @@ class Rounding:
         menu, prices = free, np.zeros(3)
         share = _FIRST_TRADE
         for _ in range(_MOST_TRADES if count > 1 and is_capped.any() else 0):
+            if self.effort.is_exhausted:
+                break
             ceilings = (free.usage[:, owner] + 1e-300) * (1 + share * moves[:, move])
             near = self._within(taken(free, owner), ceilings)
             wished = self._within(free, np.inf, prices)
             menu = joined(menu, taken(wished, wished.decisions[LEVEL] == free.decisions[LEVEL]))
             menu = joined(menu, taken(near, near.decisions[LEVEL] == free.decisions[LEVEL, owner]))
-            one_each = 1.0 * (free.row[:, None] == menu.row)
-            mix = linprog(-menu.profit, menu.usage[is_capped], room, one_each, np.ones(count))
+            one_each = _owners(free.row, menu.row)
+            self.effort.count_program(menu.usage.size)
+            options = {"time_limit": max(self.effort.seconds_left, 0.0)}
+            mix = linprog(
+                -menu.profit, menu.usage[is_capped], room, one_each, np.ones(count), options=options
+            )
             if not mix.success:
                 break
             prices[is_capped] = np.maximum(-mix.ineqlin.marginals, 0)
@@ -156,7 +171,7 @@ class Rounding:
             plans.decisions[CYCLE] / np.where(plans.delivery > 0, plans.delivery, 1)
         )
         responder = Responder(
-            self.problem, self.root, self.root.floor + prices[:, None], self.deadline
+            self.problem, self.root, self.root.floor + prices[:, None], self.effort
         )
         found = responder.at_cycles(plans.row, np.maximum(multiples, 1) * plans.delivery, room)
         return found.plans._replace(delivery=plans.delivery)

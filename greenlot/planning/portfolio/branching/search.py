@@ -16,7 +16,6 @@ from greenlot.planning.portfolio.branching.nodes import (
     Node,
     Plans,
     Prices,
-    Slots,
     joined,
     taken,
 )
@@ -31,19 +30,22 @@ _MOST_PRICINGS = 40  # of one node
 _CONVERGED = 0.3  # of a node's distance from the target: what more pricing may still gain
 _FINE = 0.3  # of the gap: pricing need not be finer where the node must be split anyway
 _PLANS_PER_ROW = 6
+_ROWS_PER_ALLOWANCE = 5000  # a larger table may take more work, in proportion
 _COMBINING_EVERY = 2  # times as many nodes
 
 
 class Searched(NamedTuple):
-    """`prices` are the caps' at the root."""
+    """`prices` are the caps' at the root, or None if time ran out before they were found."""
 
     best: Choice
     bound: float
-    prices: Array
+    prices: Array | None
 
 
 def branch_and_price(problem: Problem, effort: Effort, prices: Array, start: Choice) -> Searched:
     """`prices` are a first guess at those of the caps, and `start` is the portfolio to beat."""
+    scale = max(len(problem) / _ROWS_PER_ALLOWANCE, 1)
+    effort = replace(effort, allowance=scale * effort.allowance)
     with doing("Closing the gap") as step:
         search = _Search(problem, effort, start)
         search.plant(prices)
@@ -58,19 +60,9 @@ class _Search:
         self.problem, self.effort, self.best, self.closed = problem, effort, start, 0.0
         self.queue: list[tuple[float, int, Node]] = []
         self.order, self.solved, self.next_combining = itertools.count(), 0, 8
-        none, shape = np.zeros(0), (3, problem.product_count)
-        self.root = Node(
-            Slots(none.astype(np.intp), none, none, none, none),
-            low=np.zeros((5, len(problem))),
-            high=np.full((5, len(problem)), np.inf),
-            floor=np.zeros(shape),
-            ceiling=np.full(shape, np.inf),
-            must_deliver=np.zeros(len(problem.suppliers.names), dtype=bool),
-            plans=Plans.none(),
-            bound=np.inf,
-        )
+        self.root = Node.root(problem)
         self.untraded: Plans | None = None
-        self.rounding, self.seen = Rounding(problem, self.root, effort.deadline), [Plans.none()]
+        self.rounding, self.seen = Rounding(problem, self.root, effort), [Plans.none()]
 
     @property
     def target(self) -> float:
@@ -79,42 +71,51 @@ class _Search:
 
     @property
     def bound(self) -> float:
-        return max(self.best.total, self.closed, -self.queue[0][0] if self.queue else 0.0)
+        """From the nodes alone. The best plan is left out, so that it can be held against this."""
+        return max(self.closed, -self.queue[0][0] if self.queue else 0.0)
 
     def plant(self, shared: Array) -> None:
         problem, rows = self.problem, np.arange(len(self.problem))
-        alone = Responder(problem, self.root, self.root.floor, self.effort.deadline).at_cycles(
+        alone = Responder(problem, self.root, self.root.floor, self.effort).at_cycles(
             rows, np.zeros(len(rows))
         )
         most = np.zeros(problem.product_count)
         np.maximum.at(most, problem.product_of, alone.bound)
+        self.root_prices = shared
+        if self.effort.is_late:
+            self.closed = float(most.sum())
+            return
         slots = first_slots(problem, alone.bound, alone.plans.decisions[CYCLE])
         node = replace(self.root, slots=slots, bound=float(most.sum()))
         # Plans from both sides of the guess keep the first mix's prices near it.
         reach = min(0.2, 2 / np.sqrt(len(problem)))
         sides = [(1 - reach, np.inf), (1 + reach, np.inf)] if shared.any() else []
         for share, tolerance in (*sides, (1.0, 1e-2 * node.bound)):
-            if node.plans.row.size and (mix := Master(problem, node).mixed()):
+            if self.effort.is_late:
+                break
+            if node.plans.row.size and (mix := Master(problem, node).mixed(self.effort)):
                 self._offer(self.rounding.from_mix(node.plans, mix))
             if node.bound > self.target:
                 node = self._priced(node, Prices.on_caps(problem, share * shared), tolerance)
-        self.root_prices = shared
         self._push(node)
 
     def advance(self) -> None:
         """Price the best node until it is closed, or until only splitting can close it."""
         node = heapq.heappop(self.queue)[2]
         for pricings in range(_MOST_PRICINGS):
-            if node.bound <= self.target or self.effort.seconds_left <= 0:
+            if node.bound <= self.target or self.effort.is_late:
                 self._push(node)
                 return
-            if (mix := Master(self.problem, node).mixed()) is None:
+            if (mix := Master(self.problem, node).mixed(self.effort)) is None:
                 break
             node, mix = self._thinned(node, mix)
             self.root_prices = self.root_prices if self.solved else mix.prices.shared
             if not self.solved or (pricings and self._is_priced_out(node, mix)):
                 self._offer(self.rounding.from_mix(node.plans, mix))
                 self._offer(self.rounding.rounded_up(node.plans, mix))
+            if self.effort.is_spent(self.best.total, max(node.bound, self.bound)):
+                self._push(node)
+                return
             if pricings and self._is_priced_out(node, mix) and self._split(node, mix):
                 return
             if node.bound > self.target:
@@ -130,7 +131,7 @@ class _Search:
         return node.bound - mix.value <= max(_CONVERGED * (node.bound - self.target), fine)
 
     def _split(self, node: Node, mix: Mix) -> bool:
-        halves = children(self.problem, node, mix, self.effort.deadline)
+        halves = children(self.problem, node, mix, self.effort)
         for half in halves:
             self._push(half)
         self.solved += bool(halves)
@@ -144,7 +145,7 @@ class _Search:
         return bool(halves)
 
     def _priced(self, node: Node, prices: Prices, tolerance: float) -> Node:
-        found = priced(self.problem, node, prices, self.target, tolerance, self.effort.deadline)
+        found = priced(self.problem, node, prices, self.target, tolerance, self.effort)
         self.closed = max(self.closed, found.left_out)
         return found.node
 
@@ -176,6 +177,6 @@ class _Search:
         keys = np.vstack([plans.row, plans.delivery, np.log(plans.profit).round(6)])
         plans = taken(plans, np.unique(keys, axis=1, return_index=True)[1])
         whole = replace(self.root, plans=plans, bound=node.bound)
-        if mix := Master(self.problem, whole).mixed():
+        if mix := Master(self.problem, whole).mixed(self.effort):
             self.seen = [taken(plans, mix.losses <= mix.value - self.best.total)]
             self._offer(self.rounding.topped_up(self.rounding.combined(self.seen[0], mix)))

@@ -19,6 +19,7 @@ from greenlot.planning.portfolio.branching.nodes import (
     taken,
 )
 from greenlot.planning.portfolio.branching.responses import Responder
+from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.problem import Problem
 
 _TRACE = 1e-8  # a weight that is only rounding
@@ -27,9 +28,9 @@ _TOWARDS_THE_PLAN = 0.4
 Split = tuple[float, Callable[[], list[Node]]]  # how much is at stake, and the nodes
 
 
-def children(problem: Problem, node: Node, mix: Mix, deadline: float) -> list[Node]:
+def children(problem: Problem, node: Node, mix: Mix, effort: Effort) -> list[Node]:
     """None if nothing is mixed."""
-    splits = [*_of_suppliers(problem, node, mix), *_of_products(problem, node, mix, deadline)]
+    splits = [*_of_suppliers(problem, node, mix), *_of_products(problem, node, mix, effort)]
     stake, split = max(splits, key=lambda pair: pair[0], default=(0.0, list))
     return [child.with_own_plans(problem) for child in split()] if stake > 0 else []
 
@@ -74,7 +75,7 @@ def _by_delivery(problem: Problem, node: Node, supplier: int, cut: float) -> lis
     ]
 
 
-def _of_products(problem: Problem, node: Node, mix: Mix, deadline: float) -> Iterator[Split]:
+def _of_products(problem: Problem, node: Node, mix: Mix, effort: Effort) -> Iterator[Split]:
     plans, used = node.plans, np.flatnonzero(mix.weights > _TRACE)
     products = problem.product_of[plans.row]
     for product in np.unique(products[used[mix.weights[used] < 1 - _TRACE]]).tolist():
@@ -86,7 +87,7 @@ def _of_products(problem: Problem, node: Node, mix: Mix, deadline: float) -> Ite
             # One split on its use serves all of a product's offers and deliveries.
             use, mixed = usage[:, np.argmax(mix.prices.shared @ usage)], usage @ mix.weights[own]
             beyond = np.maximum(use - np.maximum(mixed, node.floor[:, product]), 0)
-            responder = Responder(problem, node, 0 * node.floor, deadline)
+            responder = Responder(problem, node, 0 * node.floor, effort)
             split = partial(_by_allotment, responder, product, mix.prices.shared, use, mixed)
             yield 2 * min(beyond @ mix.prices.shared, mixed @ mix.prices.shared), split
         for other in others:
