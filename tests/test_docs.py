@@ -40,6 +40,7 @@ def run_console(block, cli):
             assert " ".join(line.split()).removesuffix("...") in " ".join(run.out.split()), command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks_of(p)], ids=lambda page: page.name)
 def test_examples_run(page, cli, monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})

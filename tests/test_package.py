@@ -1,5 +1,7 @@
 import ast
 
+import pytest
+
 import greenlot as gl
 from tests import public_surface
 from tests.support import ROOT
@@ -9,6 +11,7 @@ def test_every_public_name_resolves():
     assert all(getattr(gl, name) is not None for name in gl.__all__)
 
 
+@pytest.mark.slow
 def test_nothing_that_was_released_has_gone():
     released = (ROOT / "tests/stored/public_surface.txt").read_text("utf-8").splitlines()
     assert sorted(set(released) - public_surface.facts()) == []

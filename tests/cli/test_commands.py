@@ -14,6 +14,7 @@ PRODUCTS = EXAMPLES / "products.csv"
 GREENLOT = [sys.executable, "-m", "greenlot"]
 
 
+@pytest.mark.slow
 def test_the_demo_prints_the_answer_and_no_banner():
     done = subprocess.run([*GREENLOT, "solve", "paper"], capture_output=True, encoding="utf-8")
     assert (done.returncode, done.stderr) == (0, "")
@@ -174,6 +175,7 @@ def test_batch_solves_around_a_bad_row(cli):
     assert plans["sku"][0] == "00123"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_an_interrupted_batch_leaves_the_old_output_whole(tmp_path, stop):
@@ -198,6 +200,7 @@ def test_portfolio_json(cli):
     )
 
 
+@pytest.mark.slow
 def test_studies_write_their_folders(cli):
     assert (
         cli("sensitivity", "berries", "--vary", "c=2,9", "--out", "s", "--format", "svg").code == 0

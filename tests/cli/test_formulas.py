@@ -8,6 +8,7 @@ import pytest
 import greenlot as gl
 
 
+@pytest.mark.slow
 def test_a_model_is_started_solved_and_reported(cli):
     assert cli("init", "mine.toml", "--like", "trade_credit").code == 0
     run = cli("solve", "mine.toml", "--report", "plan.html", "--current", "cycle_time=0.1")
@@ -30,6 +31,7 @@ def test_a_printed_plan_is_checked_against_the_proven_best(cli):
     assert found["gain"] == pytest.approx(found["objective"] - scored["profit_rate"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_table_takes_its_formulas_and_defaults_from_an_item(cli, workers):
     Path("in.csv").write_text("name,order_cost,effect\na,,\nb,200,0.02\nc,-1,\nd,1,much\n")
@@ -49,12 +51,14 @@ def test_an_item_without_formulas_gives_defaults(berries):
     assert list(rows["profit_rate"]) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_list_may_mix_items_with_and_without_formulas(berries):
     items = [gl.load("chosen_decay"), berries, gl.load("expiry")]
     expected = [gl.solve(item).plan.profit_rate for item in items]
     assert list(gl.solve_batch(items)["profit_rate"]) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_parameter_of_a_cost_model_is_varied(cli):
     run = cli("sensitivity", "ramp", "--vary", "peak=0.2,0.6", "--out", "study")
     rows = pd.read_csv("study/sensitivity.csv")
@@ -70,6 +74,7 @@ def test_tighter_caps_on_emissions_cost_more(cli):
     assert costs[0] < costs[1]
 
 
+@pytest.mark.slow
 def test_solvers_are_validated_and_compared_on_a_cost_model(cli):
     solvers = ["--solver", "interval", "--solver", "ipopt", "--solver", "exact"]
     run = cli("validate", "chosen_decay", *solvers, "--formulation", "ratio", "--workers", 1)

@@ -19,6 +19,7 @@ def test_a_step_shows_its_count_or_its_gap():
     assert current_steps() == []
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_long_command_says_what_it_is_doing_at_a_terminal():
     import pty

@@ -19,6 +19,7 @@ def simulate(rng, rows=150, curvature=3.0, endogenous=False):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("curvature", "instruments"), [(3.0, []), (3.0, ["cost"]), (0.0, [])])
 def test_intervals_cover_at_about_95_percent(curvature, instruments):
     rng, truth, covered = np.random.default_rng(0), (520, 25, curvature, 9), []
@@ -32,6 +33,7 @@ def test_intervals_cover_at_about_95_percent(curvature, instruments):
     assert ((rates > 0.92) & (rates < (0.98 if curvature else 0.995))).all(), rates
 
 
+@pytest.mark.slow
 def test_estimates_and_intervals_agree_with_statsmodels():
     import statsmodels.api as sm
 

@@ -100,6 +100,7 @@ def test_lines_taken_for_periods_are_pointed_out(shop, dropped):
     assert "transactions" in said and "--per" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", CURVES)
 def test_auto_forecasts_demand_at_the_advised_price(form):
     rng, misses = np.random.default_rng(2), []
@@ -170,6 +171,7 @@ def test_an_item_file_follows_the_form_and_the_time_unit(shop, cli):
     assert "time_unit is day" in cli(*fitting, "--per", "week").err
 
 
+@pytest.mark.slow
 def test_every_avocado_series_equals_its_single_fit(data_dir):
     sales = pd.read_csv(data_dir / "avocado.csv")
     columns = {"quantity": "totalvolume", "price": "avgprice", "date": "date", "form": "auto"}

@@ -206,6 +206,7 @@ def thin():
     return troubled_tills.till(rng, rng.normal(2, 0.4, 80), 112, troubled_tills.PRICING, (0.5, 8))
 
 
+@pytest.mark.slow
 def test_no_price_effect_seldom_gives_a_curve():
     lines, truth = troubled_tills.till(np.random.default_rng(3), np.zeros(150), 182)
     assert troubled_tills.fitted(lines, truth)[1]["has_curve"].mean() <= 0.05
@@ -287,6 +288,7 @@ def test_formulas_are_never_dropped_from_the_costs():
     assert gl.fit(lines, **DAILY, item=item).apply(item).costs == item.costs
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore::greenlot.errors.InputNote")
 def test_scraps_of_tills_give_an_account_and_plans_or_a_clear_error():
     rng, answered = np.random.default_rng(1), 0

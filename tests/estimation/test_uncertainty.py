@@ -22,6 +22,7 @@ def related_sales(rng, form, rows=170, r=0.8):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("form", "slope"), [("linear", 60), ("constant_elasticity", 2)])
 def test_intervals_with_dates_cover_under_autocorrelation(form, slope):
     rng, covered = np.random.default_rng(0), []

@@ -112,6 +112,7 @@ def defined_points(function, low, high):
     return [x for x in points_in(low, high) if first <= x <= last and x != 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("function", "exact"), SMOOTH + RANGES_ONLY)
 def test_an_interval_holds_every_value(function, exact):
     low, high = intervals.ends(intervals.from_ends(*random_ranges(2, 60)))

@@ -182,6 +182,7 @@ def share(rng, value, says_percent):
     return [*forms, plain(percent if says_percent else value)][rng.integers(4)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_random_combinations_of_forms_give_the_clean_items(tmp_path, seed):
     rng, ending = np.random.default_rng(seed), list(WRITERS)[seed % 5]
@@ -319,10 +320,12 @@ class TestStreams:
         shutil.copy(TABLES / "clean.csv", folder)
         return subprocess.run(command, shell=True, cwd=folder, capture_output=True, text=True)
 
+    @pytest.mark.slow
     def test_a_table_from_standard_input(self, tmp_path):
         done = self.run("gzip < clean.csv | greenlot batch - --out -", tmp_path)
         assert list(pd.read_csv(io.StringIO(done.stdout))["profit_rate"].round(2)) == [5621.92] * 2
 
+    @pytest.mark.slow
     def test_a_full_disk_gives_one_line(self, tmp_path):
         for line in (
             "greenlot batch clean.csv --out - >/dev/full",
@@ -332,6 +335,7 @@ class TestStreams:
             errors = [line for line in done.stderr.splitlines() if not line.startswith("Solving")]
             assert (done.returncode, len(errors), os.listdir(tmp_path)) == (2, 1, ["clean.csv"])
 
+    @pytest.mark.slow
     def test_a_closed_pipe_still_gets_the_page(self, tmp_path):
         done = self.run("greenlot solve berries --solver exact --report p.html | true", tmp_path)
         assert done.stderr == "" and (tmp_path / "p.html").exists()

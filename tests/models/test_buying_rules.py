@@ -48,6 +48,7 @@ def test_values_come_out_exact_and_the_rules_have_a_cost(berries):
     assert gl.solve(berries.replace(cycle_multiple=0.1, max_cycle=0.35)).plan.cycle_time == 0.3
 
 
+@pytest.mark.slow
 def test_random_items_agree_with_plain_enumeration():
     for item in ruled_items(12, 3, levels=2):
         best = gl.solve(item)
@@ -55,6 +56,7 @@ def test_random_items_agree_with_plain_enumeration():
         assert (best.objective or 0) == pytest.approx(enumerated(item), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_scip_does_not_beat_the_bound():
     for item in gl.random_items(3, 1, levels=1, families=["buying"]):
         assert -1e-2 < scip_excess(item, 2) <= 1e-7
@@ -101,6 +103,7 @@ def test_a_surplus_is_paid_for_and_wasted_but_never_stocked(berries):
         gl.evaluate(item, **at, order_quantity=300)
 
 
+@pytest.mark.slow
 def test_rules_work_with_an_extension_and_a_proof(berries):
     item = berries.replace(w=[1, 2], **RULES)
     extend = constraints(margin=lambda m: m.order_quantity + 50 * m.cycle_time <= 450)

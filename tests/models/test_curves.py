@@ -57,6 +57,7 @@ def test_examples_with_a_free_price(data, plan, profit, solver):
     assert found.profit_rate == pytest.approx(profit, abs=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formulation", FORMULATIONS)
 @pytest.mark.parametrize("solver", ["ipopt", "bonmin", "scip"])
 def test_general_solvers_take_the_curves_in_every_formulation(berries, solver, formulation):
@@ -80,6 +81,7 @@ def test_the_model_has_the_true_values_to_its_series_error(formulation):
         assert pyo.value(model.objective) == pytest.approx(plan.profit_rate, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_ipopt_reaches_the_proven_optimum_on_random_curves():
     for item in gl.random_items(25, 6, levels=2, families=["curves"]):
         assert gl.solve(item, "ipopt").status == gl.solve(item, "exact").status, item

@@ -75,6 +75,7 @@ def many(monkeypatch):
     return gl.random_items(72, 4, levels=2)
 
 
+@pytest.mark.slow
 def test_local_processes_give_identical_rows(many):
     seen = []
     parallel = gl.solve_batch(many, workers=2, progress=lambda done, total: seen.append(done))
@@ -82,6 +83,7 @@ def test_local_processes_give_identical_rows(many):
     assert seen == sorted(seen) and seen[-1] == len(many)
 
 
+@pytest.mark.slow
 @needs("distributed")
 def test_a_cluster_gives_identical_rows_though_a_worker_is_killed(many, berries):
     import distributed

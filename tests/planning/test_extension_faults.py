@@ -22,6 +22,7 @@ def sample(name):
     return load_extension(SAMPLES / f"{name}.py")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings", "objective"),
     [
@@ -70,6 +71,7 @@ def test_an_optimum_at_a_vertex_is_stationary():
     assert result.shadow_prices["max_order"] > 0 == result.shadow_prices["min_fill_rate"]
 
 
+@pytest.mark.slow
 def test_output_uses_the_objective(cli):
     flags = ["--report", "x.html", "--time-limit", 6]
     run = cli("solve", "berries", "--extend", SAMPLES / "price_break.py", *flags)
@@ -78,6 +80,7 @@ def test_output_uses_the_objective(cli):
         assert "profit of €472.86" in text and "added terms" in text and "402.79" not in text
 
 
+@pytest.mark.slow
 def test_a_shadow_price_is_worded_the_right_way_round(cli):
     arguments = ["solve", "berries", "--extend", SAMPLES / "margin_floor.py"]
     assert "tightening it by 1 loses 0.93" in cli(*arguments).out
@@ -199,6 +202,7 @@ def test_an_error_in_an_extension_leaves_pyomos_logger_alone(berries, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["truck_step", "price_break", "power_at_zero"])
 def test_prove_closes_the_gap_and_loses_nothing(berries, name):
     item = berries.replace(w=[0, 2, 3])
@@ -210,6 +214,7 @@ def test_prove_closes_the_gap_and_loses_nothing(berries, name):
     assert proven.objective >= local.objective
 
 
+@pytest.mark.slow
 def test_scip_closes_what_has_too_many_variables_for_intervals(berries):
     def stores(m):
         m.kept = pyo.Var(range(16), bounds=(0, 40))
@@ -226,6 +231,7 @@ def test_grocery_items_agree_with_brute_force(make):
     assert found["best"] and found["proven"] and not (found["broken"] or found["false_bound"])
 
 
+@pytest.mark.slow
 def test_batch_takes_an_extension_and_a_proof(cli):
     Path("noisy.py").write_text(
         "def extend(m):\n    print('hello')\n    m.objective.expr -= 30 / m.cycle_time\n"
@@ -235,6 +241,7 @@ def test_batch_takes_an_extension_and_a_proof(cli):
     assert "3 optimal" in run.err and "hello" not in run.out and ",objective," in run.out
 
 
+@pytest.mark.slow
 def test_a_report_says_what_its_time_limit_left_out(berries, tmp_path):
     extend = sample("power_at_zero")
     result = gl.solve(berries.replace(w=2), extend=extend)

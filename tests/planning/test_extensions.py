@@ -25,6 +25,7 @@ def best_of(item, choices):
     return max(gl.solve(item.replace(**choice)).objective or 0 for choice in choices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", ["enumerate", "minlp"])
 @pytest.mark.parametrize("formulation", FORMULATIONS)
 def test_one_extension_serves_every_formulation(item, formulation, levels):
@@ -36,6 +37,7 @@ def test_one_extension_serves_every_formulation(item, formulation, levels):
     assert result.shadow_prices["truck"] == pytest.approx(limited.shadow_prices["max_order"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", ["enumerate", "minlp"])
 @pytest.mark.parametrize("formulation", FORMULATIONS)
 def test_decay_cannot_start_early_to_meet_a_minimum_waste(item, formulation, levels):
@@ -45,6 +47,7 @@ def test_decay_cannot_start_early_to_meet_a_minimum_waste(item, formulation, lev
     assert plan.profit_rate == pytest.approx(422.77896, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_constraints_price_matches_finite_differences(item):
     def solved(margin):
         return gl.solve(
@@ -59,6 +62,7 @@ def test_a_slack_constraint_keeps_the_proof(item):
     assert gl.solve(item, extend=constraints(slack=lambda m: m.price <= 7)).status == "optimal"
 
 
+@pytest.mark.slow
 def test_an_added_cost_keeps_the_bound_and_a_subsidy_voids_it(item):
     def fee(m):
         m.objective.expr -= 30 / m.cycle_time
@@ -83,6 +87,7 @@ def test_a_subsidy_can_rescue_an_unprofitable_item(item):
     assert result.objective == pytest.approx(gl.solve(item, "exact").objective, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_plan_on_a_guessed_bound_is_flagged(item):
     def reward(m):
         m.objective.expr += 3 * m.order_quantity / m.cycle_time
@@ -136,6 +141,7 @@ def test_solvers_that_cannot_take_an_extension_say_so(item):
             gl.solve(item, solver, extend=whole_pallets)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [None, "bonmin", "scip"])
 def test_whole_pallets_agree_with_enumeration(item, solver):
     result = gl.solve(item, solver, extend=whole_pallets)
@@ -144,6 +150,7 @@ def test_whole_pallets_agree_with_enumeration(item, solver):
     assert result.plan.order_quantity == pytest.approx(96 * result.variables["pallets"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "choices"),
     [
@@ -155,6 +162,7 @@ def test_a_recipe_with_a_choice_agrees_with_enumeration(item, name, choices):
     assert gl.solve(item, extend=recipe(name)).objective == pytest.approx(best_of(item, choices))
 
 
+@pytest.mark.slow
 def test_minimum_margin(berries):
     result = gl.solve(berries, extend=recipe("minimum_margin"))
     assert result.status == "optimal"

@@ -41,6 +41,7 @@ def test_items_without_a_plan_are_shown_to_be_unprofitable(berries):
     assert gl.solve(berries.replace(cycle_multiple=365)).status == "unprofitable"
 
 
+@pytest.mark.slow
 def test_groceries_with_every_buying_rule_are_all_settled():
     assert not unsettled_groceries(2000, 3).size
 
@@ -112,6 +113,7 @@ def test_a_batch_gives_each_row_its_time_limit():
     assert rows["profit_rate"][0] == pytest.approx(1101.7462)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [None, "ipopt", "scip"])
 def test_a_point_that_the_verdict_rejects_is_mended(berries, solver):
     extend = load_extension(FAULTS / "extensions/tiny_slack.py")

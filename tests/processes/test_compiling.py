@@ -41,6 +41,7 @@ def python(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_compiled_again_and_then_kept(python, tmp_path):
     assert python() == ["Compiling", "2"]
     for ending, kept in ((".nbi", 0), (".nbc", 2000)):
@@ -50,24 +51,28 @@ def test_a_damaged_file_is_compiled_again_and_then_kept(python, tmp_path):
     assert python() == ["2"]
 
 
+@pytest.mark.slow
 def test_code_that_numba_will_not_use_is_never_compiled_in_silence(python, tmp_path):
     python()
     assert python(NUMBA_CPU_NAME="generic") == ["Compiling", "2"]
     assert python("import numba; numba.__version__ = '0'; " + CALL) == ["Compiling", "2"]
 
 
+@pytest.mark.slow
 def test_an_old_process_does_not_pass_its_code_off_as_the_new(python):
     edit = "f = open(toy.__file__).read(); open(toy.__file__, 'w').write(f.replace('+ 1', '+ 5'))"
     assert python(CALL.replace(";", f"; {edit};")) == ["Compiling", "2"]
     assert python() == ["Compiling", "6"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 def test_a_cache_that_cannot_be_written_is_done_without(python):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
     assert python(limit + CALL) == python() == ["Compiling", "2"]
 
 
+@pytest.mark.slow
 def test_a_child_compiles_while_the_work_goes_on(python):
     code = (
         "import time, greenlot_toy as toy; print(toy.CODE.pays(100, 30))\n"
@@ -77,6 +82,7 @@ def test_a_child_compiles_while_the_work_goes_on(python):
     assert python(code) == ["False", "2"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_fork_during_a_compile_does_not_hang(python):
     code = (
@@ -89,6 +95,7 @@ def test_a_fork_during_a_compile_does_not_hang(python):
     assert python(code)[-1] == "2"
 
 
+@pytest.mark.slow
 def test_everything_runs_with_the_compiler_switched_off(python):
     small = {"alpha": 30, "beta": 4, "xi": 0, "A": 1, "max_cycle": 1, "w": 0}
     code = (

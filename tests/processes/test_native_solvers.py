@@ -38,6 +38,7 @@ def interrupted(command, folder, stop=signal.SIGINT, wait=1.5):
     return process.returncode, errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -60,6 +61,7 @@ def test_ctrl_c_ends_the_command_and_leaves_old_output(tmp_path, flags):
     assert (code, errors, (tmp_path / "old.html").read_text()) == (130, "", "old")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["'ipopt', options={'driver': 'casadi'}", "'bonmin'"])
 def test_ctrl_c_reaches_python_and_the_next_solve_is_sound(tmp_path, solver):
     (tmp_path / "announce.py").write_text(ANNOUNCE)
@@ -72,6 +74,7 @@ def test_ctrl_c_reaches_python_and_the_next_solve_is_sound(tmp_path, solver):
     assert interrupted([sys.executable, "-c", code], tmp_path)[1].endswith("optimal\n")
 
 
+@pytest.mark.slow
 def test_a_killed_child_costs_one_run(berries):
     extend, killed = load_extension(TRUCK_STEP), []
     gl.solve(berries.replace(w=2), "bonmin")  # so that the child is there already
@@ -101,6 +104,7 @@ def test_an_option_file_in_the_working_folder_has_no_effect(berries, tmp_path, m
     assert gl.solve(berries, "bonmin").message == "SUCCESS"
 
 
+@pytest.mark.slow
 def test_four_threads_give_the_serial_results_and_lose_no_output(berries, capfd):
     def solved(job):
         cost, name = job
@@ -128,6 +132,7 @@ def test_what_python_prints_as_it_starts_does_not_break_the_channel(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"hello7\n"
 
 
+@pytest.mark.slow
 def test_killing_the_parent_ends_a_solvers_executable_and_removes_its_files(tmp_path):
     code = (
         "import subprocess, tempfile; from greenlot.processes.native import run_in_child\n"

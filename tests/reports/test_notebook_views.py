@@ -21,6 +21,7 @@ RESULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RESULTS)
 def test_each_result_has_a_view_in_which_text_stays_text(kind, berries):
     result = RESULTS[kind](berries.replace(name=NAME))

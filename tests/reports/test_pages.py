@@ -60,6 +60,7 @@ def test_a_name_appears_as_typed_in_figures_and_notebooks(berries, tmp_path):
     assert NAME in "".join(ElementTree.parse(tmp_path / "costs.svg").getroot().itertext())
 
 
+@pytest.mark.slow
 def test_every_plot_is_a_figure_with_labelled_axes(berries, tmp_path):
     result = gl.solve(berries, "exact")
     study = gl.sensitivity(berries, {"c": [-1, 2, 9], "A": None})

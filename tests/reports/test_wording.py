@@ -59,6 +59,7 @@ def test_sensitivity_charts_share_a_scale_and_mark_the_base_case(berries):
     assert base.get_xdata()[0] == pytest.approx(2.1)
 
 
+@pytest.mark.slow
 def test_validate_fits_100_columns_and_says_what_was_proven(cli):
     run = cli(
         "validate",

@@ -21,6 +21,7 @@ def newsvendor(order, mean):
     return 2.99 * sold.sum() - order - 5 - 0.01 * np.cumsum(sold).sum() / mean
 
 
+@pytest.mark.slow
 def test_bread_gets_the_newsvendors_standing_order():
     bread = gl.load(SAMPLES / "bread.toml")
     tuned = gl.simulate(bread, **A_DAY, tune=True, precision=1e-3)
@@ -31,6 +32,7 @@ def test_bread_gets_the_newsvendors_standing_order():
     assert swinging.policy == "position" and swinging.profit_interval[1] < 140
 
 
+@pytest.mark.slow
 def test_each_delivery_day_gets_its_own_level():
     tuned = gl.simulate(gl.load(SAMPLES / "bread.toml"), **A_DAY, pattern=WEEK, tune=True)
     means = 80.4 * np.array(tuned.conditions.pattern)
@@ -59,15 +61,18 @@ def test_a_huge_shop_that_projects_earns_its_plan_whatever_the_lead_time(berries
     assert found.profit_rate == pytest.approx(found.planned_profit_rate, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 3])
 def test_tuning_comes_near_the_optimal_policy(seed):
     assert 0.98 <= expiry.share_of_optimum(seed) <= 1.002
 
 
+@pytest.mark.slow
 def test_tuning_is_no_worse_than_a_standing_order():
     assert expiry.share_of_standing_order(6, 2, 4) >= 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2])
 def test_several_rhythms_are_told(seed):
     item = gl.load(SAMPLES / "slow_mixing.json")
@@ -77,6 +82,7 @@ def test_several_rhythms_are_told(seed):
     assert gl.simulate(item, **given, seed=seed).profit_rate == pytest.approx(10.9, rel=0.04)
 
 
+@pytest.mark.slow
 def test_stock_that_wanders_like_a_random_walk_is_covered_or_told():
     mean = expiry.slow_run(4, 10_000, 2e-3)[2]
     runs = [expiry.slow_run(4, seed) for seed in range(20)]
@@ -103,6 +109,7 @@ def table():
     )
 
 
+@pytest.mark.slow
 def test_a_table_gives_each_rows_own_simulation_on_any_workers(table):
     alone, shared = (gl.simulate_batch(table, seed=4, workers=count) for count in (1, 2))
     pd.testing.assert_frame_equal(alone, shared)

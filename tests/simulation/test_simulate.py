@@ -42,18 +42,21 @@ def test_a_growing_item_tends_to_the_plan(berries, changes):
         assert value == pytest.approx(getattr(found.plan, name), rel=0.01, abs=bias), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("level", "mean"), [(20, 28.5580), (26, 29.8508), (32, 28.9066)])
 def test_the_mean_is_the_markov_chains(slow_plan, level, mean):
     assert round(chain_profits(SLOW, slow_plan.price, slow_plan.cycle_time, 40)[level], 4) == mean
     assert holds(gl.simulate(SLOW, order_up_to=level, precision=1e-3), mean)
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_chains_mean(slow_plan):
     runs = [gl.simulate(SLOW, slow_plan, order_up_to=26, seed=seed) for seed in range(200)]
     assert 0.9 <= np.mean([holds(found, 29.8508, 1) for found in runs]) <= 0.99
     assert all(np.ptp(found.profit_interval) <= 0.01 * found.profit_rate for found in runs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cycles", [0, 0.4, 1, 2.7])
 def test_mean_stock_with_a_lead_time_is_the_textbooks(cycles):
     item = SLOW.replace(theta=0, delta=0)
@@ -147,10 +150,12 @@ def test_expiry_is_a_newsvendor_and_picking_the_freshest_wastes_more():
     assert oldest < 1e-3 and freshest > 0.05
 
 
+@pytest.mark.slow
 def test_tuning_comes_near_the_chains_best():
     assert min(tuned_share(item, plan) for item, plan in chain_items(3, 1)) >= 0.99
 
 
+@pytest.mark.slow
 def test_a_tuned_policy_keeps_rules_and_limits_and_has_a_page(cli, tmp_path):
     rules = ["order_multiple=12", "cycle_multiple=1", "price_endings=0.49 0.99", "max_price=5.3"]
     rules += ["min_fill_rate=0.97", "max_waste_share=0.09", "name=<b>"]

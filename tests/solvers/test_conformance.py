@@ -36,6 +36,7 @@ def tampered(solver, **changes):
     return Tampered()
 
 
+@pytest.mark.slow
 def test_numpy_inputs_give_a_silent_optimal_result_that_pickles(solver, item, capfd):
     item = item.replace(order_cost=np.int64(60), price_slope=np.float32(45), w=np.array([2]))
     result = gl.solve(item, solver, time_limit=np.float64(50), gap=np.float64(1e-6))
@@ -51,6 +52,7 @@ def test_numpy_inputs_give_a_silent_optimal_result_that_pickles(solver, item, ca
         assert result.solver_bound == pytest.approx(BEST, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_success_at_an_infeasible_point_is_rejected(solver, item):
     wrong = {"termination": "converged", "price": 5.0, "stockout_time": 3.0, "cycle_time": 2.0}
     if solver.abilities.limits:
@@ -60,6 +62,7 @@ def test_success_at_an_infeasible_point_is_rejected(solver, item):
     assert any("rejected" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_a_time_out_with_no_solution_is_no_plan(solver, item):
     result = gl.solve(item, solver, time_limit=1e-9)
     assert (result.status, result.plan) == ("no_plan", None)
@@ -86,6 +89,7 @@ def test_conflicting_limits_are_proven_or_declined(solver, item):
     assert (result.status, result.conflict) == ("infeasible", ("max_cycle", "min_stockout_time"))
 
 
+@pytest.mark.slow
 def test_binaries_are_whole_or_declined(solver, berries):
     item = berries.replace(green_levels=[1, 3], theta=0, min_fill_rate=1)
     if not solver.abilities.integers:

@@ -29,6 +29,7 @@ def test_every_gap_closes_without_limits():
     assert (optima.upper_bound >= settled.fields.profit_rate)[settled.optimal].all()
 
 
+@pytest.mark.slow
 def test_no_sampled_plan_beats_a_bound_under_any_limits_curves_and_rules():
     proven, beaten, sampled, lost = soak(soak_catalogue(3000, 1), 1, samples=60)
     assert not beaten.any() and not lost.any()
@@ -75,6 +76,7 @@ def test_packs_are_proven_where_everyone_waits(endings):
         assert gl.solve(item.replace(impatience=0, **rules)).status in ("optimal", "unprofitable")
 
 
+@pytest.mark.slow
 def test_a_target_below_the_optimum_is_never_proven(monkeypatch):
     # With the node solver blinded, only the bound is left. It must not pass over the optimum.
     catalogue = soak_catalogue(40, 9)
@@ -111,6 +113,7 @@ def test_past_its_budget_the_gap_is_honest():
     assert (cut.upper_bound > 1.001 * np.nan_to_num(cut.profit)).mean() > 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["exact", None])
 @pytest.mark.parametrize("case", [*LIMITED, *(c for c in CASES if c["limits"])])
 def test_limits_are_matched_and_proven(case, solver):
@@ -121,6 +124,7 @@ def test_limits_are_matched_and_proven(case, solver):
     assert result.shadow_prices
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["exact", None])
 @pytest.mark.parametrize(
     ("extend", "limits"),
@@ -146,6 +150,7 @@ def run_python(code, **environment):
     return done.stdout.strip()
 
 
+@pytest.mark.slow
 def test_one_item_does_not_import_numba_even_once_it_is_cached():
     find_optima(random_catalogue(1, 0), compiled=True)
     code = (
@@ -156,6 +161,7 @@ def test_one_item_does_not_import_numba_even_once_it_is_cached():
     assert run_python(code) == "False"
 
 
+@pytest.mark.slow
 def test_compiled_code_is_cached_outside_the_package():
     find_optima(random_catalogue(1, 0), compiled=True)
     code = (

@@ -12,6 +12,7 @@ from tests.support import STOCK_VALUE, needs
 from tests.support.limits import limited_items
 
 
+@pytest.mark.slow
 def test_scip_proves_the_papers_example_with_its_own_bound(paper):
     result = gl.solve(paper, "scip")
     assert (result.status, result.plan.green_level) == ("optimal", 10)
@@ -36,6 +37,7 @@ def test_scip_does_not_cut_off_the_optimum(name, best):
     assert gl.solve(item, "scip", levels="minlp").solver_bound == pytest.approx(best, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_time_limit_leaves_every_level_some_time(berries):
     result = gl.solve(berries.replace(td=0, w=[0, 1, 2]), "scip", formulation="ratio", time_limit=3)
     assert {claim.message for claim in result.claims} == {"timelimit"}
@@ -47,6 +49,7 @@ def test_scips_gap_limit_leaves_a_usable_plan(berries):
     assert result.plan is not None and result.gap <= 0.011
 
 
+@pytest.mark.slow
 def test_a_long_scip_log_does_not_block():
     # In a process of its own, because a blocked solve would hang the whole suite.
     options = {"display/lpinfo": True, "limits/nodes": 50}  # far more than a pipe holds
@@ -58,6 +61,7 @@ def test_a_long_scip_log_does_not_block():
     assert done.stdout.strip() == "nodelimit"
 
 
+@pytest.mark.slow
 def test_a_solvers_child_spends_none_of_the_time_limit_on_importing_scipy():
     code = (
         "import sys, greenlot as gl; from greenlot.processes.isolation import call_isolated;"
@@ -69,6 +73,7 @@ def test_a_solvers_child_spends_none_of_the_time_limit_on_importing_scipy():
     assert done.stdout.strip() == "[True, False]"
 
 
+@pytest.mark.slow
 @needs("pyomo_pounce")
 @needs("highspy")
 @pytest.mark.skipif(os.name == "nt", reason="needs a symbolic link")
@@ -208,6 +213,7 @@ def test_gurobi_keeps_its_point_when_its_status_is_unknown(berries):
     assert gl.solve(berries.replace(w=2), "pyomo:gurobi_direct_minlp", options=options).plan
 
 
+@pytest.mark.slow
 @needs("gurobipy")
 def test_gurobi_solves_items_in_extreme_units():
     for item in gl.random_items(3, 2, levels=1, families=["scaled"]):

@@ -19,6 +19,7 @@ def check(result, best):
         assert getattr(result.plan, name) == pytest.approx(value, rel=1e-4), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", DRIVERS)
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_ipopt(case, driver):
@@ -125,6 +126,7 @@ def test_other_units_give_the_same_plan(berries, units, solver):
     assert other.profit_rate == pytest.approx(plan.profit_rate * money / time, rel=1e-10, abs=0)
 
 
+@pytest.mark.slow
 def test_ipopt_and_paper_agree_on_random_items_in_any_units():
     items = gl.random_items(200, 11, levels=2, families=["scaled"])
     items += gl.random_items(60, 12, levels=1, families=UNLIMITED)
@@ -133,6 +135,7 @@ def test_ipopt_and_paper_agree_on_random_items_in_any_units():
     assert {result.status for result in results} == {"optimal", "unprofitable"}
 
 
+@pytest.mark.slow
 def test_solvers_agree_where_costs_are_out_of_all_proportion():
     rng = np.random.default_rng(2)
 

@@ -65,6 +65,7 @@ def test_scip_gains_nothing_by_overstepping_a_costly_limit():
     assert abs(three_ways(item, 5)[2]) < 1e-7
 
 
+@pytest.mark.slow
 def test_no_solvers_plan_lies_above_the_bound_under_limits():
     for item in list(limited_items(2, 5, pairs=3))[::3]:
         exact, local, excess = three_ways(item, 1)
@@ -117,6 +118,7 @@ def test_limits_that_allow_only_losses_are_unprofitable_not_infeasible(berries):
     assert gl.solve(berries.replace(max_price=1)).status == "unprofitable"
 
 
+@pytest.mark.slow
 def test_limits_that_some_plan_keeps_are_never_ruled_out():
     rng = np.random.default_rng(6)
     catalogue = random_catalogue(40, 6, levels=2, families=("decaying", "fresh", "zeros", "scaled"))

@@ -43,6 +43,7 @@ def test_nonsense_is_no_plan(berries, change):
     assert gl.solve(berries, Scripted(claim_of(plan, **change))).status == "no_plan"
 
 
+@pytest.mark.slow
 def test_the_bound_of_outer_approximation_proves_nothing(berries):
     plan = gl.solve(berries, extend=STOCK_VALUE).plan
     claim = claim_of(plan, upper_bound=plan.profit_rate, all_levels=True)

@@ -29,6 +29,7 @@ def liar(berries, **changes):
     return Scripted(gl.Claim(**fields | decisions(poor) | changes), name="liar")
 
 
+@pytest.mark.slow
 def test_crashes_hangs_and_overruns_are_recorded_and_the_run_goes_on(berries, monkeypatch):
     monkeypatch.setattr(trials, "kill_after", lambda limit: 6)
     names = ["overrun", "crash", "error", "hang", "fine"]
@@ -41,6 +42,7 @@ def test_crashes_hangs_and_overruns_are_recorded_and_the_run_goes_on(berries, mo
     assert summary["shifted_geometric_mean_ms"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_comparison_resumes_and_reuses_only_matching_runs(tmp_path):
     items = gl.random_items(6, 1, levels=1)
 
@@ -73,12 +75,14 @@ def test_a_stored_journal_of_an_item_with_rules_still_opens(berries):
     assert record.profit == pytest.approx(gl.solve(item).objective)
 
 
+@pytest.mark.slow
 def test_false_claims_are_counted(berries):
     found = gl.compare([berries], ["exact", liar(berries)])
     assert list(found.summary["false_claims"]) == [0, 1]
     assert "below a feasible plan" in found.runs["false_claim"][1]
 
 
+@pytest.mark.slow
 def test_validate_shows_each_formulation_with_its_conditions(berries):
     found = gl.validate(berries.replace(w=[1, 2]), ["ipopt", "bonmin", "paper"])
     assert found.consistent and len(found.runs) == 3 + 6 + 1
@@ -90,12 +94,14 @@ def test_validate_shows_each_formulation_with_its_conditions(berries):
     assert found.runs["curvature"][0] < 0
 
 
+@pytest.mark.slow
 def test_validate_takes_an_extension_file(cli):
     arguments = ["--solver", "ipopt", "--solver", "exact", "--formulation", "loss", "--json"]
     run = cli("validate", "berries", "--extend", EXAMPLES / "green_budget.py", *arguments)
     assert [row["verdict"] for row in run.json["runs"]] == ["agrees", "skipped"]
 
 
+@pytest.mark.slow
 def test_validate_exits_with_1_on_a_contradiction(berries, cli, monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
     boaster = liar(berries, upper_bound=None)

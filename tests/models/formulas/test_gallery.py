@@ -16,6 +16,7 @@ from tests.support.grocery import grocery_items
 BEST = json.loads((Path(__file__).parents[2] / "data" / "formulas.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BEST)
 def test_each_model_is_proven_at_its_known_optimum(name):
     result, best = gl.solve(gl.load(name)), BEST[name]
@@ -50,6 +51,7 @@ TERMS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_the_built_in_curves_as_formulas_give_the_plan_of_exact(seed):
     curves = {"demand_curve": "quadratic", "backlog_curve": "hyperbolic", "deterioration_shape": 1}
@@ -64,6 +66,7 @@ def test_the_built_in_curves_as_formulas_give_the_plan_of_exact(seed):
         assert getattr(restated.plan, name) == expected, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_no_sampled_plan_of_a_combination_beats_its_bound(seed):
     (item,) = combinations(1, seed)
@@ -73,6 +76,7 @@ def test_no_sampled_plan_of_a_combination_beats_its_bound(seed):
     assert max(p.profit_rate for p in plans if not violations(item, p)) <= result.upper_bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["ipopt", "bonmin", "scip"])
 def test_other_solvers_take_the_same_model(solver):
     result = gl.solve(gl.load("chosen_decay", min_cycle=0.01), solver)

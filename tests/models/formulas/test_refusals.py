@@ -30,6 +30,7 @@ def test_a_bad_model_is_refused_with_its_reason(berries, tables, words):
         gl.solve(berries.replace(**tables))
 
 
+@pytest.mark.slow
 def test_any_text_gives_a_plan_or_a_clear_error(berries):
     rng, worked = random.Random(0), 0
     atoms = ["price", "cycle_time", "stock", "time", "0", "2", "-1", "1e308", "pi", "x", "'a'", "é"]

@@ -14,6 +14,7 @@ def offers():
     return gl.solve_portfolio(OFFERS, suppliers=SUPPLIERS, one_of="product")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("delivery", "order", "holding", "demand", "multiples", "cost"),
     [
@@ -76,6 +77,7 @@ def test_small_portfolios_with_buying_rules_are_proven(name, caps, best):
     assert (result.status, result.profit_rate) == ("optimal", pytest.approx(best, rel=1e-6))
 
 
+@pytest.mark.slow
 def test_what_the_caps_cost_is_what_other_solves_find():
     shop = FAULTS / "portfolios/shop.csv"
     result = gl.solve_portfolio(shop, max_spend=500, max_average_stock=600)
@@ -85,6 +87,7 @@ def test_what_the_caps_cost_is_what_other_solves_find():
     assert result.cap_gains["max_spend"] == pytest.approx(gain, abs=0.2) and gain > 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_enumeration_beats_neither_the_plan_nor_the_bound(seed):
     table, settings = capped_shop(seed, most=3)
@@ -112,6 +115,7 @@ def test_a_cycle_rule_that_no_delivery_meets_is_refused():
         gl.solve_portfolio(pd.read_csv(OFFERS).assign(max_cycle=5), suppliers=suppliers)
 
 
+@pytest.mark.slow
 def test_three_caps_close_though_one_is_all_but_allotted():
     table, settings = capped_shop(3048)
     result = gl.solve_portfolio(table, **settings, gap=1e-3, time_limit=120)
@@ -128,6 +132,7 @@ def test_a_row_makes_room_for_one_that_cannot_shrink():
     assert (result.status, result.profit_rate) == ("optimal", pytest.approx(50.1579, rel=1e-4))
 
 
+@pytest.mark.slow
 def test_a_time_limit_keeps_the_best_portfolio_and_a_bound():
     table, settings = capped_shop(18)
     result = gl.solve_portfolio(table, **settings, time_limit=1.5)

@@ -57,6 +57,7 @@ def test_slack_limits_give_the_items_solved_one_by_one():
     assert result.shadow_prices == {"max_spend": 0, "max_emissions": 0}
 
 
+@pytest.mark.slow
 def test_three_active_limits_leave_a_small_gap():
     items = gl.random_items(1500, 0, levels=3, families=FAMILIES)
     result = gl.solve_portfolio(items, **cut(items, 0.6, 0.45, 0.56))
@@ -94,6 +95,7 @@ def test_a_dominant_item_among_many_still_gets_its_share(berries):
     )
 
 
+@pytest.mark.slow
 def test_the_two_routes_agree_on_three_items():
     limits = {"max_spend": 500, "max_emissions": 200}
     priced = gl.solve_portfolio(PRODUCTS, **limits)
@@ -114,6 +116,7 @@ def test_scips_own_plan_and_bound_fit_the_priced_ones():
     assert priced.selection.total <= outcome.bound
 
 
+@pytest.mark.slow
 def test_a_bound_below_a_feasible_portfolio_is_refused_aloud(monkeypatch):
     low = Outcome("converged", "optimal", bound=1e-3)
     monkeypatch.setattr(Scip, "version", lambda self: "1")
@@ -123,6 +126,7 @@ def test_a_bound_below_a_feasible_portfolio_is_refused_aloud(monkeypatch):
     assert any("below a feasible portfolio" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_scip_proves_the_bound_of_three_items_at_the_stated_prices():
     products = read_products(PRODUCTS)
     items = [products.item(row).replace(green_levels=[1, 2]) for row in range(3)]
@@ -167,6 +171,7 @@ def test_two_items_share_a_delivery_cycle():
     assert result.status == "locally_optimal"
 
 
+@pytest.mark.slow
 def test_a_coupling_constraint_may_drop_an_item():
     def two_at_most(m):
         m.shelf = pyo.Constraint(expr=sum(block.stocked for block in m.products.values()) <= 2)
@@ -176,6 +181,7 @@ def test_a_coupling_constraint_may_drop_an_item():
     assert result.profit_rate == pytest.approx(alone.sum() - alone.min(), rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "caps", "least"),
     [
@@ -205,6 +211,7 @@ def test_caps_that_no_item_can_earn_within_prove_to_stock_nothing():
     assert (result.status, result.upper_bound) == ("unprofitable", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 23, 44, 133])
 def test_small_portfolios_are_not_below_brute_force(seed):
     items, caps = small_portfolio(seed)
@@ -213,6 +220,7 @@ def test_small_portfolios_are_not_below_brute_force(seed):
     assert best * (1 - 1e-6) <= result.profit_rate and best <= result.upper_bound * (1 + 1e-7)
 
 
+@pytest.mark.slow
 def test_identical_items_are_split_between_stocked_and_not(berries):
     items = [berries.replace(w=2, max_price=5.2, min_order=400)] * 300
     result = gl.solve_portfolio(items, max_spend=30_000)
@@ -237,6 +245,7 @@ def test_trouble_with_shadow_prices_loses_no_plan(berries, monkeypatch):
     assert result.status == "optimal" and result.shadow_prices == {}
 
 
+@pytest.mark.slow
 def test_buying_rules_under_a_shared_cap_agree_with_a_search_over_its_split(berries):
     rules = {"order_multiple": 24, "cycle_multiple": 1, "price_endings": [0.49, 0.99], "w": 2}
     items = [berries.replace(**rules), berries.replace(c=1.5, alpha=300, **rules)]

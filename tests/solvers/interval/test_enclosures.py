@@ -39,6 +39,7 @@ def random_boxes(enclosures, rng):
     return np.minimum(low, high), np.array(high)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(len(EXTENSIONS) + 20))
 def test_values_slopes_and_bounds_hold_at_sampled_points(number):
     (problem,), rng = problems_of(job_for(number)), np.random.default_rng(number)

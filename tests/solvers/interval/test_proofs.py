@@ -18,6 +18,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_its_own_bound_proves_each_known_case(case):
     result = gl.solve(case_item(case), "interval")
@@ -27,6 +28,7 @@ def test_its_own_bound_proves_each_known_case(case):
     assert best <= result.solver_bound <= best * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", range(25))
 def test_the_two_provers_never_contradict_each_other(row):
     item = soak_catalogue(25, 8, curves=0.7, rules=0.5).item(row)
@@ -35,6 +37,7 @@ def test_the_two_provers_never_contradict_each_other(row):
     assert (interval.objective or 0) <= (exact.upper_bound or 0) * (1 + 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "objective"),
     [
@@ -52,6 +55,7 @@ def test_ordinary_extensions_are_proven_without_being_asked(berries, name, objec
     assert "may raise" not in " ".join(result.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", EXTENSIONS)
 def test_each_kind_of_extension_agrees_with_brute_force(make):
     (item,) = grocery_items(1, seed=EXTENSIONS.index(make), levels=2)
@@ -62,11 +66,13 @@ def test_each_kind_of_extension_agrees_with_brute_force(make):
     assert truth * (1 - 1e-8) <= result.solver_bound <= (result.objective or 0) * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_a_pure_cost_keeps_the_built_in_bound(berries):
     extend = load_extension(FAULTS / "extensions/free_freight.py")
     assert gl.solve(berries, "bonmin", extend=extend).bound_source == "exact"
 
 
+@pytest.mark.slow
 def test_an_open_tail_says_what_is_proven_and_what_would_close_it(berries):
     def extend(m):  # it fades, but intervals cannot tell that it never outgrows the costs
         m.objective.expr += 1e-3 * pyo.exp(m.cycle_time) * pyo.exp(-1.01 * m.cycle_time)
@@ -79,6 +85,7 @@ def test_an_open_tail_says_what_is_proven_and_what_would_close_it(berries):
     assert gl.solve(item.replace(max_cycle=30), "interval", extend=extend).status == "optimal"
 
 
+@pytest.mark.slow
 def test_it_proves_that_a_reward_cannot_make_an_item_pay(berries):
     def rebate(m):
         m.objective.expr += 0.05 * m.purchase_cost_rate
@@ -106,6 +113,7 @@ def test_pyomos_other_functions_mean_the_same(berries, name):
     assert result.claims[0].objective == pytest.approx(result.objective, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_scip_takes_abs(berries):
     extend = load_extension(FAULTS / "extensions/distance.py")
     result = gl.solve(berries.replace(w=1), "scip", extend=extend, time_limit=10)
@@ -118,6 +126,7 @@ def test_xpress_is_reached_by_its_plain_name(berries):
     assert gl.solve(berries.replace(w=2), "pyomo:xpress", time_limit=10).status == "optimal"
 
 
+@pytest.mark.slow
 def test_validate_gives_two_proofs_before_the_slow_runs(cli):
     solvers = ["--solver", "scip", "--solver", "interval", "--solver", "exact"]
     run = cli("validate", "berries", *solvers, "--formulation", "ratio", "--time-limit", 2)
