@@ -2,7 +2,12 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable
+
+# All but the tab and the line feed, and those that override the direction of text or break a line.
+# The marks and joiners that ordinary Arabic, Hebrew and emoji need are left alone.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def number(value: float | None, digits: int = 5) -> str:
@@ -56,9 +61,7 @@ def quoted(value: object) -> str:
 
 def printable(text: str) -> str:
     """Text with control characters spelled out, so that it cannot drive a terminal or break XML."""
-    return "".join(
-        repr(c)[1:-1] if (c < " " and c not in "\n\t") or "\x7f" <= c <= "\x9f" else c for c in text
-    )
+    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def workbook_text(text: str) -> str:

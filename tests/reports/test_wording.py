@@ -74,3 +74,8 @@ def test_validate_fits_100_columns_and_says_what_was_proven(cli):
         1,
     )
     assert max(map(len, run.out.splitlines())) <= 100 and "proven best" in run.out
+
+
+def test_a_name_cannot_turn_the_terminals_text_around(cli):
+    run = cli("solve", "berries", "--solver", "exact", "--set", "name=milk\u202eklim")
+    assert r"milk\u202eklim" in run.out and "\u202e" not in run.out
