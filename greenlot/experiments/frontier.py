@@ -16,6 +16,7 @@ from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
 
 MAX_POINTS = 200
+_PRECISION = 1e-5  # of the lowest cap, relative
 _SOURCES = ("emissions_per_order", "emissions_per_unit", "emissions_per_unit_held")
 
 
@@ -28,8 +29,9 @@ def frontier(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """A row for each of `points` caps, evenly spaced from the best plan's emissions towards 0.
+    """A row for each of `points` caps, evenly spaced from the best plan's emissions downwards.
 
+    They end at the least that any plan emits, or run towards 0 where a plan can emit next to none.
     `shadow_price` is the profit that one more unit of allowed emissions would add.
     Emissions and profits are per unit time.
 
@@ -49,7 +51,7 @@ def frontier(
     base = best_plan(item, solver, settings)
     top = base.plan.emissions_rate if base.plan else math.nan
     rows: list[dict[str, Any]] = []
-    for cap in np.linspace(top, 0, points, endpoint=False).tolist() if top > 0 else [top]:
+    for cap in _caps(item, top, points, solver, settings) if top > 0 else [top]:
         capped = item.replace(max_emissions=cap) if rows else item
         result = best_plan(capped, solver, settings) if rows else base
         plan = plan_columns(item, result.plan)
@@ -61,3 +63,24 @@ def frontier(
         if progress:
             progress(len(rows), points)
     return study_of(item, rows)
+
+
+def _caps(
+    item: Item, top: float, points: int, solver: str | Solver | None, settings: RowSettings
+) -> list[float]:
+    """Towards 0 if the last such cap leaves a plan, and else to the lowest cap that does."""
+
+    def emissions_under(cap: float) -> float | None:
+        plan = best_plan(item.replace(max_emissions=cap), solver, settings).plan
+        return min(plan.emissions_rate, cap) if plan else None
+
+    too_low, lowest = top / points, top
+    if emissions_under(too_low) is not None:
+        return list(np.linspace(top, 0, points, endpoint=False).tolist())
+    while lowest - too_low > _PRECISION * lowest:
+        middle = 0.5 * (too_low + lowest)
+        if (emitted := emissions_under(middle)) is None:
+            too_low = middle
+        else:
+            lowest = emitted
+    return list(np.linspace(top, lowest, points).tolist()) if lowest < top else [top]

@@ -75,3 +75,11 @@ def test_the_frontier_trades_profit_for_emissions(berries):
     assert points["shadow_price"][0] == 0 and (points["shadow_price"][1:] > 0).all()
     with pytest.raises(gl.InputError, match="no emissions"):
         gl.frontier(gl.load("paper"))
+
+
+def test_the_frontier_ends_at_the_least_that_a_plan_can_emit(berries):
+    fixed = berries.replace(w=0, min_price=5, max_price=5, min_fill_rate=1)
+    points = gl.frontier(fixed, 4)
+    assert set(points["status"]) == {"optimal"}
+    lower = fixed.replace(max_emissions=points["max_emissions"].iloc[-1] * 0.9999)
+    assert gl.solve(lower, "exact").plan is None
