@@ -17,6 +17,7 @@ from .experiments.comparison.validate import validate as validate
 from .experiments.frontier import frontier as frontier
 from .experiments.paper.reproduction import Reproduction as Reproduction
 from .experiments.paper.reproduction import reproduce as reproduce
+from .experiments.printed.check import check as check
 from .experiments.sensitivity import elasticities as elasticities
 from .experiments.sensitivity import sensitivity as sensitivity
 from .files.export import export as export

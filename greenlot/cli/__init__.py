@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from greenlot.cli import checking, fitting, simulating, solving, spoilage, studies, tables
+from greenlot.cli import checking, fitting, papers, simulating, solving, spoilage, studies, tables
 from greenlot.cli.running import guarded
 from greenlot.processes.interrupts import exit_on_signals
 from greenlot.version import __version__
@@ -16,7 +16,8 @@ from greenlot.version import __version__
 _SECTIONS = {
     "One item": (solving.solve, solving.evaluate, solving.init, solving.export),
     "Solvers": (checking.solvers, checking.validate, checking.compare),
-    "Studies": (studies.sensitivity, studies.frontier, simulating.simulate, studies.reproduce),
+    "Studies": (studies.sensitivity, studies.frontier, simulating.simulate),
+    "Papers": (papers.check, papers.reproduce),
     "Many products": (tables.batch, tables.portfolio),
     "From your data": (fitting.fit, spoilage.shelf_life),
 }

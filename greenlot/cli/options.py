@@ -89,6 +89,10 @@ Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.
 Columns = Annotated[
     Texts, Option("--column", metavar="HEADER=FIELD", help="Read a column as a field. Repeatable.")
 ]
+ShownColumns = Annotated[
+    str | None,
+    Option("--columns", metavar="NAME,NAME", help="Write only these columns, in this order."),
+]
 Keep = Annotated[
     Texts,
     Option(

@@ -24,14 +24,16 @@ def sensitivity(
     solver: o.SolverName = None,
     extend: o.Extend = None,
     time_limit: o.TimeLimit = None,
+    columns: o.ShownColumns = None,
     formats: o.FigureFormats = None,
     report: o.StudyReport = None,
 ) -> Reply:
     """See how the best plan moves as the data change."""
     from greenlot import plots
     from greenlot.cli.study_folder import Folder
-    from greenlot.experiments.sensitivity import elasticities, responses_of
+    from greenlot.experiments.sensitivity import check_columns, elasticities, responses_of
     from greenlot.experiments.sensitivity import sensitivity as vary_item
+    from greenlot.files.tables.article import chosen_columns
     from greenlot.reports import study_pages, terminal
 
     specs = {}
@@ -40,6 +42,7 @@ def sensitivity(
             raise InputError(f"--vary {field} is given twice. Put its values in one list.")
         specs[field] = spec if equals else None
     item, folder = o.item_from(source, settings, where), Folder(out, formats, report, source)
+    check_columns(item, columns, grid=grid)
     with output_to_stderr(out == "-"), terminal.progress("Solving") as progress:
         study = vary_item(
             item,
@@ -50,12 +53,13 @@ def sensitivity(
             time_limit=time_limit,
             progress=progress,
         )
-    folder.main_table("sensitivity", study)
+    shown = chosen_columns(study, columns)
+    folder.main_table("sensitivity", study if folder.path else shown)
     if folder.page:
         study_pages.write_sensitivity_page(study, folder.page)
     if folder.path is None:
         return Reply()
-    folder.table("sensitivity", study_pages.short_table(study), ("md", "tex"))
+    folder.table("sensitivity", shown, ("md", "tex"))
     draw, kind = (plots.grid, "grid") if grid else (plots.lines, "lines")
     for response in responses_of(study)[:3]:
         folder.figure(f"{kind}_{response}", draw(study, response))
@@ -89,7 +93,7 @@ def frontier(
     from greenlot import plots
     from greenlot.cli.study_folder import Folder
     from greenlot.experiments.frontier import frontier as trace_frontier
-    from greenlot.experiments.sensitivity import responses_of, with_objective
+    from greenlot.files.tables.article import for_article
     from greenlot.reports import terminal
 
     item, folder = o.item_from(source, settings, where), Folder(out, formats)
@@ -104,40 +108,8 @@ def frontier(
         )
     folder.main_table("frontier", rows)
     if folder.path:
-        rate, first, *_ = responses_of(rows)
-        shown = with_objective(rows)[
-            ["max_emissions", "status", "green_level", first, rate, "shadow_price"]
-        ]
-        folder.table("frontier", shown, ("md", "tex"))
+        folder.table("frontier", rows, ("md", "tex"))
         folder.figure("frontier", plots.frontier(rows, item.name))
-        terminal.frame(shown)
+        terminal.frame(for_article(rows))
         terminal.say(f"Wrote {folder.path}.")
     return Reply(exit_code(rows["status"].iloc[0]))
-
-
-def reproduce(
-    out: o.OutFolder, formats: o.FigureFormats = None, report: o.StudyReport = None
-) -> Reply:
-    """Reproduce and correct the paper's tables and figures."""
-    from greenlot import plots
-    from greenlot.cli.study_folder import Folder
-    from greenlot.experiments.paper.reproduction import reproduce as reproduce_paper
-    from greenlot.reports import paper_page, terminal
-
-    folder = Folder(out, formats, report)
-    found = reproduce_paper()
-    folder.main_table("tables", found.rows)
-    if folder.page is None:
-        return Reply()
-    figures, overview = plots.paper_figures(found), plots.discrepancy(found)
-    paper_page.write_paper_page(found, figures, overview, folder.page)
-    if folder.path:
-        for table, rows in found.rows.groupby("table"):
-            folder.table(f"table_{table}", paper_page.three_ways(rows))
-        folder.table("derivatives", found.derivatives)
-        folder.table("claims", found.claims)
-        for count, figure in enumerate(figures, 1):
-            folder.figure(f"figure_{count:02}", figure)
-        folder.figure("discrepancy", overview)
-        terminal.say(*paper_page.findings(found), f"Wrote {folder.path}. Open {folder.page}.")
-    return Reply()

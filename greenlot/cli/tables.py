@@ -44,6 +44,7 @@ def batch(
     option: o.SolverOptions = None,
     extend: o.Extend = None,
     prove: o.Prove = False,
+    columns: o.ShownColumns = None,
     orders: o.Orders = None,
     report: o.Report = None,
     decimal: o.Decimal = None,
@@ -58,9 +59,10 @@ def batch(
 
     from greenlot.files.products.fit_columns import FACTS, FIT_MESSAGE, FIT_STATUS
     from greenlot.files.products.reading import read_products
+    from greenlot.files.tables.article import chosen_columns
     from greenlot.files.tables.writing import check_table_path, write_pieces
     from greenlot.models.fields import LABELS
-    from greenlot.planning.batch import RowSettings, batch_pieces
+    from greenlot.planning.batch import RowSettings, batch_pieces, check_columns
     from greenlot.planning.order_sheet import check_sheet_size, sheet_of
     from greenlot.reports import terminal
     from greenlot.reports.orders import write_orders
@@ -90,13 +92,16 @@ def batch(
         settings = RowSettings(
             time_limit, o.solver_options(option), o.extension_from(extend), prove
         )
+    if columns is not None and not out:
+        raise InputError("--columns chooses the columns of --out. Give that too.")
+    check_columns(products, settings, columns)
     with terminal.progress("Solving") as progress:
         pieces: Iterable[pd.DataFrame] = counted(
             batch_pieces(products, solver, workers, scheduler, progress, settings)
         )
         pieces = list(pieces) if orders or report else pieces
         if out:
-            write_pieces(pieces, out)
+            write_pieces((chosen_columns(piece, columns) for piece in pieces), out)
     if orders or report:
         found = sheet_of(products, pd.concat(list(pieces)))
         if orders:

@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
+from greenlot.experiments.fixed_decisions import fixed_decisions
 from greenlot.experiments.variations import MAX_VARIATIONS, Spec, variation_values
+from greenlot.files.tables.article import Names, chosen_columns
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.fields import CURVES, LABELS, LISTS, PARAMETERS
 from greenlot.models.item import (
@@ -28,7 +30,7 @@ from greenlot.planning.result_rows import INVALID, plan_columns
 from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
 from greenlot.text import plain
-from greenlot.verification.result import Result
+from greenlot.verification.result import Result, Status
 
 RESPONSES = ("price", "order_quantity", "cycle_time", "stockout_time")
 
@@ -60,6 +62,7 @@ def sensitivity(
     solver: str | Solver | None = None,
     extend: Extension | None = None,
     time_limit: float | None = None,
+    columns: Names | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """A row for each variation, solved afresh under the item's limits and the extension.
@@ -75,6 +78,7 @@ def sensitivity(
     [4.96, 5.15]
     """
     require_item(item)
+    check_columns(item, columns, grid=grid)
     data, wanted = _values_of(item), vary or dict.fromkeys(default_parameters(item))
     theirs = {n: spec for n, spec in wanted.items() if n in (*item.parameters, *item.decisions)}
     specs = flatten({n: spec for n, spec in wanted.items() if n not in theirs}) | theirs
@@ -97,13 +101,32 @@ def sensitivity(
         rows.append(_varied(base, changes, solver, settings))
         if progress:
             progress(len(rows), count)
-    return study_of(item, rows)
+    study = study_of(item, rows)
+    study.attrs["base"] = _base_row(base, list(specs) if grid else [])
+    return chosen_columns(study, columns)
+
+
+def check_columns(item: Item, columns: Names | None, *, grid: bool) -> None:
+    """So that a misspelt name does not wait for the solves."""
+    unsolved = Result(status=Status.NO_PLAN, item=item, solver="")
+    chosen_columns(pd.DataFrame([_base_row(unsolved, ["", ""] if grid else [])]), columns)
+
+
+def _base_row(base: Result, grid_fields: Sequence[str]) -> dict[str, Any]:
+    """The item as it stands, with which a table for an article starts."""
+    own, row = _values_of(base.item), dict[str, Any](name=base.item.name)
+    for suffix, field in zip(("", "_2"), grid_fields or [""], strict=False):
+        value = math.nan if own.get(field) is None else own[field]
+        row[f"parameter{suffix}"] = "" if suffix else "base"
+        row |= {f"value{suffix}": value, f"change{suffix}": math.nan}
+    return row | _outcome(base, base) | {f"{base.item.objective}_change": math.nan}
 
 
 def study_of(item: Item, rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """It remembers the time unit, for the figures' labels."""
+    """It remembers the time unit and the decisions that are no choice, for figures and tables."""
     study = pd.DataFrame(rows)
     study.attrs["time_unit"] = item.time_unit
+    study.attrs["fixed"] = sorted(fixed_decisions(item))
     return study
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from greenlot.arrays import Indices, Mask
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.files.products.reading import Products, ProductSource, read_products
+from greenlot.files.tables.article import Names, chosen_columns
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension, ExtensionError
 from greenlot.models.catalogue import Catalogue
@@ -55,6 +56,7 @@ def solve_batch(
     options: Mapping[str, Any] | None = None,
     extend: Extension | None = None,
     prove: bool = False,
+    columns: Names | None = None,
     table_options: TableOptions | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
@@ -78,7 +80,16 @@ def solve_batch(
     for note in products.notes:
         warnings.warn(note, stacklevel=2)
     settings = RowSettings(time_limit, options, extend, prove)
-    return pd.concat(batch_pieces(products, solver, workers, scheduler, progress, settings))
+    check_columns(products, settings, columns)
+    plans = pd.concat(batch_pieces(products, solver, workers, scheduler, progress, settings))
+    return chosen_columns(plans, columns)
+
+
+def check_columns(products: Products, settings: RowSettings, columns: Names | None) -> None:
+    """So that a misspelt name does not wait for the solves."""
+    if columns is not None:
+        results = _empty_results(0, settings, _added_columns(products.with_formulas.values()))
+        chosen_columns(result_rows(products, np.arange(0), results), columns)
 
 
 def batch_pieces(

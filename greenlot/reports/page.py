@@ -28,6 +28,10 @@ class Section:
         self.blocks.append(("lead", sentence))
         return self
 
+    def heading(self, title: str) -> Self:
+        self.blocks.append(("heading", title))
+        return self
+
     def text(self, *paragraphs: str) -> Self:
         self.blocks += [("text", paragraph) for paragraph in paragraphs]
         return self

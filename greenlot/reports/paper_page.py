@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from greenlot.experiments.paper.reproduction import COLUMNS, Reproduction
 from greenlot.files.disk import PathLike
+from greenlot.reports.check_page import summary as verdict_summary
 from greenlot.reports.page import Section, write_page
 from greenlot.text import money, number, words
 
@@ -47,6 +48,7 @@ def findings(reproduction: Reproduction) -> list[str]:
     return [
         "The paper's profit equation holds, but its tables do not show that equation's best "
         f"plans. The printed plans earn {short.min():.1%} to {short.max():.1%} less than the best.",
+        verdict_summary(rows),
         f"The {len(rows)} printed rows are the optima of equation 17 with the term in price "
         "squared left out of "
         f"three quantities. Optimising that objective matches them to {', '.join(off)}.",
@@ -78,6 +80,9 @@ def write_paper_page(
             "Table 1's first row has t1 below td, which is outside assumption 5.",
         )
         .figures([overview]),
+        Section("The verdict on each row").table(
+            reproduction.rows[["table", "parameter", "value", "verdict", "message"]]
+        ),
         Section("Figures 1 to 11, from the corrected model").figures(figures),
         Section("Gradient, Hessian and minors").table(reproduction.derivatives),
         Section("Stated directions")

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from greenlot.experiments.comparison.compare import Comparison
-from greenlot.experiments.sensitivity import aim_of, elasticities, responses_of, with_objective
+from greenlot.experiments.sensitivity import aim_of, elasticities, responses_of
 from greenlot.files.disk import PathLike
+from greenlot.files.tables.article import for_article
 from greenlot.reports.figures import studies
 from greenlot.reports.figures.evidence import performance_profile
 from greenlot.reports.page import Section, write_page
@@ -26,16 +27,6 @@ def elasticity_table(study: pd.DataFrame) -> pd.DataFrame:
     return elasticities(study).rename(
         columns={name: f"{name}_elasticity" for name in responses_of(study)}
     )
-
-
-def short_table(study: pd.DataFrame) -> pd.DataFrame:
-    rate, *others = responses_of(study)
-    plan = [
-        "green_level",
-        *(n for n in ("price", "cycle_time", "order_quantity") if n in others),
-        rate,
-    ]
-    return with_objective(study)[["name", *_varied(study), "status", *plan]]
 
 
 def switch_table(study: pd.DataFrame) -> pd.DataFrame:
@@ -88,7 +79,7 @@ def write_sensitivity_page(study: pd.DataFrame, path: PathLike) -> None:
         ]
     if len(switches := switch_table(study)):
         sections.append(Section("Where the kind of plan changes").table(switches))
-    sections.append(Section("Every variation").table(short_table(study).drop(columns="name")))
+    sections.append(Section("Every variation").table(for_article(study)))
     write_page(path, f"Sensitivity of {study['name'].iloc[0] or 'the item'}", sections)
 
 

@@ -12,13 +12,17 @@ from greenlot.arrays import Array
 from greenlot.errors import GreenlotError
 from greenlot.experiments.paper.as_published import published_optimum
 from greenlot.experiments.paper.stated_directions import check_claims
+from greenlot.experiments.printed.cases import Case, read_cases
+from greenlot.experiments.printed.check import Settings, findings_of
+from greenlot.experiments.printed.verdicts import Finding
 from greenlot.files.items import example
+from greenlot.files.tables.table import TableOptions
 from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.item import Item, numbers_of
 from greenlot.models.plan import Plan, evaluate
 from greenlot.notebook import view
 from greenlot.planning.solve import solve
-from greenlot.verification.result import Result, Status
+from greenlot.verification.result import Result
 
 COLUMNS = ("price", "stockout_time", "cycle_time", "profit_rate", "order_quantity")
 _DERIVED = ("demand_rate", "waste_share")
@@ -35,6 +39,7 @@ _PRINTED_MINORS = [-1.2148e8, 2.3968e15, -6.7019e18]
 @dataclass(frozen=True)
 class Reproduction:
     """`rows` has the 65 rows of Tables 1 to 5, with columns printed_*, published_* and correct_*.
+    Each has the `verdict` and `message` that `check` gives it.
 
     `derivatives` has the gradient, Hessian and minors of equation 17. `surface` is the profit
     over t1 and T at the best price, and `example` is the solved example at level 2.
@@ -66,34 +71,32 @@ def reproduce() -> Reproduction:
     65
     """
     item = example("paper").replace(green_levels=2)
-    with (resources.files("greenlot.experiments.paper") / "printed_tables.csv").open() as file:
-        printed = pd.read_csv(file, dtype={"value": float})
-    rows = pd.DataFrame([_row(item, line) for line in printed.to_dict("records")])
+    with resources.as_file(resources.files(__package__) / "printed_tables.csv") as path:
+        printed = read_cases(item, path, TableOptions())
+    findings = findings_of(printed, Settings())
+    lines = enumerate(printed.frame.to_dict("records"))
+    rows = pd.DataFrame([_row(item, line, printed.cases[n], findings[n]) for n, line in lines])
     solved = solve(item, "exact")
     assert solved.plan is not None
     derivatives, surface = _derivatives(item, solved.plan), _surface(item, solved.plan)
     return Reproduction(rows, derivatives, check_claims(rows), surface, solved)
 
 
-def _row(base: Item, line: dict[Any, Any]) -> dict[str, Any]:
-    changes = {"green_levels": line["green_level"]}
-    if line["parameter"] != "green_level":
-        changes[line["parameter"]] = line["value"]
-    item = base.replace(**changes)
-    result = solve(item, "exact")
-    if result.status != Status.OPTIMAL or result.plan is None:
-        raise GreenlotError(f"a row of table {line['table']} was not proven optimal.")
-    printed_plan = evaluate(item, **{name: line[name] for name in _VARIABLES})
+def _row(base: Item, line: dict[Any, Any], case: Case, finding: Finding | str) -> dict[str, Any]:
+    if isinstance(finding, str) or not (finding.plan and finding.best and finding.bound_source):
+        raise GreenlotError(f"a row of table {line['table']} could not be checked.")
+    plan, best = finding.plan, finding.best
     # Table 4 varies td, but its printed order quantities keep the example's.
-    published = published_optimum(item, result.plan, base.fresh_period)
+    published = published_optimum(case.item, best, base.fresh_period)
     return (
-        {name: line[name] for name in ("table", "parameter", "value", "green_level")}
-        | {f"printed_{name}": line[name] for name in COLUMNS}
-        | {f"printed_{name}": getattr(printed_plan, name) for name in _DERIVED}
+        {"table": int(line["table"]), "parameter": line["parameter"]}
+        | {"value": float(line["value"]), "green_level": int(line["green_level"])}
+        | {f"printed_{name}": case.printed[name].value for name in COLUMNS}
+        | {f"printed_{name}": getattr(plan, name) for name in _DERIVED}
         | {f"published_{name}": published[name] for name in COLUMNS}
-        | {f"correct_{name}": getattr(result.plan, name) for name in (*COLUMNS, *_DERIVED)}
-        | {"earned_profit_rate": printed_plan.profit_rate}
-        | {"earned_order_quantity": printed_plan.order_quantity}
+        | {f"correct_{name}": getattr(best, name) for name in (*COLUMNS, *_DERIVED)}
+        | {"earned_profit_rate": plan.profit_rate, "earned_order_quantity": plan.order_quantity}
+        | {"verdict": finding.verdict.value, "message": finding.message}
     )
 
 

@@ -139,6 +139,12 @@ def read_products(
         return Products(Catalogue.of_numbers(source), names, labels, {}, [], None, stated)
     options, required = options or TableOptions(), REQUIRED if base is None else ()
     table = read_table(source, options, wanted_fields(options, required))
+    index = source.index if isinstance(source, pd.DataFrame) else None
+    return replace(products_in(table, options, base), index=index)
+
+
+def products_in(table: Table, options: TableOptions, base: Item | None) -> Products:
+    required = REQUIRED if base is None else ()
     parameters = parameter_columns(table, base, options)
     kept = [*options.keep, *(table.headers[index] for index in parameters.values())]
     layout = lay_out(table, replace(options, keep=kept), required)
@@ -166,11 +172,10 @@ def read_products(
     else:
         names = pd.Series("", index=range(len(table)), dtype="str")
     others = [(table.headers[index], as_stored(table.columns[index])) for index in layout.others]
-    index = source.index if isinstance(source, pd.DataFrame) else None
     stated = {}
     if base and has_formulas(base):
         stated = rows_with_formulas(base, table, catalogue, names, parameters, options, errors)
-    return Products(catalogue, names, others, errors, notes, index, stated)
+    return Products(catalogue, names, others, errors, notes, None, stated)
 
 
 def _rules(catalogue: Catalogue) -> Iterator[validity.Rule]:

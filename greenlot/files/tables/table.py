@@ -18,10 +18,14 @@ HEADER_SEARCH_ROWS = 50
 
 
 class Wanted(NamedTuple):
-    """`key` says which wanted column a header is, if any. A table fits if it has all `required`."""
+    """`key` says which wanted column a header is, if any. A table fits if it has all `required`.
+
+    With `digits`, a workbook's numbers come as `Displayed` where their format fixes the digits.
+    """
 
     key: Callable[[str], str | None]
     required: frozenset[str]
+    digits: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,17 @@ class Shown:
 
     def __str__(self) -> str:
         return self.text
+
+
+@dataclass(frozen=True)
+class Displayed:
+    """A workbook's number, and what one unit of the last digit that it shows is worth."""
+
+    cell: float | Shown
+    last_place: float
+
+    def __str__(self) -> str:
+        return str(self.cell)
 
 
 @dataclass(frozen=True, kw_only=True)

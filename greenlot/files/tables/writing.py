@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, atomic
+from greenlot.files.tables.article import Names, chosen_columns, for_article
 from greenlot.files.tables.markup import to_latex, to_markdown
 from greenlot.text import printable, workbook_text
 
@@ -25,13 +26,16 @@ _FORMULA = r"^[\t\r ]*[=+\-@]"
 _SIGNED_NUMBER = r"^[+-](?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?%?$"
 
 
-def write_table(frame: pd.DataFrame, path: PathLike) -> None:
+def write_table(frame: pd.DataFrame, path: PathLike, *, columns: Names | None = None) -> None:
     """Write .csv, .tsv, .xlsx, .parquet, .md or .tex. The path "-" is CSV on standard output.
+
+    In .md and .tex, a table of plans or verdicts is cut to the columns that an article needs.
+    `columns` chooses them instead, in any format.
 
     >>> import greenlot as gl
     >>> gl.write_table(gl.solve_batch([gl.load("berries")]), "plans.xlsx")
     """
-    write_pieces([frame], path)
+    write_pieces([chosen_columns(frame, columns)], path)
 
 
 def check_table_path(path: PathLike, rows: int = 0) -> str:
@@ -166,7 +170,7 @@ def _excel(pieces: Pieces, file: BinaryIO) -> None:
 
 def _markup(render: Callable[[pd.DataFrame], str]) -> Callable[[Pieces, BinaryIO], None]:
     def write(pieces: Pieces, file: BinaryIO) -> None:
-        file.write(render(pd.concat(list(pieces))).encode())
+        file.write(render(for_article(pd.concat(list(pieces)))).encode())
 
     return write
 

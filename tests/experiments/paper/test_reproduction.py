@@ -58,3 +58,7 @@ def test_which_claims_survive(found):
         ("lost_sale_cost", "price"),
         ("lost_sale_cost", "order_quantity"),
     }
+
+
+def test_63_printed_profits_are_above_the_optimum(found):
+    assert found.rows["verdict"].value_counts().to_dict() == {"impossible": 63, "miscalculated": 2}

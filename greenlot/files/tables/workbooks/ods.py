@@ -7,14 +7,14 @@ from typing import Any
 from xml.etree import ElementTree
 
 from greenlot.files.tables.table import check_size
-from greenlot.files.tables.workbooks.sheet import Grid, Merge, Sheet, as_shown
+from greenlot.files.tables.workbooks.sheet import Grid, Merge, Sheet, Show, as_shown
 
 _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")
 )
 
 
-def ods_sheets(archive: zipfile.ZipFile, source: str) -> list[Sheet]:
+def ods_sheets(archive: zipfile.ZipFile, source: str, show: Show) -> list[Sheet]:
     sheets, grid, row, column = [], Grid(), 0, 0
     with archive.open("content.xml") as content:
         for _, element in ElementTree.iterparse(content):
@@ -25,7 +25,7 @@ def ods_sheets(archive: zipfile.ZipFile, source: str) -> list[Sheet]:
                 column += count
             elif element.tag == f"{_TABLE}table-row":
                 count = _count(element, "rows-repeated")
-                if cells := _cells(element, row, grid, source):
+                if cells := _cells(element, row, grid, source, show):
                     check_size(source, row + count - 1000, 0)
                     grid.rows += [[] for _ in range(row - len(grid.rows))]
                     grid.rows += [list(cells) for _ in range(count)]
@@ -46,7 +46,9 @@ def _count(element: ElementTree.Element, what: str) -> int:
     return int(element.get(f"{_TABLE}number-{what}", "1"))
 
 
-def _cells(element: ElementTree.Element, row: int, grid: Grid, source: str) -> list[Any]:
+def _cells(
+    element: ElementTree.Element, row: int, grid: Grid, source: str, show: Show
+) -> list[Any]:
     cells: list[Any] = []
     column = 0
     for cell in element:
@@ -54,14 +56,14 @@ def _cells(element: ElementTree.Element, row: int, grid: Grid, source: str) -> l
         down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
         if down * across > 1:
             grid.merges.append(Merge(range(row, row + down), range(column, column + across)))
-        if (value := _value(cell)) is not None:
+        if (value := _value(cell, show)) is not None:
             check_size(source, 0, column + count)
             cells += [None] * (column - len(cells)) + [value] * count
         column += count
     return cells
 
 
-def _value(cell: ElementTree.Element) -> Any:
+def _value(cell: ElementTree.Element, show: Show) -> Any:
     for space in cell.iter(f"{_TEXT}s"):
         space.text = " " * min(int(space.get(f"{_TEXT}c", "1")), 100)
     for name, spelled in (("line-break", "\n"), ("tab", "\t")):
@@ -85,9 +87,22 @@ def _value(cell: ElementTree.Element) -> Any:
     if re.fullmatch(r"0\d+", text):
         return text
     if kind == "percentage":
-        return as_shown(value, "0%")
+        return show(value, f"{_digit_codes(text, 100 * number)}%")
     sides = re.split(r"[+-]?[\d.,][\d.,\s]*", text.replace('"', ""))
-    return as_shown(value, f'"{sides[0]}"0"{sides[-1]}"' if len(sides) > 1 else "General")
+    codes = _digit_codes(text, number)
+    return show(value, f'"{sides[0]}"{codes}"{sides[-1]}"' if len(sides) > 1 else "General")
+
+
+def _digit_codes(text: str, number: float) -> str:
+    """The number format of the digits that a cell shows, whichever its decimal mark is."""
+    parts = re.search(r"(\d[\d.,\s']*?)(?:[.,](\d+))?([eE][+-]?\d+)?[^\d]*$", text)
+    if parts is None:
+        return "0"
+    decimals = parts[2] or ""
+    as_whole = float(re.sub(r"\D", "", parts[1]) + decimals)
+    if not parts[3] and abs(as_whole - abs(number)) < 1 <= as_whole:  # the mark groups thousands
+        decimals = ""
+    return f"0.{'0' * len(decimals)}{'E+0' if parts[3] else ''}"
 
 
 def _never_computed(cell: ElementTree.Element) -> str | None:

@@ -17,7 +17,14 @@ from greenlot.files.tables.table import (
     check_size,
     find_header,
 )
-from greenlot.files.tables.workbooks.sheet import Grid, Sheet, check_unpacked_size
+from greenlot.files.tables.workbooks.sheet import (
+    Grid,
+    Sheet,
+    Show,
+    as_shown,
+    check_unpacked_size,
+    with_digits,
+)
 from greenlot.text import counted, listed, quoted
 
 
@@ -32,7 +39,7 @@ def read_workbook(data: bytes, source: str, options: TableOptions, wanted: Wante
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
-            sheets = _sheets(data, source)
+            sheets = _sheets(data, source, with_digits if wanted.digits else as_shown)
             sheet, header, others = _choose(sheets, source, options.sheet, wanted)
             grid = sheet.read(None)
     except InputError:
@@ -48,18 +55,18 @@ def read_workbook(data: bytes, source: str, options: TableOptions, wanted: Wante
     return table
 
 
-def _sheets(data: bytes, source: str) -> list[Sheet]:
+def _sheets(data: bytes, source: str, show: Show) -> list[Sheet]:
     if not data.startswith(b"PK"):
         from greenlot.files.tables.workbooks.xls import xls_sheets
 
-        return xls_sheets(data)
+        return xls_sheets(data, show)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_unpacked_size(source, sum(entry.file_size for entry in archive.infolist()))
         names = archive.namelist()
         if "content.xml" in names:
             from greenlot.files.tables.workbooks.ods import ods_sheets
 
-            return ods_sheets(archive, source)
+            return ods_sheets(archive, source, show)
     if not any(name.endswith("workbook.xml") for name in names):
         raise InputError(
             f"{source}: this is a ZIP archive or a document, and no workbook that can be read. "
@@ -67,7 +74,7 @@ def _sheets(data: bytes, source: str) -> list[Sheet]:
         )
     from greenlot.files.tables.workbooks.xlsx import xlsx_sheets
 
-    return xlsx_sheets(data)
+    return xlsx_sheets(data, show)
 
 
 def _choose(

@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from greenlot.errors import InputError
-from greenlot.files.tables.table import Shown
+from greenlot.files.tables.table import Displayed, Shown
 
 MAX_UNPACKED_MEGABYTES = 500
 _HUNDREDTHS = ("¢", "ct", "ct.", "Ct", "cent", "cents", "Cent", "p")  # after the digits
 _MULTIPLES = r"‰|(?<![^\W\d])(?:[kK]|M|Mio|bn|Tsd|000)(?![^\W\d])"
+Show = Callable[[Any, str], Any]  # from a stored value and its number format to a cell
 
 
 class Merge(NamedTuple):
@@ -60,6 +61,7 @@ class _Format(NamedTuple):
     after: str
     is_percent: bool
     is_in_thousands: bool
+    digits: str  # the codes, without the literal text
 
 
 @functools.lru_cache(maxsize=1000)
@@ -73,7 +75,7 @@ def _reading(number_format: str) -> _Format:
     if re.search(r"\[[<>=]", number_format):  # which text shows depends on the value
         sides = ["", ""]
     before, after = (side.strip() for side in sides)
-    return _Format(before, after, "%" in rest, bool(re.search(r"[0#],+(?![0#,])", rest)))
+    return _Format(before, after, "%" in rest, bool(re.search(r"[0#],+(?![0#,])", rest)), rest)
 
 
 def as_shown(value: Any, number_format: str) -> Any:
@@ -93,3 +95,21 @@ def as_shown(value: Any, number_format: str) -> Any:
     if not shown.is_in_thousands and re.search(_MULTIPLES, shown.after):
         return Shown(value, math.nan, False, f"{value} {text}")
     return value
+
+
+def with_digits(value: Any, number_format: str) -> Any:
+    """As `as_shown`, with the worth of the last digit if the format fixes it."""
+    cell = as_shown(value, number_format)
+    if type(cell) not in (int, float, Shown):
+        return cell
+    shown = _reading(number_format)
+    codes = re.search(r"(?:[0#?][0#?,]*(?<!,)|(?=\.[0#?]))(?:\.([0#?]*))?(,*)([eE])?", shown.digits)
+    if codes is None or "/" in shown.digits:
+        return cell
+    decimals, thousands, exponent = codes.groups("")
+    power = 3 * len(thousands) - len(decimals)
+    if exponent and value:
+        power += math.floor(math.log10(abs(value)))
+    if isinstance(cell, Shown):  # in percent or in cents
+        power -= 2
+    return Displayed(cell, 10.0**power)

@@ -8,17 +8,17 @@ from typing import Any
 import xlrd
 from xlrd.compdoc import CompDoc
 
-from greenlot.files.tables.workbooks.sheet import Grid, Merge, Sheet, as_shown, trimmed
+from greenlot.files.tables.workbooks.sheet import Grid, Merge, Sheet, Show, as_shown, trimmed
 
 _FORMULA, _NO_RESULT, _EMPTY_TEXT = 0x06, b"\x03\0\0\0\0\0\xff\xff", b"\x17\0"
 Places = set[tuple[int, int]]
 
 
-def xls_sheets(data: bytes) -> list[Sheet]:
+def xls_sheets(data: bytes, show: Show) -> list[Sheet]:
     log = io.StringIO()
     book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=log)
     unworked = _never_computed(CompDoc(data, log).get_named_stream("Workbook") or b"")
-    return [Sheet(s.name, functools.partial(_read, book, s, unworked)) for s in book.sheets()]
+    return [Sheet(s.name, functools.partial(_read, book, s, unworked, show)) for s in book.sheets()]
 
 
 def _never_computed(records: bytes) -> Places:
@@ -34,11 +34,11 @@ def _never_computed(records: bytes) -> Places:
     return places
 
 
-def _read(book: Any, sheet: Any, unworked: Places, most: int | None) -> Grid:
+def _read(book: Any, sheet: Any, unworked: Places, show: Show, most: int | None) -> Grid:
     def value(row: int, column: int) -> Any:
         cell = sheet.cell(row, column)
         is_blank_text = cell.ctype == xlrd.XL_CELL_TEXT and not cell.value
-        return "=..." if is_blank_text and (row, column) in unworked else _value(book, cell)
+        return "=..." if is_blank_text and (row, column) in unworked else _value(book, cell, show)
 
     rows = range(sheet.nrows)[:most]
     return Grid(
@@ -49,7 +49,7 @@ def _read(book: Any, sheet: Any, unworked: Places, most: int | None) -> Grid:
     )
 
 
-def _value(book: Any, cell: Any) -> Any:
+def _value(book: Any, cell: Any, show: Show) -> Any:
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return xlrd.error_text_from_code.get(cell.value, "#ERROR")
     if cell.ctype == xlrd.XL_CELL_BOOLEAN:
@@ -65,4 +65,4 @@ def _value(book: Any, cell: Any) -> Any:
         number_format = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
     except LookupError:
         number_format = "General"
-    return as_shown(int(cell.value) if cell.value.is_integer() else cell.value, number_format)
+    return show(int(cell.value) if cell.value.is_integer() else cell.value, number_format)

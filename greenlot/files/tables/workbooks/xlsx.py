@@ -10,13 +10,13 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import range_boundaries
 
-from greenlot.files.tables.workbooks.sheet import Grid, Merge, Sheet, as_shown, trimmed
+from greenlot.files.tables.workbooks.sheet import Grid, Merge, Sheet, Show, trimmed
 
 _TRUE = rb"""=["'](?:1|true)["']"""
 _STYLES = "xl/styles.xml"
 
 
-def xlsx_sheets(data: bytes) -> list[Sheet]:
+def xlsx_sheets(data: bytes, show: Show) -> list[Sheet]:
     notes = []
     try:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -24,7 +24,7 @@ def xlsx_sheets(data: bytes) -> list[Sheet]:
         data = _without_styles(data)
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         notes = ["The workbook's styles are broken, so dates and percentages are plain numbers."]
-    return [Sheet(s.title, functools.partial(_read, data, s, notes)) for s in book.worksheets]
+    return [Sheet(s.title, functools.partial(_read, data, s, notes, show)) for s in book.worksheets]
 
 
 def _without_styles(data: bytes) -> bytes:
@@ -35,7 +35,7 @@ def _without_styles(data: bytes) -> bytes:
     return packed.getvalue()
 
 
-def _read(data: bytes, sheet: Any, notes: list[str], most: int | None) -> Grid:
+def _read(data: bytes, sheet: Any, notes: list[str], show: Show, most: int | None) -> Grid:
     sheet.reset_dimensions()  # some programs write wrong ones, which would cut rows off
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         xml = archive.read(sheet._worksheet_path)
@@ -48,9 +48,9 @@ def _read(data: bytes, sheet: Any, notes: list[str], most: int | None) -> Grid:
         written.reset_dimensions()
         for row, typed in zip(cells, written.iter_rows(), strict=True):
             pairs = zip(row, typed, strict=True)
-            grid.rows.append(trimmed([_computed(*pair, recalculates) for pair in pairs]))
+            grid.rows.append(trimmed([_computed(*pair, recalculates, show) for pair in pairs]))
     else:
-        grid.rows = [trimmed([_value(cell) for cell in row]) for row in cells]
+        grid.rows = [trimmed([_value(cell, show) for cell in row]) for row in cells]
     for span in re.findall(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml):
         left, top, right, bottom = range_boundaries(span.decode())
         grid.merges.append(Merge(range(top - 1, bottom), range(left - 1, right)))
@@ -64,19 +64,19 @@ def _read(data: bytes, sheet: Any, notes: list[str], most: int | None) -> Grid:
     return grid
 
 
-def _value(cell: Any) -> Any:
+def _value(cell: Any, show: Show) -> Any:
     if cell.value is None:
         return None
     try:
         number_format = cell.number_format or "General"
     except IndexError:  # the cell points to a style that is not there
         number_format = "General"
-    return as_shown(cell.value, number_format)
+    return show(cell.value, number_format)
 
 
-def _computed(cell: Any, typed: Any, recalculates: bool) -> Any:
+def _computed(cell: Any, typed: Any, recalculates: bool, show: Show) -> Any:
     """A formula that was never worked out shows as its text, so that it is no 0 and no default."""
     missing = cell.value is None and cell.data_type != "str"  # a computed "" has that type
     if typed.data_type == "f" and (missing or (recalculates and cell.value in (0, "0"))):
         return str(getattr(typed.value, "text", typed.value))
-    return _value(cell)
+    return _value(cell, show)

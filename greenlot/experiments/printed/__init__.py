@@ -1,0 +1,1 @@
+"""A table of printed optima, held against the model."""

@@ -1,0 +1,70 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import greenlot as gl
+from tests.support import EXAMPLES
+from tests.support.latex import SPECIAL, compiled_text, needs_pdflatex
+
+
+def markdown(frame, tmp_path, **choice):
+    gl.write_table(frame, tmp_path / "t.md", **choice)
+    return cells_of(tmp_path / "t.md")
+
+
+def cells_of(path):
+    header, _, *rows = Path(path).read_text("utf-8").splitlines()
+    return [[cell.strip() for cell in line[1:-1].split("|")] for line in (header, *rows)]
+
+
+@pytest.mark.slow
+def test_a_study_shows_the_users_decisions_and_starts_from_the_base(cli):
+    assert cli("sensitivity", "advertising", "--vary", "A=-10%,0%,+10%", "--out", "s").code == 0
+    header, base, lower, higher = cells_of("s/sensitivity.md")
+    (decision,) = gl.load("advertising").decisions
+    assert header[:3] == ["parameter", "value", "change"] and header[-1] == "profit change"
+    assert not {"green level", "status", "name"} & set(header)
+    assert base[0] == "base" and base[header.index(decision)].isdigit()
+    assert (lower[2], higher[2]) == ("-10%", "+10%") and lower[-1].startswith("+")
+    assert len(pd.read_csv("s/sensitivity.csv").columns) > 30
+
+
+def test_a_grid_heads_its_columns_with_the_fields(berries, tmp_path):
+    study = gl.sensitivity(berries, {"c": [2, 2.5], "A": [50, 70]}, grid=True)
+    header, base, first, *_ = markdown(study, tmp_path)
+    assert header[:3] == ["case", "unit cost", "order cost"]
+    assert (base[:3], first[:3]) == (["base", "2.10", "60"], ["", "2.00", "50"])
+
+
+def test_a_batch_keeps_no_column_that_says_nothing(berries, tmp_path):
+    items = [berries.replace(name=name, w=0, min_fill_rate=1) for name in "ab"]
+    plans = gl.solve_batch(items)
+    plain = ["name", "price", "cycle time", "order quantity", "profit rate"]
+    assert markdown(plans, tmp_path)[0] == plain
+    mixed = gl.solve_batch([items[0], items[1].replace(unit_cost=9)])
+    assert markdown(mixed, tmp_path)[0] == [*plain, "status"]
+    assert markdown(plans, tmp_path, columns="fill_rate, name")[:2] == [
+        ["fill rate", "name"],
+        ["1", "a"],
+    ]
+
+
+def test_columns_chooses_and_names_a_misspelling(cli):
+    vary = ["sensitivity", "berries", "--vary", "c=2,3", "--out", "-", "--columns"]
+    assert cli(*vary, "value,price").out.splitlines()[0] == "value,price"
+    batch = ["batch", EXAMPLES / "products.csv", "--out", "-", "--columns"]
+    assert cli(*batch, "name,price").out.splitlines()[0] == "name,price"
+    for run in (cli(*vary, "value,prize"), cli(*batch, "prize")):
+        assert run.code == 2 and "Did you mean 'price'?" in run.err
+
+
+@needs_pdflatex
+@pytest.mark.slow
+def test_special_characters_stay_text_in_latex(berries, tmp_path):
+    names = [SPECIAL, "[a]", "*b"]
+    plans = gl.solve_batch([berries.replace(name=name) for name in names])
+    gl.write_table(plans, tmp_path / "t.tex")
+    text = compiled_text((tmp_path / "t.tex").read_text("utf-8"), tmp_path)
+    for piece in (r"\input{x} & 50% #1", "<|> [x] * --", "[U+725B]", "[a]", "*b"):
+        assert piece in text
