@@ -1,18 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
-PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test quick lint docs benchmarks install-check
+.PHONY: demo test quick compiled lint docs benchmarks install-check
 
 demo: .venv/.demo
 	$(BIN)/greenlot solve paper
 
-test: lint
+test: lint compiled
 	$(PYTEST)
 
-quick: .venv/.dev
+quick: compiled
 	$(PYTEST) -m "not slow"
+
+# Into Numba's cache. Otherwise each test process, and some of their children, would compile anew.
+compiled: .venv/.dev
+	$(BIN)/python -m tests.compile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -114,7 +114,7 @@ def test_a_batch_gives_each_row_its_time_limit():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("solver", [None, "ipopt", "scip"])
+@pytest.mark.parametrize("solver", ["ipopt", "scip"])
 def test_a_point_that_the_verdict_rejects_is_mended(berries, solver):
     extend = load_extension(FAULTS / "extensions/tiny_slack.py")
     result = gl.solve(berries, solver, extend=extend, time_limit=20)

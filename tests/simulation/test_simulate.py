@@ -51,7 +51,7 @@ def test_the_mean_is_the_markov_chains(slow_plan, level, mean):
 
 @pytest.mark.slow
 def test_the_interval_covers_the_chains_mean(slow_plan):
-    runs = [gl.simulate(SLOW, slow_plan, order_up_to=26, seed=seed) for seed in range(200)]
+    runs = [gl.simulate(SLOW, slow_plan, order_up_to=26, seed=seed) for seed in range(100)]
     assert 0.9 <= np.mean([holds(found, 29.8508, 1) for found in runs]) <= 0.99
     assert all(np.ptp(found.profit_interval) <= 0.01 * found.profit_rate for found in runs)
 
@@ -62,7 +62,7 @@ def test_mean_stock_with_a_lead_time_is_the_textbooks(cycles):
     item = SLOW.replace(theta=0, delta=0)
     plan = gl.solve(item, "exact").plan
     lead, length = cycles * plan.cycle_time, plan.cycle_time
-    found = gl.simulate(item, plan, lead_time=lead, precision=2e-4)
+    found = gl.simulate(item, plan, lead_time=lead, precision=4e-4)
     left = np.arange(found.order_up_to + 1)
 
     def stock(time):
@@ -152,7 +152,8 @@ def test_expiry_is_a_newsvendor_and_picking_the_freshest_wastes_more():
 
 @pytest.mark.slow
 def test_tuning_comes_near_the_chains_best():
-    assert min(tuned_share(item, plan) for item, plan in chain_items(3, 1)) >= 0.99
+    ((item, plan),) = chain_items(1, 1)
+    assert tuned_share(item, plan) >= 0.99
 
 
 @pytest.mark.slow

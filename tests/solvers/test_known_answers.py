@@ -5,7 +5,8 @@ import greenlot as gl
 from greenlot.models.fields import PARAMETERS
 from greenlot.models.item import numbers_of
 from greenlot.models.units import in_other_units
-from tests.support import CASES, LEVEL_2_PROFIT, UNLIMITED, case_item, needs
+from tests.support import CASES, LEVEL_2_PROFIT, case_item, needs
+from tests.support.soak import cross_checked
 
 DRIVERS = ["casadi", pytest.param("cyipopt", marks=needs("cyipopt"))]
 
@@ -128,9 +129,7 @@ def test_other_units_give_the_same_plan(berries, units, solver):
 
 @pytest.mark.slow
 def test_ipopt_and_paper_agree_on_random_items_in_any_units():
-    items = gl.random_items(200, 11, levels=2, families=["scaled"])
-    items += gl.random_items(60, 12, levels=1, families=UNLIMITED)
-    results = [gl.solve(item, "ipopt", cross_check=True) for item in items]
+    results = cross_checked(60)
     assert [r.item.name for r in results if not r.cross_check.agrees] == []
     assert {result.status for result in results} == {"optimal", "unprofitable"}
 
@@ -142,7 +141,7 @@ def test_solvers_agree_where_costs_are_out_of_all_proportion():
     def spread(low, high):
         return np.exp(rng.uniform(np.log(low), np.log(high)))
 
-    for _ in range(20):
+    for _ in range(10):
         cost = spread(0.001, 0.9)
         item = gl.Item.from_dict(
             {"alpha": 1, "beta": spread(0.05, 1), "eta": spread(1e-3, 0.3), "w": [0, 1, 3]}

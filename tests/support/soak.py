@@ -13,6 +13,7 @@ from greenlot.models.fields import LIMITS
 from greenlot.models.item_at_level import at_level
 from greenlot.solvers.exact.search import find_optima
 from greenlot.verification.catalogue_verdict import keeps_limits, on_price_lists, settle
+from tests.support import UNLIMITED
 
 
 def soak_catalogue(count, seed, curves=0.5, rules=0.2, limits=0.15):
@@ -30,6 +31,13 @@ def soak_catalogue(count, seed, curves=0.5, rules=0.2, limits=0.15):
         crossed, fixed = given[low] > given[high], rng.random(count) < 0.5
         given[low] = np.where(crossed, np.where(fixed, given[high], 0.0), given[low])
     return with_buying_rules(catalogue, rng, rng.random(count) < rules).with_values(given)
+
+
+def cross_checked(count):
+    """Results of IPOPT, each beside the paper's method. Most of the items are in odd units."""
+    items = gl.random_items(count - count // 4, 11, levels=2, families=["scaled"])
+    items += gl.random_items(count // 4, 12, levels=1, families=UNLIMITED)
+    return [gl.solve(item, "ipopt", cross_check=True) for item in items]
 
 
 def sampled_profits(catalogue, centre, width, rng):

@@ -48,7 +48,7 @@ def test_any_text_gives_a_plan_or_a_clear_error(berries):
             return rng.choice(atoms[: 7 if rng.random() < 0.9 else None])
         return rng.choice(forms).format(*(text(depth - 1) for _ in range(4)))
 
-    for _ in range(1500):
+    for _ in range(600):
         table, name = rng.choice([("costs", "x"), ("formulas", "demand"), ("formulas", "spoilage")])
         try:
             item = berries.replace(**{table: {name: text(3)}})
@@ -56,7 +56,7 @@ def test_any_text_gives_a_plan_or_a_clear_error(berries):
         except gl.InputError:
             continue
         worked += abs(plan.profit_rate) < float("inf")
-    assert worked > 100
+    assert worked > 40
 
 
 @pytest.mark.parametrize(

@@ -212,10 +212,13 @@ def test_caps_that_no_item_can_earn_within_prove_to_stock_nothing():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1, 23, 44, 133])
-def test_small_portfolios_are_not_below_brute_force(seed):
+@pytest.mark.parametrize(
+    ("seed", "stored"),  # what `brute_force` gives, where it takes seconds
+    [(0, None), (1, 267.586005748), (23, 359.475053947), (44, None), (133, 902.743538281)],
+)
+def test_small_portfolios_are_not_below_brute_force(seed, stored):
     items, caps = small_portfolio(seed)
-    result, best = gl.solve_portfolio(items, **caps), brute_force(items, caps)
+    result, best = gl.solve_portfolio(items, **caps), stored or brute_force(items, caps)
     check_feasible(items, result)
     assert best * (1 - 1e-6) <= result.profit_rate and best <= result.upper_bound * (1 + 1e-7)
 
