@@ -8,6 +8,8 @@ import re
 import shutil
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Iterator, Sequence
 from functools import cache
 from importlib import metadata
@@ -15,6 +17,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 
 _SEAL = "seal"
+_HEARTBEAT_SECONDS, _SILENT_SECONDS = 1.0, 10.0
 _PROCESSOR_FACTS = r"(?m)^(?:model name|flags|Features|CPU part)\s*:.*"
 
 
@@ -70,6 +73,44 @@ def _passing_home() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="greenlot-", ignore_cleanup_errors=True)
 
 
+def is_kept(folder: Path) -> bool:
+    """Whether a later process could use what is compiled into it."""
+    return not (_passing_home.cache_info().currsize and folder.is_relative_to(_passing_home().name))
+
+
+def _busy_mark(folder: Path) -> Path:
+    return folder.with_name(f"{folder.name}.busy")
+
+
+def is_being_compiled(folder: Path) -> bool:
+    """By some process that is still alive, since the mark of one that was killed grows old."""
+    try:
+        return abs(time.time() - _busy_mark(folder).stat().st_mtime) < _SILENT_SECONDS
+    except OSError:
+        return False
+
+
+@contextlib.contextmanager
+def marked_busy(folder: Path) -> Iterator[None]:
+    mark, ended = _busy_mark(folder), threading.Event()
+
+    def renew() -> None:
+        with contextlib.suppress(OSError):
+            mark.parent.mkdir(parents=True, exist_ok=True)
+            mark.touch()
+            while not ended.wait(_HEARTBEAT_SECONDS):
+                os.utime(mark)
+            mark.unlink()
+
+    heartbeat = threading.Thread(target=renew, daemon=True)
+    heartbeat.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        heartbeat.join()
+
+
 def _digest(folder: Path) -> str:
     digest = hashlib.sha256()
     for file in sorted(folder.rglob("*.nb[ic]")):
@@ -85,8 +126,8 @@ def is_whole(folder: Path) -> bool:
         return False
 
 
-def draft_of(folder: Path) -> Path:
-    return folder.with_name(f"{folder.name}.{os.getpid()}.draft")
+def draft_of(folder: Path, process: int) -> Path:
+    return folder.with_name(f"{folder.name}.{process}.draft")
 
 
 def publish(draft: Path, folder: Path) -> None:

@@ -1,9 +1,12 @@
 """Compile plain Python with Numba: here, or in a child while this process keeps working."""
 
+import atexit
 import contextlib
 import inspect
 import logging
 import os
+import pickle
+import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -17,7 +20,6 @@ import numpy as np
 from greenlot.activity import doing
 from greenlot.processes import code_cache
 from greenlot.processes.interrupts import undone_on_stop
-from greenlot.processes.isolation import Isolator
 
 Function: TypeAlias = Callable[..., Any]
 Dispatcher: TypeAlias = Any  # Numba's compiled function
@@ -27,6 +29,10 @@ _INLINED_BYTES = 700  # of bytecode. Inlining more gains little, and doubles the
 _LOADING_SECONDS = 1.0
 _COMPILING_SECONDS = 20.0
 _WORTH_A_CHILD = 3.0  # seconds of interpreting
+_CHILD = (
+    "import pickle, sys; sys.path[:], request = pickle.load(sys.stdin.buffer); "
+    "from greenlot.processes.compiling import compile_for_parent; compile_for_parent(request)"
+)
 _lock = threading.Lock()
 _registered: set[Function] = set()
 
@@ -80,22 +86,50 @@ class Compilable:
         """Whether to stop interpreting and call `compiled`. It may start a child on the compile."""
         if self.is_loaded:
             return True
-        if min(seconds_of_work, seconds_left / 3) < _LOADING_SECONDS or is_switched_off():
+        if seconds_of_work < _LOADING_SECONDS or is_switched_off():
             return False
         if self._child and self._child.is_alive():
+            return False
+        if code_cache.is_being_compiled(self._folder):
+            return False
+        if self._folder.exists() and seconds_left / 3 < _LOADING_SECONDS:
             return False
         if self._load():
             return True
         if self._child is None and seconds_of_work > _WORTH_A_CHILD:
-            self._child = threading.Thread(target=self._compile_beside, daemon=True)
-            self._child.start()
+            self._start_child()
             return False
         # The child could not help, so only a compile here is left.
         return min(seconds_of_work, seconds_left / 3) > _COMPILING_SECONDS
 
-    def _compile_beside(self) -> None:
-        with contextlib.closing(Isolator()) as child:
-            child.call(_compile_in_child, (self._no_work, self._folder), None)
+    def _start_child(self) -> None:
+        """It outlives a run that ends by itself, or short runs would never get compiled code."""
+        request = pickle.dumps((self._no_work, self._folder))
+        paths = [os.path.abspath(path) for path in sys.path]
+        self._child = threading.Thread()  # stands for a child that could not be started
+        with contextlib.suppress(OSError):
+            child = subprocess.Popen(
+                [sys.executable, "-P", "-c", _CHILD],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+            assert child.stdin is not None
+            with child.stdin:
+                pickle.dump((paths, request), child.stdin)
+            if not code_cache.is_kept(self._folder):
+                atexit.register(self._stop, child)
+            self._child = threading.Thread(target=self._wait_for, args=[child], daemon=True)
+            self._child.start()
+
+    def _wait_for(self, child: subprocess.Popen[bytes]) -> None:
+        with undone_on_stop(lambda: self._stop(child)):
+            child.wait()
+
+    def _stop(self, child: subprocess.Popen[bytes]) -> None:
+        child.kill()
+        code_cache.discard(code_cache.draft_of(self._folder, child.pid))
 
     def compiled(self) -> Function:
         """It releases the GIL, so threads can share the work."""
@@ -121,7 +155,7 @@ class Compilable:
             return self._compiled is not None
 
     def _compile(self) -> Function:
-        draft = code_cache.draft_of(self._folder)
+        draft = code_cache.draft_of(self._folder, os.getpid())
         with undone_on_stop(lambda: code_cache.discard(draft)):
             dispatcher: Function = self._dispatcher(draft)
             try:
@@ -179,10 +213,11 @@ def _compiling_refused() -> Iterator[None]:
         yield
 
 
-def _compile_in_child(request: tuple[Callable[[], object], Path]) -> None:
-    no_work, folder = request
+def compile_for_parent(request: bytes) -> None:
+    no_work, folder = pickle.loads(request)
     for found in vars(sys.modules[no_work.__module__]).values():
         # The files may have changed since the parent read them, and its name is for its own code.
         if isinstance(found, Compilable) and found._folder.name == folder.name:
             found._folder = folder
-            found.compiled()
+            with code_cache.marked_busy(folder):
+                found.compiled()

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -80,6 +81,15 @@ def test_a_child_compiles_while_the_work_goes_on(python):
         "print(toy.CODE.compiled()(1))"
     )
     assert python(code) == ["False", "2"]
+
+
+@pytest.mark.slow
+def test_a_compile_goes_on_after_a_short_run_has_ended(python, tmp_path):
+    assert python("import greenlot_toy as toy; print(toy.CODE.pays(100, 0.1))") == ["False"]
+    patience = time.monotonic() + 120
+    while not list(tmp_path.glob("cache/greenlot/" + "?" * 16)) and time.monotonic() < patience:
+        time.sleep(0.05)
+    assert python() == ["2"]
 
 
 @pytest.mark.slow
