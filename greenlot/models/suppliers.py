@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.arrays import Array, Mask
+from greenlot.arrays import Array, Indices, Mask
 
 NO_SUPPLIER = -1
 _MOST_MULTIPLES = 400
@@ -23,6 +23,10 @@ class Suppliers(NamedTuple):
     def delivers_on_call(self) -> Mask:
         """Where deliveries are free and as frequent as wished, so that nothing is shared."""
         return np.asarray(self.delivery_cost + self.cycle_multiple + self.min_cycle == 0)
+
+    def are_shared_by(self, supplier_of: Indices) -> Mask:
+        """For rows with these suppliers, or none: whether their orders wait for a delivery."""
+        return np.asarray(np.append(~self.delivers_on_call, False)[supplier_of])
 
     def cycle_range(self) -> tuple[Array, Array]:
         """The shortest and the longest delivery cycle that the rules allow."""

@@ -93,3 +93,38 @@ def enumerated(table, settings):
             totals = totals[(totals[:, 1:] <= caps).all(axis=1)]
         best = max(best, totals[:, 0].max())
     return best
+
+
+def steady_shop(seed):
+    """Products of fixed price and demand from one supplier, many with no cost of their orders."""
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(2, 5))
+    table = pd.DataFrame(
+        {
+            "market_potential": 10 ** rng.uniform(0.7, 2.5, count),
+            "order_cost": rng.choice([0, 0, 5, 25], count),
+            "holding_cost": rng.uniform(0.01, 0.2, count),
+            "cycle_multiple": rng.choice([np.nan, np.nan, np.nan, 2], count),
+        }
+    ).assign(supplier="s", price_slope=0, unit_cost=1, min_price=4, max_price=4, min_fill_rate=1)
+    rules = [{}, {"cycle_multiple": 3}, {"min_cycle": 2.5}, {"max_cycle": 1.5}][seed % 4]
+    is_free = "max_cycle" not in rules and rules and rng.random() < 0.5
+    cost = 0 if is_free else rng.uniform(3, 14)
+    return table, pd.DataFrame([{"supplier": "s", "delivery_cost": cost} | rules])
+
+
+def best_joint_cycles(table, suppliers):
+    """The best profit of a `steady_shop`, by its closed form on a fine grid of deliveries."""
+    rules = suppliers.iloc[0]
+    divisors = (2 * np.arange(1, 30)[:, None] / np.arange(1, 60)).ravel()
+    every = np.concatenate([np.geomspace(0.05, 60, 3000), divisors, [1.5, 2.5]])
+    if "cycle_multiple" in rules:
+        every = rules["cycle_multiple"] * np.arange(1.0, 30)
+    every = every[(every >= rules.get("min_cycle", 0)) & (every <= rules.get("max_cycle", np.inf))]
+    cycles, totals = every[:, None] * np.arange(1, 120), -rules["delivery_cost"] / every
+    for row in table.itertuples():
+        holding = row.holding_cost * row.market_potential * cycles / 2
+        profits = 3 * row.market_potential - row.order_cost / cycles - holding
+        steps = cycles / row.cycle_multiple
+        totals += np.where(np.abs(steps - steps.round()) > 1e-9, 0, profits).max(axis=1, initial=0)
+    return max(totals.max(), 0.0)

@@ -56,6 +56,7 @@ class Products:
     """The catalogue has a row for each of the table's. Rows in `errors` hold no usable item.
 
     Rows in `with_formulas` are more than their numbers, so the catalogue must not solve them.
+    Those in `free_orders` have no fault but an order_cost of 0, which paid deliveries excuse.
     """
 
     catalogue: Catalogue
@@ -65,6 +66,7 @@ class Products:
     notes: list[str]
     index: "pd.Index[Any] | None" = None
     with_formulas: Mapping[int, Item] = field(default_factory=dict)
+    free_orders: Sequence[int] = ()
 
     @property
     def valid(self) -> Mask:
@@ -158,6 +160,7 @@ def products_in(table: Table, options: TableOptions, base: Item | None) -> Produ
     )
     refuse_bent_lines(table, layout, values["price_curvature"], errors)
     catalogue = Catalogue(ItemNumbers.of(values), *levels, *lists)
+    free_orders = []
     for rule in () if base and has_formulas(base) else _rules(catalogue):
         broken = np.broadcast_to(rule.broken, len(table)) if np.any(rule.broken) else ()
         for position in np.flatnonzero(broken).tolist():
@@ -166,6 +169,8 @@ def products_in(table: Table, options: TableOptions, base: Item | None) -> Produ
                 errors[position] = (
                     f"{table.place(position, layout.fields.get(rule.field))}: {message}"
                 )
+                if rule.field == "order_cost" and values["order_cost"][position] == 0:
+                    free_orders.append(position)
     give_fit_reasons(table, errors)
     if "name" in layout.fields:
         names = as_text(table.columns[layout.fields["name"]])
@@ -175,13 +180,15 @@ def products_in(table: Table, options: TableOptions, base: Item | None) -> Produ
     stated = {}
     if base and has_formulas(base):
         stated = rows_with_formulas(base, table, catalogue, names, parameters, options, errors)
-    return Products(catalogue, names, others, errors, notes, None, stated)
+    return Products(catalogue, names, others, errors, notes, None, stated, free_orders)
 
 
 def _rules(catalogue: Catalogue) -> Iterator[validity.Rule]:
     lowest, highest = catalogue.levels[catalogue.level_starts], catalogue.highest_levels
     yield from validity.item_rules(catalogue.compact_numbers, catalogue.extent)
-    yield from validity.optimum_rules(catalogue.compact_numbers, catalogue.extent, lowest, highest)
+    rules = validity.optimum_rules(catalogue.compact_numbers, catalogue.extent, lowest, highest)
+    # That on order_cost comes last, so a row that fails it has passed all the others.
+    yield from sorted(rules, key=lambda rule: rule.field == "order_cost")
 
 
 def read_values(

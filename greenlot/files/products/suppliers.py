@@ -1,5 +1,8 @@
 """The table of suppliers, and the columns that tie products to them and to each other."""
 
+from dataclasses import replace
+from functools import cache, partial
+
 import numpy as np
 import pandas as pd
 
@@ -88,20 +91,35 @@ def suppliers_of(products: Products, rows: Indices, suppliers: Suppliers) -> Ind
     cells, numbers = _column(products, "supplier", rows), products.catalogue.numbers
     places = {key: place for place, key in enumerate(_keys(pd.Series(suppliers.names)))}
     places[""] = NO_SUPPLIER
-    found = []
+    is_deliverable, found = cache(partial(can_deliver, suppliers)), []
+
+    def who(row: int) -> str:
+        return quoted(name) if (name := products.names.iloc[row]) else f"product {row + 1}"
+
     for row, key, cell in zip(rows.tolist(), _keys(cells), cells, strict=True):
-        who = quoted(products.names.iloc[row]) if products.names.iloc[row] else f"product {row + 1}"
         if key not in places:
             hint = suggestion(cell, suppliers.names) or " Add it to the table of suppliers."
-            raise InputError(f"{who} names the supplier {quoted(cell)}, who is not known.{hint}")
+            raise InputError(
+                f"{who(row)} names the supplier {quoted(cell)}, who is not known.{hint}"
+            )
         rules = numbers.min_cycle[row], numbers.max_cycle[row], numbers.cycle_multiple[row]
-        if key and not can_deliver(suppliers, places[key], *rules):
+        if key and not is_deliverable(places[key], *rules):
             raise InputError(
                 f"no delivery cycle of {quoted(cell)} meets the cycle_multiple, min_cycle and "
-                f"max_cycle of {who}. Widen the rules of one of them."
+                f"max_cycle of {who(row)}. Widen the rules of one of them."
             )
         found.append(places[key])
     return np.array(found, dtype=np.intp)
+
+
+def with_free_orders(products: Products, suppliers: Suppliers) -> Products:
+    """An order_cost of 0 is no fault where a delivery's cost or rules keep orders apart."""
+    if not products.free_orders:
+        return products
+    rows = np.array(products.free_orders, dtype=np.intp)
+    excused = set(rows[suppliers.are_shared_by(suppliers_of(products, rows, suppliers))].tolist())
+    errors = {row: fault for row, fault in products.errors.items() if row not in excused}
+    return replace(products, errors=errors)
 
 
 def products_of(products: Products, rows: Indices, column: str) -> Indices:

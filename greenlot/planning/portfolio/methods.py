@@ -14,6 +14,7 @@ from greenlot.models.catalogue import Catalogue
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item
 from greenlot.models.resources import RESOURCES
+from greenlot.planning.portfolio.branching.delivery_tuning import with_tuned_deliveries
 from greenlot.planning.portfolio.branching.first_plan import first_plan
 from greenlot.planning.portfolio.branching.search import Searched, branch_and_price
 from greenlot.planning.portfolio.effort import NEAR, Effort
@@ -28,10 +29,17 @@ from greenlot.solvers.driving.runs import RunsPrograms
 from greenlot.solvers.registry import get_solver
 from greenlot.text import money
 from greenlot.verification.result import SETTLED, Status
-from greenlot.verification.status import is_beaten, standing_bound, status_of, void_bound_note
+from greenlot.verification.status import (
+    is_beaten,
+    is_proven,
+    standing_bound,
+    status_of,
+    void_bound_note,
+)
 
 MAX_JOINT_ITEMS = 200
 _MOST_PRICED_TOGETHER = 30
+_PRICED_GAP = 0.02
 _PRICING_SHARE = 0.3  # of the effort, for the first guess and the bound of the Pyomo route
 
 
@@ -101,6 +109,7 @@ def _turnover(selection: Selection) -> float:
 
 def by_prices(problem: Problem, effort: Effort) -> Solved:
     best, claimed, prices = searched(problem, effort, problem.nothing())
+    best = with_tuned_deliveries(problem, effort, best)
     selection, turnover = best.selection, _turnover(best.selection)
     bound, notes = _challenged(claimed, best.total, turnover, effort)
     objective = best.total if selection.stocked.any() else None
@@ -109,8 +118,13 @@ def by_prices(problem: Problem, effort: Effort) -> Solved:
         notes.append("The search stopped with its gap open. A longer --time-limit may close it.")
     if selection.stocked.sum() <= _MOST_PRICED_TOGETHER:
         prices = marginal_prices(problem.at_cycles_of(selection), selection, problem.caps)
+        reason = "it is not stationary"
+    else:
+        # These are the prices of the bound, which say little of a plan that is far from it.
+        prices = prices if is_proven(best.total, claimed, _PRICED_GAP) else None
+        reason = "its gap is too wide"
     if prices is None and np.isfinite(problem.caps).any():
-        notes.append("The caps have no shadow prices at this plan, since it is not stationary.")
+        notes.append(f"The caps have no shadow prices at this plan, since {reason}.")
     named = zip(RESOURCES, problem.caps, () if prices is None else prices.tolist(), strict=False)
     capped = {name: price for name, cap, price in named if cap < np.inf}
     return Solved(status, "lagrangian", selection, best.total, bound, capped, notes, choice=best)

@@ -8,8 +8,12 @@ import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
 from greenlot.models.catalogue import Catalogue
+from greenlot.models.fields import FieldName
+from greenlot.models.item_at_level import at_level
 from greenlot.models.suppliers import NO_SUPPLIER, Suppliers
 from greenlot.planning.portfolio.selection import Selection
+
+_LEAST_MARGIN, _MOST_MARGIN = 1e-9, 1e30
 
 
 class Choice(NamedTuple):
@@ -44,7 +48,7 @@ class Problem:
 
     @cached_property
     def shares_deliveries(self) -> Mask:
-        return np.asarray(np.append(~self.suppliers.delivers_on_call, False)[self.supplier_of])
+        return self.suppliers.are_shared_by(self.supplier_of)
 
     @cached_property
     def has_rival(self) -> Mask:
@@ -84,20 +88,64 @@ class Problem:
         held = np.where(self.shares_deliveries & selection.stocked, cycles, own.cycle_multiple)
         return self.catalogue.with_values({"cycle_multiple": held})
 
+    def with_shortest_cycles(self, is_unbounded: Mask) -> "Problem":
+        """These rows get a least cycle, which `exact` needs where an order costs nothing.
+
+        No plan is lost: more frequent deliveries would cost more than all their rows can earn.
+        """
+        own, suppliers, shares = self.catalogue.numbers, self.suppliers, self.shares_deliveries
+        margins = _best_margins(self.catalogue)[shares]
+        earned = np.bincount(self.supplier_of[shares], margins, len(suppliers.names))
+        useful = suppliers.delivery_cost / np.clip(earned, _LEAST_MARGIN, _MOST_MARGIN)
+        shortest = np.maximum(suppliers.cycle_range()[0], useful)[self.supplier_of]
+        least = np.where(is_unbounded & shares, np.minimum(shortest, own.max_cycle), own.min_cycle)
+        return replace(self, catalogue=self.catalogue.with_values({"min_cycle": least}))
+
     def ordered_apart(self) -> "Problem":
-        """Each order then has a delivery to itself."""
-        own, suppliers = self.catalogue.numbers, self.suppliers
+        """Each row then has its supplier's deliveries to itself, under the same rules.
 
-        def theirs(values: Array, absent: float) -> Array:
-            return np.asarray(np.append(values, absent)[self.supplier_of])
+        Mostly that is one delivery for each order, whose cost and rules the row can take over.
+        Where the rules can call for deliveries between orders, it keeps a copy of the supplier.
+        """
+        own, shares = self.catalogue.numbers, self.shares_deliveries
 
-        step = theirs(suppliers.cycle_multiple, 0)
-        apart = self.catalogue.with_values(
-            {
-                "order_cost": own.order_cost + theirs(suppliers.delivery_cost, 0),
-                "min_cycle": np.maximum(own.min_cycle, theirs(suppliers.min_cycle, 0)),
-                "max_cycle": np.minimum(own.max_cycle, theirs(suppliers.max_cycle, np.inf)),
-                "cycle_multiple": np.maximum(own.cycle_multiple, step),
-            }
+        def theirs(values: Array, absent: float = 0.0) -> Array:
+            return np.where(shares, np.append(values, absent)[self.supplier_of], absent)
+
+        cost, step = theirs(self.suppliers.delivery_cost), theirs(self.suppliers.cycle_multiple)
+        shortest = theirs(self.suppliers.min_cycle)
+        longest = theirs(self.suppliers.max_cycle, np.inf)
+        has_copy = (longest < own.max_cycle) | ~_one_divides_the_other(step, own.cycle_multiple)
+        taken_over: dict[FieldName, Array] = {
+            "order_cost": own.order_cost + cost,
+            "min_cycle": np.maximum(own.min_cycle, shortest),
+            "cycle_multiple": np.maximum(own.cycle_multiple, step),
+        }
+        catalogue = self.catalogue.with_values(
+            {name: np.where(has_copy, own.get(name), new) for name, new in taken_over.items()}
         )
-        return replace(Problem.of_caps(apart, self.caps), product_of=self.product_of)
+        names = tuple(self.suppliers.names[one] for one in self.supplier_of[has_copy])
+        copies = Suppliers(names, *(rule[has_copy] for rule in (cost, step, shortest, longest)))
+        supplier_of = np.where(has_copy, np.cumsum(has_copy) - 1, NO_SUPPLIER)
+        return replace(self, catalogue=catalogue, supplier_of=supplier_of, suppliers=copies)
+
+
+def _one_divides_the_other(first: Array, second: Array) -> Mask:
+    """A step of 0 is no rule, and so divides any."""
+    smaller, larger = np.minimum(first, second), np.maximum(first, second)
+    ratio = np.divide(larger, smaller, out=np.ones(len(smaller)), where=smaller > 0)
+    return np.asarray(np.abs(ratio - ratio.round()) < 1e-9)
+
+
+def _best_margins(catalogue: Catalogue) -> Array:
+    """What each row would earn at its lowest unit cost, if ordering and stock were free."""
+    each = catalogue.level_by_level()
+    own, lists = each.numbers, each.extent
+    relaxed = own._replace(
+        unit_cost=np.minimum(own.unit_cost, lists.last_discount),
+        min_price=np.maximum(own.min_price, lists.lowest_price),
+        max_price=np.minimum(own.max_price, lists.highest_price),
+    )
+    with np.errstate(all="ignore"):
+        margins = np.nan_to_num(at_level(relaxed, each.levels).best_margin(), nan=_MOST_MARGIN)
+    return np.maximum.reduceat(np.maximum(margins, 0), catalogue.level_starts)

@@ -13,12 +13,18 @@ from greenlot.activity import doing
 from greenlot.arrays import Array, Indices
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.files.products.reading import Products, ProductSource, read_products
-from greenlot.files.products.suppliers import products_of, read_suppliers, suppliers_of
+from greenlot.files.products.suppliers import (
+    products_of,
+    read_suppliers,
+    suppliers_of,
+    with_free_orders,
+)
 from greenlot.files.tables.reading import TableSource
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import refuse_formulas
 from greenlot.models.resources import RESOURCES, USAGE_NAMES
+from greenlot.models.suppliers import Suppliers
 from greenlot.notebook import fields_of, view
 from greenlot.planning.portfolio import methods
 from greenlot.planning.portfolio.comparisons import Comparisons, compared
@@ -31,6 +37,7 @@ from greenlot.text import counted, listed
 from greenlot.verification.result import MEANINGS, Status
 
 MAX_ITEMS, MAX_OFFERS = 1_000_000, 20_000
+_MOST_NAMED = 10
 _MAIN_SHARE = 0.9  # of the allowance of work, or of a time limit
 _COMPARING_ALLOWANCE = 0.55 * ALLOWANCE
 
@@ -125,8 +132,14 @@ def solve_portfolio(
     products = read_products(items, table_options)
     for item in products.with_formulas.values():
         refuse_formulas(item, "portfolio", "Solve it alone, or with batch.")
+    known, notes = None, [*products.notes]
+    if suppliers is not None:
+        known, remarks = read_suppliers(suppliers, table_options or TableOptions())
+        products, notes = with_free_orders(products, known), notes + remarks
     rows = products.valid_rows("portfolio", MAX_ITEMS)
-    problem, notes = _problem(products, rows, caps, suppliers, one_of, table_options)
+    problem = _problem(products, rows, caps, known, one_of)
+    read = ["supplier"] if known else []
+    notes += products.unused_columns_note(read if one_of is None else [*read, one_of])
     others = Comparisons()
     if extend is None and solver is None:
         if formulation or options:
@@ -151,9 +164,9 @@ def solve_portfolio(
     )
     notes += solved.notes
     if solved.selection and (unsettled := item_names(plans[plans["status"] == Status.NO_PLAN])):
-        notes.append(
-            f"No plan was found or ruled out for {listed(unsettled[:10])}, which is left out."
-        )
+        more = [f"{len(unsettled) - _MOST_NAMED:,} more"] if len(unsettled) > _MOST_NAMED else []
+        named = listed([*unsettled[:_MOST_NAMED], *more])
+        notes.append(f"Left out, since no plan was found or ruled out: {named}.")
     if products.errors:
         notes.append(f"The portfolio leaves out {counted(len(products.errors), 'invalid row')}.")
     selection = solved.selection
@@ -183,28 +196,16 @@ def solve_portfolio(
 
 
 def _problem(
-    products: Products,
-    rows: Indices,
-    caps: Array,
-    suppliers: TableSource | None,
-    one_of: str | None,
-    options: TableOptions | None,
-) -> tuple[Problem, list[str]]:
-    """With notes on how the tables were read."""
-    problem, notes, read = (
-        Problem.of_caps(products.catalogue.take(rows), caps),
-        [*products.notes],
-        [],
-    )
+    products: Products, rows: Indices, caps: Array, suppliers: Suppliers | None, one_of: str | None
+) -> Problem:
+    problem = Problem.of_caps(products.catalogue.take(rows), caps)
     if suppliers is not None:
-        known, remarks = read_suppliers(suppliers, options or TableOptions())
-        problem = replace(problem, suppliers=known, supplier_of=suppliers_of(products, rows, known))
-        notes, read = notes + remarks, ["supplier"]
+        supplier_of = suppliers_of(products, rows, suppliers)
+        problem = replace(problem, suppliers=suppliers, supplier_of=supplier_of)
+        if products.free_orders:
+            problem = problem.with_shortest_cycles(np.isin(rows, products.free_orders))
     if one_of is not None:
-        problem, read = (
-            replace(problem, product_of=products_of(products, rows, one_of)),
-            [*read, one_of],
-        )
+        problem = replace(problem, product_of=products_of(products, rows, one_of))
     if not problem.has_only_caps and len(rows) > MAX_OFFERS:
         raise InputError(f"suppliers and one_of take at most {MAX_OFFERS:,} rows. Split the table.")
-    return problem, notes + products.unused_columns_note(read)
+    return problem

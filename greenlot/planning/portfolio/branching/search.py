@@ -109,7 +109,8 @@ class _Search:
             if (mix := Master(self.problem, node).mixed(self.effort)) is None:
                 break
             node, mix = self._thinned(node, mix)
-            self.root_prices = self.root_prices if self.solved else mix.prices.shared
+            if not self.solved and self._is_priced_out(node, mix):
+                self.root_prices = mix.prices.shared
             if not self.solved or (pricings and self._is_priced_out(node, mix)):
                 self._offer(self.rounding.from_mix(node.plans, mix))
                 self._offer(self.rounding.rounded_up(node.plans, mix))
@@ -147,6 +148,8 @@ class _Search:
     def _priced(self, node: Node, prices: Prices, tolerance: float) -> Node:
         found = priced(self.problem, node, prices, self.target, tolerance, self.effort)
         self.closed = max(self.closed, found.left_out)
+        if not self.solved and found.node.bound < node.bound:
+            self.root_prices = prices.shared
         return found.node
 
     def _push(self, node: Node) -> None:
