@@ -7,10 +7,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from greenlot.cli import options as o
-from greenlot.cli.running import Reply
+from greenlot.cli.running import Reply, output_to_stderr
 from greenlot.errors import InputError
 
 _CORES = min(os.cpu_count() or 1, 4)
+_MOST_ITEMS_SHOWN = 20
 
 
 def solvers(as_json: o.Json = False) -> Reply:
@@ -67,6 +68,7 @@ def validate(
     if not as_json:
         show_validation(item, found)
     document = {"consistent": found.consistent, "best_profit": found.best_profit}
+    document |= {"best_cost": -found.best_profit} if item.objective == "cost" else {}
     details: dict[str, Any] = {
         "contradictions": found.contradictions,
         "runs": found.runs.to_dict("records"),
@@ -76,9 +78,18 @@ def validate(
 
 def compare(
     out: o.OutFolder,
-    table: Annotated[
-        str | None, Argument(metavar="[TABLE]", help="A product table. Or use --random.")
+    sources: Annotated[
+        o.Texts,
+        Argument(
+            metavar="[ITEM...|TABLE]",
+            help="Item files and examples, or one product table. Or use --random.",
+        ),
     ] = None,
+    item: Annotated[
+        str | None,
+        Option("--item", metavar="ITEM", help="Give a table's rows their formulas and defaults."),
+    ] = None,
+    extend: o.Extend = None,
     random: Annotated[int | None, Option(metavar="N", help="Generate this many items.")] = None,
     seed: Annotated[int, Option(metavar="S", help="The generator's seed.")] = 0,
     family: Annotated[
@@ -110,17 +121,20 @@ def compare(
     from greenlot.files.disk import write_text
     from greenlot.reports import study_pages, terminal
 
-    if (table is None) == (random is None):
-        raise InputError("give either a table or --random N.")
+    if bool(sources) == (random is not None):
+        raise InputError("give either items or a table, or --random N.")
     if random is not None and not 1 <= random <= MAX_INSTANCES:
         raise InputError(f"--random is {random}. Give 1 to {MAX_INSTANCES:,} items.")
+    table = sources[0] if sources and len(sources) == 1 else None
+    items = table or sources or random_items(random or 0, seed, families=family or FAMILIES)
+    base = None if item is None else o.item_from(item, None)
     folder = Folder(out, formats, report, table)
-    with terminal.progress("Comparing") as progress:
+    with output_to_stderr(out == "-"), terminal.progress("Comparing") as progress:
         comparison = compare_solvers(
-            random_items(random or 0, seed, families=family or FAMILIES)
-            if table is None
-            else table,
+            items,
             solver or (),
+            item=base,
+            extend=o.extension_from(extend),
             formulations=formulation or (),
             levels=levels,
             time_limit=time_limit,
@@ -143,6 +157,9 @@ def compare(
         write_text(folder.path / "settings.json", json.dumps(comparison.settings, indent=2) + "\n")
         terminal.say(*study_pages.comparison_summary(comparison))
         terminal.frame(comparison.summary)
+        if len(best := study_pages.best_known_table(comparison)) <= _MOST_ITEMS_SHOWN:
+            terminal.frame(best)
+        terminal.notes(study_pages.error_sentences(comparison))
         terminal.say(
             *study_pages.method_sentences(comparison), f"Wrote {folder.path}. Open {folder.page}."
         )

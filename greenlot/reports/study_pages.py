@@ -1,5 +1,7 @@
 """The pages of a sensitivity study and of a solver comparison."""
 
+import math
+
 import pandas as pd
 
 from greenlot.experiments.comparison.compare import Comparison
@@ -86,7 +88,7 @@ def write_sensitivity_page(study: pd.DataFrame, path: PathLike) -> None:
 def method_sentences(comparison: Comparison) -> list[str]:
     settings = comparison.settings
     return [
-        f"Solved: the recomputed profit is within {settings['profit_tolerance']:g} of the "
+        f"Solved: the recomputed objective is within {settings['profit_tolerance']:g} of the "
         "best known, "
         f"with no limit broken by more than {settings['feasibility_tolerance']:g} (both relative). "
         "Proved: the solver's own bound shows it.",
@@ -109,12 +111,34 @@ def comparison_summary(comparison: Comparison) -> list[str]:
     share = "all of them" if leader["solved"] == count > 1 else f"{leader['solved']:,} of {count:,}"
     fastest = f", and {leader['configuration']} was the fastest" if len(tied) > 1 else ""
     liars = summary["configuration"][summary["false_claims"] > 0].tolist()
+    extended = ", with the extension" if comparison.settings.get("extended") else ""
     return [
-        f"{counted(len(summary), 'configuration')} ran on {counted(count, 'item')}.",
-        f"{listed(tied)} solved {share}{fastest}.",
+        f"{counted(len(summary), 'configuration')} ran on {counted(count, 'item')}{extended}.",
+        f"{listed(tied)} solved {share}{fastest}." if leader["solved"] else "None solved any.",
         f"{listed(liars)} made {counted(false_claims, 'false claim')}."
         if liars
         else "No solver made a false claim.",
+    ]
+
+
+def best_known_table(comparison: Comparison) -> pd.DataFrame:
+    """For each item, the best profit or cost that any run found, and how many runs did."""
+    by_item = comparison.runs.groupby("instance", as_index=False)
+    table = by_item.first()
+    best = table.filter(["instance", "name", "best_known_profit", "best_known_cost"])
+    if "best_known_cost" in best:
+        best.loc[best["best_known_cost"].notna(), "best_known_profit"] = math.nan
+    best = best.replace([math.inf, -math.inf], math.nan).dropna(axis="columns", how="all")
+    counts = by_item[["solved", "proved"]].sum()
+    return best.assign(solved_by=counts["solved"], proved_by=counts["proved"])
+
+
+def error_sentences(comparison: Comparison) -> list[str]:
+    """Each configuration's first failure, in the solver's own words."""
+    failed = comparison.runs[comparison.runs["status"].isin(["error", "crashed", "hung"])]
+    return [
+        f"{name} failed on {counted(len(runs), 'item')}: {runs['message'].iloc[0]}"
+        for name, runs in failed.groupby("configuration", sort=False)
     ]
 
 
@@ -122,8 +146,9 @@ def write_comparison_page(comparison: Comparison, path: PathLike) -> None:
     runs, summary = comparison.runs, comparison.summary
     opening = Section("Summary").text(" ".join(comparison_summary(comparison)))
     sections = [
-        opening.bullets(comparison.notes),
+        opening.bullets([*comparison.notes, *error_sentences(comparison)]),
         Section("Results").table(summary).figures([performance_profile(comparison)]),
+        Section("The items").table(best_known_table(comparison)),
     ]
     missed = runs[~runs["solved"] & (runs["status"] != "skipped")]
     if len(missed):

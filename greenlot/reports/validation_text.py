@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from greenlot.experiments.comparison.trials import TOLERANCE
+from greenlot.experiments.comparison.trials import FAILURES, TOLERANCE, in_own_sign
 from greenlot.experiments.comparison.validate import Validation
-from greenlot.models.item import Item
+from greenlot.models.item import Item, has_formulas
 from greenlot.reports import terminal
 from greenlot.reports.labels import Labels
 from greenlot.text import counted, listed, money
@@ -16,10 +16,6 @@ def _cut(text: str, length: int) -> str:
     return text if len(text) <= length else f"{text[: length - 3]}..."
 
 
-def _signed(item: Item, profit: float) -> float:
-    return -profit if item.objective == "cost" else profit
-
-
 def announcer(item: Item) -> Callable[[str, float], None]:
     """Says what each solver proves, the first time that it does, while the other runs go on."""
     heard = set()
@@ -27,7 +23,9 @@ def announcer(item: Item) -> Callable[[str, float], None]:
     def announce(solver: str, profit: float) -> None:
         if solver not in heard:
             heard.add(solver)
-            proven = f"the best {item.objective} is {Labels.of(item).amount(_signed(item, profit))}"
+            proven = (
+                f"the best {item.objective} is {Labels.of(item).amount(in_own_sign(profit, item))}"
+            )
             terminal.say(f"{solver} proves that {proven if profit else 'no plan makes a profit'}.")
 
     return announce
@@ -38,8 +36,8 @@ def show_validation(item: Item, found: Validation) -> None:
     rows = [
         [
             _cut(run["solver"], _LONGEST_NAME),
-            f"{run['formulation']} {run['levels']}".strip(),
-            money(_signed(item, run["profit"])),
+            f"{'' if has_formulas(item) else run['formulation']} {run['levels']}".strip(),
+            money(run[item.objective]),
             _cut(run["verdict"].partition(":")[0], _LONGEST_VERDICT),
         ]
         for run in runs
@@ -49,15 +47,18 @@ def show_validation(item: Item, found: Validation) -> None:
         rows,
         [False, False, True, False],
     )
-    unrun = found.runs[found.runs["seconds"].isna()].drop_duplicates(["solver", "message"])
+    has_no_answer = found.runs["status"].isin(["skipped", *FAILURES])
+    unrun = found.runs[has_no_answer].drop_duplicates(["solver", "message"])
     remarks = [f"{run.solver} {run.status}: {run.message}" for run in unrun.itertuples()]
     remarks += [
         f"{r['solver']} {r['verdict']}" for r in runs if r["verdict"].startswith("rejected")
     ]
+    if has_formulas(item) and any(run["formulation"] for run in runs):
+        remarks.append("The formulations are one model of an item with formulas, so it ran once.")
     terminal.wrapped(
         *(f"Note: {remark}" for remark in dict.fromkeys(remarks)),
         f"The best checked {item.objective} for {item.name or 'the item'} is "
-        f"{Labels.of(item).amount(_signed(item, found.best_profit))}.",
+        f"{Labels.of(item).amount(in_own_sign(found.best_profit, item))}.",
         _proof_sentence(found),
         *(found.contradictions or ["No bound or claimed optimum is contradicted."]),
     )

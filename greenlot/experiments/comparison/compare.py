@@ -3,21 +3,23 @@
 import os
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from greenlot.errors import InputError
 from greenlot.experiments.comparison import trials
-from greenlot.experiments.comparison.journal import Journal, key_of
+from greenlot.experiments.comparison.instances import Instances, read_instances
+from greenlot.experiments.comparison.journal import Journal, fingerprint, key_of
 from greenlot.files.disk import PathLike
-from greenlot.files.products.reading import ProductSource, read_products
 from greenlot.files.tables.table import TableOptions
-from greenlot.models.item import worth_of_no_plan
+from greenlot.models.algebraic.editing.extension import Extension
+from greenlot.models.item import Item, has_formulas, worth_of_no_plan
 from greenlot.notebook import view
-from greenlot.planning.solve import check_level_method, positive
+from greenlot.planning.solve import check_level_method, positive, prepare
 from greenlot.processes.pool import Progress, open_pool
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver, installed_solvers
@@ -27,6 +29,7 @@ from greenlot.version import __version__
 
 SHIFT_SECONDS = 0.01  # the customary 10 s would make all runs of milliseconds look alike
 MAX_INSTANCES = 100_000
+_EXTENSION_TRIES = 5
 _NUMBERS = ["seconds", "profit", "claimed_profit", "claimed_bound", "violation"]
 
 
@@ -35,6 +38,7 @@ class Comparison:
     """`runs` has a row for each item and configuration, and `summary` one for each configuration.
 
     `profiles` holds the steps of the Dolan-Moré curves. `invalid` lists the rows left out.
+    An item that minimises has `cost` and `best_known_cost`, and its profits are their negatives.
     """
 
     runs: pd.DataFrame
@@ -52,9 +56,11 @@ class Comparison:
 
 
 def compare(
-    items: ProductSource,
+    items: Instances,
     solvers: Sequence[str | Solver] = (),
     *,
+    item: Item | None = None,
+    extend: Extension | None = None,
     formulations: Sequence[str] = (),
     levels: str | None = None,
     time_limit: float = 10.0,
@@ -67,6 +73,8 @@ def compare(
 ) -> Comparison:
     """Each run has its own process and time limit. With a `journal` folder, a study resumes.
 
+    `items` is a table, or any items, item files and gallery names. `item` gives a table's rows
+    their formulas and defaults, and `extend` adds to every model.
     By default: greenlot's own installed solvers, each on its default formulation.
     `time_limit` is in seconds.
 
@@ -76,8 +84,11 @@ def compare(
     """
     time_limit = positive("time_limit", time_limit)
     check_level_method(levels)
-    products = read_products(items, table_options)
+    products = read_instances(items, item, table_options)
     rows = products.valid_rows("compare", MAX_INSTANCES).tolist()
+    instances = {row: products.item(row) for row in rows}
+    if extend is not None:
+        _check_extension(extend, list(instances.values()))
     chosen = [get_solver(name) for name in dict.fromkeys(solvers)]
     chosen = chosen or [s for s in installed_solvers() if not s.name.startswith("pyomo:")]
     versions = {solver.name: solver.version() for solver in chosen}
@@ -88,18 +99,23 @@ def compare(
             levels if levels and solver.abilities.integers else solver.abilities.levels,
         )
         for solver in chosen
-        for formulation in trials.formulations_for(solver, formulations)
+        for formulation in trials.formulations_for(solver, formulations, list(instances.values()))
     ]
     planned = {
-        row: [trials.Trial(item, *c, time_limit, dict(options or {})) for c in configurations]
-        for row, item in zip(rows, map(products.item, rows), strict=True)
+        row: [
+            trials.Trial(one, *c, time_limit, dict(options or {}), extend) for c in configurations
+        ]
+        for row, one in instances.items()
     }
+    to_run = {row: [_distinct(t, formulations) for t in group] for row, group in planned.items()}
+    extension = None if extend is None else fingerprint(extend)
     keys = {
-        row: [key_of(t, versions[t.solver.name]) for t in group] for row, group in planned.items()
+        row: [key_of(t, versions[t.solver.name], extension) for t in group]
+        for row, group in to_run.items()
     }
     done = Journal(journal)
     everything = {
-        key: trial for row in rows for key, trial in zip(keys[row], planned[row], strict=True)
+        key: trial for row in rows for key, trial in zip(keys[row], to_run[row], strict=True)
     }
     todo = {key: trial for key, trial in everything.items() if key not in done.records}
     with open_pool(workers, scheduler, isolate=True) as mapper:
@@ -127,7 +143,14 @@ def compare(
         | versions,
         "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
     }
-    notes = [*products.notes, *products.unused_columns_note()]
+    settings |= {"extended": True} if extend else {}
+    notes = [*products.notes, *products.unused_columns_note(list(item.parameters) if item else ())]
+    with_formulas = sum(map(has_formulas, instances.values()))
+    if with_formulas and (len(set(formulations)) > 1 or "all" in formulations):
+        notes.append(
+            f"For {counted(with_formulas, 'item')} with formulas, the formulations are one model, "
+            "so each solver ran once."
+        )
     if len(todo) < len(everything):
         notes.append(
             f"The journal supplied {counted(len(everything) - len(todo), 'finished run')}."
@@ -135,6 +158,26 @@ def compare(
     invalid = tuple(message for _, message in sorted(products.errors.items()))
     return Comparison(
         runs, _summary(runs, time_limit), _profiles(runs), settings, invalid, tuple(notes)
+    )
+
+
+def _check_extension(extend: Extension, items: Sequence[Item]) -> None:
+    """A slip in it should stop the study, and not fail every run. It need not fit every item."""
+    errors = []
+    for item in items[:_EXTENSION_TRIES]:
+        try:
+            prepare(item, None, None, None, extend)
+            return
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _distinct(trial: trials.Trial, wanted: Sequence[str]) -> trials.Trial:
+    """The one run that stands for all the formulations that are the same model of this item."""
+    formulations = trials.formulations_for(trial.solver, wanted, [trial.item])
+    return (
+        trial if trial.formulation in formulations else replace(trial, formulation=formulations[0])
     )
 
 
@@ -162,7 +205,10 @@ def _score(
             | {"status": "overran" if overran else record.status, "solved": bool(solved)}
             | {"proved": bool(solved and trials.has_own_proof(record, item))}
             | {name: getattr(record, name) for name in _NUMBERS}
-            | {"best_known_profit": best, "false_claim": false_claim, "message": record.message}
+            | {"best_known_profit": best}
+            | trials.as_costs(record, item)
+            | ({"best_known_cost": -best} if item.objective == "cost" else {})
+            | {"false_claim": false_claim, "message": record.message}
         )
     return lines
 
@@ -180,9 +226,7 @@ def _summary(runs: pd.DataFrame, time_limit: float) -> pd.DataFrame:
                 "solved": int(tried["solved"].sum()),
                 "proved": int(tried["proved"].sum()),
                 "false_claims": int((tried["false_claim"] != "").sum()),
-                "failures": int(
-                    tried["status"].isin(["crashed", "hung", "error", "overran"]).sum()
-                ),
+                "failures": int(tried["status"].isin(trials.FAILURES).sum()),
                 "skipped": len(group) - len(tried),
                 "shifted_geometric_mean_ms": 1000 * (mean - SHIFT_SECONDS),
             }

@@ -5,20 +5,34 @@ import json
 import os
 from pathlib import Path
 
+import cloudpickle
+
 from greenlot.errors import InputError
 from greenlot.experiments.comparison.trials import Record, Trial
 from greenlot.files.disk import PathLike, make_folder
+from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import without_later_defaults
 from greenlot.version import __version__
 
 FORMAT = 1
 
 
-def key_of(trial: Trial, solver_version: str | None) -> str:
+def key_of(trial: Trial, solver_version: str | None, extension: str | None = None) -> str:
     """All that could change a run's outcome, so that other settings never reuse it."""
     facts = [without_later_defaults(trial.item), trial.labels, trial.time_limit, trial.options]
+    if extension is not None:  # a key without one is as it always was
+        facts.append(extension)
     text = json.dumps([*facts, solver_version, __version__], sort_keys=True, default=repr)
     return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def fingerprint(extend: Extension) -> str:
+    """Of its code and the values that it uses. A module's function pickles by name alone."""
+    digest = hashlib.sha256(cloudpickle.dumps(extend))
+    source = Path(getattr(getattr(extend, "__code__", None), "co_filename", ""))
+    if source.is_file():
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
 
 
 class Journal:

@@ -10,16 +10,18 @@ from greenlot.errors import InputError, UnsupportedError
 from greenlot.files.items import example
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.formulations import FORMULATIONS, check_formulation
-from greenlot.models.item import Item, worth_of_no_plan
-from greenlot.planning.solve import prepare, run, solve
+from greenlot.models.item import Item, has_formulas, worth_of_no_plan
+from greenlot.planning.solve import LEVEL_METHODS, prepare, run, solve
 from greenlot.processes.isolation import Lost
 from greenlot.solvers.protocol import Solver
 from greenlot.text import money, plain
 from greenlot.verification.bounds import reference_plans
 from greenlot.verification.recompute import recompute
+from greenlot.verification.result import Status
 from greenlot.verification.verdict import best_of
 
 TOLERANCE = 1e-6
+FAILURES = ("crashed", "hung", "error", "overran")
 _warmed: set[tuple[str, str | None]] = set()
 
 
@@ -68,10 +70,27 @@ def kill_after(time_limit: float) -> float:
     return 1.5 * time_limit + 10
 
 
-def formulations_for(solver: Solver, wanted: Sequence[str]) -> list[str | None]:
-    if solver.abilities.formulation is None or not wanted:
-        return [solver.abilities.formulation]
-    return list(FORMULATIONS if "all" in wanted else dict.fromkeys(map(check_formulation, wanted)))
+def formulations_for(
+    solver: Solver, wanted: Sequence[str], items: Sequence[Item]
+) -> list[str | None]:
+    """Those of the wanted ones that are different models of any of the items."""
+    default = solver.abilities.formulation
+    if default is None or not wanted:
+        return [default]
+    names: list[str | None] = [*dict.fromkeys(check_formulation(n) for n in wanted if n != "all")]
+    if "all" in wanted:
+        names = [*FORMULATIONS]
+    if all(map(has_formulas, items)):  # formulas are built in one way only
+        return [default if default in names else names[0]]
+    return names
+
+
+def level_methods_for(solver: Solver, item: Item) -> Sequence[str]:
+    """Binaries choose the level, and whether the built-in stock sells out before it decays."""
+    has_binaries = len(item.green_levels) > 1 or not has_formulas(item)
+    if has_binaries and solver.abilities.formulation and solver.abilities.integers:
+        return LEVEL_METHODS
+    return LEVEL_METHODS[:1]
 
 
 def run_trial(trial: Trial) -> Record:
@@ -96,9 +115,11 @@ def run_trial(trial: Trial) -> Record:
     checked = [recompute(task, claim) for claim in result.claims]
     best = best_of(checked)
     conditions = best.conditions(task) if best and trial.conditions else None
+    errors = [claim.message for claim in result.claims if claim.termination == "failed"]
+    has_failed = bool(errors) and result.status == Status.NO_PLAN
     return Record(
-        result.status.value,
-        result.message,
+        "error" if has_failed else result.status.value,
+        errors[0] if has_failed else result.message,
         result.seconds,
         profit=best.objective if best else None,
         claimed_profit=_float(best.claim.objective) if best else None,
@@ -147,6 +168,26 @@ def earned(record: Record, item: Item) -> float:
     return worth_of_no_plan(item) if record.profit is None else record.profit
 
 
+def in_own_sign(profit: float, item: Item) -> float:
+    return -profit if item.objective == "cost" else profit
+
+
+def _earns(profit: float, item: Item) -> str:
+    return f"{'costs' if item.objective == 'cost' else 'earns'} {money(in_own_sign(profit, item))}"
+
+
+def as_costs(record: Record, item: Item) -> dict[str, float]:
+    """Further columns for an item that minimises. A record holds each cost as a negative profit."""
+    if item.objective != "cost":
+        return {}
+    profits = {
+        "cost": record.profit,
+        "claimed_cost": record.claimed_profit,
+        "claimed_cost_bound": record.claimed_bound,
+    }
+    return {name: math.nan if profit is None else -profit for name, profit in profits.items()}
+
+
 def reaches(amount: float, target: float, tolerance: float = TOLERANCE) -> bool:
     return amount >= target - tolerance * abs(target)
 
@@ -169,8 +210,9 @@ def contradiction(record: Record, records: Sequence[Record], item: Item) -> str:
         profit, at = max(covered, default=(0.0, 0.0))
         if covered and not reaches(bound, profit):
             return (
-                f"its bound {money(bound)} is below a feasible plan at level {plain(at)} that "
-                f"earns {money(profit)}"
+                f"its bound {money(in_own_sign(bound, item))} is "
+                f"{'above' if item.objective == 'cost' else 'below'} a feasible plan at level "
+                f"{plain(at)} that {_earns(profit, item)}"
             )
     best = best_known(records, item)
     proven = record.claims_global or record.status in (
@@ -180,5 +222,5 @@ def contradiction(record: Record, records: Sequence[Record], item: Item) -> str:
     )
     # Both the claim's own gap and the other plan's feasibility have a tolerance.
     if proven and not reaches(earned(record, item), best, 2 * TOLERANCE):
-        return f"its claimed optimum is beaten by a plan that earns {money(best)}"
+        return f"its claimed optimum is beaten by a plan that {_earns(best, item)}"
     return ""

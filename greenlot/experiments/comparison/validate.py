@@ -9,7 +9,7 @@ from greenlot.experiments.comparison import trials
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import Item
 from greenlot.notebook import view
-from greenlot.planning.solve import LEVEL_METHODS, positive, prepare
+from greenlot.planning.solve import positive, prepare
 from greenlot.processes.pool import Progress, open_pool
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver, installed_solvers
@@ -29,7 +29,8 @@ _NUMBERS = [
 class Validation:
     """`contradictions` lists each bound or claimed optimum that a feasible plan disproves.
 
-    Under objective = "cost", each profit is the cost with a minus sign.
+    Under objective = "cost", each profit is the cost with a minus sign, and `runs` has the
+    costs too.
     """
 
     runs: pd.DataFrame
@@ -44,7 +45,8 @@ class Validation:
         lead = (
             "No bound or claimed optimum is contradicted." if self.consistent else "Contradicted:"
         )
-        runs = self.runs[["solver", "formulation", "levels", "profit", "verdict"]]
+        objective = "cost" if "cost" in self.runs else "profit"
+        runs = self.runs[["solver", "formulation", "levels", objective, "verdict"]]
         return view("Validation.", lead, frame=runs, notes=self.contradictions)
 
 
@@ -61,6 +63,7 @@ def validate(
 ) -> Validation:
     """Run each solver, formulation and level method, and hold them against each other.
 
+    Those that give the same model run once.
     `on_proof` is called with a solver's name and the profit, as soon as its own bound closes.
     `time_limit` is in seconds for each run.
 
@@ -72,9 +75,9 @@ def validate(
     time_limit = positive("time_limit", time_limit)
     planned = [
         trials.Trial(item, solver, formulation, levels, time_limit, {}, extend, conditions=True)
-        for solver in [get_solver(name) for name in solvers] or installed_solvers()
-        for formulation in trials.formulations_for(solver, formulations)
-        for levels in LEVEL_METHODS[: 1 + bool(formulation and solver.abilities.integers)]
+        for solver in [get_solver(name) for name in dict.fromkeys(solvers)] or installed_solvers()
+        for formulation in trials.formulations_for(solver, formulations, [item])
+        for levels in trials.level_methods_for(solver, item)
     ]
     # The provers that need no Pyomo model are quick, and settle the matter.
     order = sorted(
@@ -100,6 +103,7 @@ def validate(
             trial.labels
             | {"status": record.status}
             | numbers
+            | trials.as_costs(record, item)
             | {"verdict": verdict, "message": record.message}
         )
     return Validation(
@@ -108,7 +112,7 @@ def validate(
 
 
 def _verdict(record: trials.Record, best: float, item: Item) -> str:
-    if record.seconds is None:
+    if record.seconds is None or record.status in trials.FAILURES:
         return str(record.status)
     profit = record.profit
     if trials.reaches(trials.earned(record, item), best):
@@ -117,5 +121,8 @@ def _verdict(record: trials.Record, best: float, item: Item) -> str:
         return "agrees, stopped by limit" if record.was_stopped else "agrees"
     if record.rejected:
         return f"rejected: its point {record.rejected}"
-    shortfall = f"{abs(1 - profit / best):.1e} below the best" if profit else "missed the best plan"
+    side = "above" if item.objective == "cost" else "below"
+    shortfall = (
+        f"{abs(1 - profit / best):.1e} {side} the best" if profit else "missed the best plan"
+    )
     return f"stopped by the limit: {shortfall}" if record.was_stopped else shortfall

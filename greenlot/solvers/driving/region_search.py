@@ -24,7 +24,7 @@ from greenlot.solvers.driving.whole_integers import whole_outcomes
 from greenlot.solvers.exact.search import find_optima
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim, Task
-from greenlot.text import quoted
+from greenlot.text import listed, quoted
 
 _RESTART_STRETCHES = (4.0, 0.25, 1.0, 16.0, 0.06, 2.0, 0.5, 8.0)
 _RESTARTS_WHEN_EXTENDED = 2
@@ -284,18 +284,28 @@ class RegionSearch:
         if box.valid:
             return []
         notes, v = [], self.part.loose
-        if self.is_global:
+        if self.is_global and claim.termination == "failed":
+            notes.append("The solver stopped with an error of its own. Try interval or scip.")
+        elif self.is_global:
+            item = self.task.item
+            ends = [
+                "min_cycle",
+                "max_cycle",
+                *(["max_price"] if item.objective == "profit" else []),
+            ]
+            unset = [name for name in ends if getattr(item.limits, name) is None]
             notes.append(
                 "The data alone do not bound the plan here, so the solver searched a guessed range "
-                "and its own bound is not used. Limits such as max_cycle and max_price mend that."
+                "and its own bound is not used."
+                + (f" Setting {listed(unset)} may mend that." if unset else "")
             )
         if claim.stockout_time is None or claim.cycle_time is None:
             return notes
         t1, length = claim.stockout_time, claim.cycle_time
-        ends = [(t1, box.stockout_time[1]), (length - t1, box.shortage_time[1])]
-        ends.append((length, box.cycle_time[0]))
+        edges = [(t1, box.stockout_time[1]), (length - t1, box.shortage_time[1])]
+        edges.append((length, box.cycle_time[0]))
         limits = (0, v.max_stockout_time, v.max_cycle, v.min_cycle, v.fresh_period)
-        if any(end not in limits and math.isclose(at, end, rel_tol=1e-4) for at, end in ends):
+        if any(end not in limits and math.isclose(at, end, rel_tol=1e-4) for at, end in edges):
             notes.append(
                 "The plan rests on the edge of a guessed range of cycles, so the objective may "
                 "have no finite optimum. Set min_cycle and max_cycle."

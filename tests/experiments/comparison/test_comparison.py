@@ -1,7 +1,10 @@
 import os
+import shutil
 import time
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import greenlot as gl
@@ -112,6 +115,54 @@ def test_validate_exits_with_1_on_a_contradiction(berries, cli, monkeypatch):
     assert run.code == 1
     first, second = run.json["contradictions"]
     assert "below a feasible plan" in first and "optimum is beaten" in second
+
+
+@pytest.mark.slow
+def test_compare_takes_item_files_and_gallery_names_and_shows_costs(cli, berries):
+    gl.save(berries.replace(w=2), "mine.toml")
+    arguments = ["--solver", "ipopt", "--formulation", "all", "--out", "study"]
+    run = cli("compare", "mine.toml", "chosen_decay", *arguments)
+    assert run.code == 0 and "376.35" in run.out and "-376" not in run.out
+    runs = pd.read_csv("study/runs.csv")
+    assert list(runs["cost"].dropna()) == pytest.approx([376.35] * 3, abs=0.01)
+    assert len(Journal("study").records) == 3 + 1  # formulas have one model
+    assert "is a table" in cli("compare", "ramp", EXAMPLES / "products.csv", *arguments).err
+    assert "Did you mean 'ramp'?" in cli("compare", "rampp", *arguments).err
+
+
+@pytest.mark.slow
+def test_a_journal_is_reused_only_with_the_same_extension(cli):
+    Path("rows.csv").write_text("name,unit_cost,green_levels\na,2,1\n")
+
+    def best_under(cap):
+        Path("rule.py").write_text(f"def extend(m):\n    m.price.setub({cap})\n")
+        arguments = ["--item", "berries", "--extend", "rule.py", "--solver", "exact"]
+        run = cli("compare", "rows.csv", *arguments, "--out", "study")
+        return pd.read_csv("study/runs.csv")["profit"][0], "journal supplied" in run.err
+
+    capped = gl.solve(gl.load("berries", c=2, w=1, max_price=4), "exact").objective
+    assert best_under(4) == (pytest.approx(capped), False)
+    assert best_under(4) == (pytest.approx(capped), True)
+    assert best_under(3)[0] < capped
+    Path("rule.py").write_text("def extend(m):\n    m.prize.setub(4)\n")
+    assert "line 2" in cli("compare", "berries", "--extend", "rule.py", "--out", "study").err
+
+
+def test_a_stored_journal_still_resumes(tmp_path):
+    shutil.copy(ROOT / "tests/stored/compare_with_rules/journal.jsonl", tmp_path)
+    found = gl.compare(ROOT / "tests/stored/item_v1_rules.toml", ["exact"], journal=tmp_path)
+    assert found.notes == ("The journal supplied 1 finished run.",)
+
+
+@pytest.mark.slow
+def test_validate_runs_one_model_once_and_shows_a_solvers_error(cli, monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    claim = gl.Claim(termination="failed", message="Inverse with zero in range")
+    gl.register_solver(Scripted(claim, formulation="loss", integers=True))
+    solvers = ["--solver", "scripted", "--solver", "ipopt", "--workers", 1]
+    run = cli("validate", "chosen_decay", *solvers)
+    assert "scripted error: Inverse with zero in range" in run.out
+    assert "1 of 2 runs reached it" in run.out and "missed" not in run.out
 
 
 def test_the_generator_covers_what_it_promises():
