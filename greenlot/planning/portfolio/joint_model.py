@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import time
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -55,27 +56,36 @@ def _stand_in(item: Item) -> Item:
 
 
 class JointModel:
+    """Building it raises `TimeoutError` once the `deadline` has passed."""
+
     def __init__(
-        self, items: Sequence[Item], caps: Array, formulation: str, extend: Extension | None
+        self,
+        items: Sequence[Item],
+        caps: Array,
+        formulation: str,
+        extend: Extension | None,
+        deadline: float = math.inf,
     ) -> None:
+        def check_time() -> None:
+            if time.perf_counter() > deadline:
+                raise TimeoutError
+
         self.catalogue, self.caps = Catalogue.of(items), caps
         possible = [not rules_out(item, item.limits.to_dict()) for item in items]
         # An item whose own limits conflict is never stocked, and must not block the others.
         items = [i if ok else _stand_in(i) for i, ok in zip(items, possible, strict=True)]
-        model = build_portfolio(items, caps.tolist(), formulation)
+        model = build_portfolio(items, caps.tolist(), formulation, check_time)
         if extend:
             apply_extension(extend, model)
         self.snapshot = Snapshot(model)
         self.may_raise_profit = may_raise_profit(self.snapshot)
         # Under shared caps alone, an item that loses money is better dropped. Coupled, maybe not.
-        self.boxes = [
-            {
-                w: box
-                for w in part.item.green_levels
-                if ok and (box := part.search_box(w, is_wide=extend is not None))
-            }
-            for part, ok in zip(self.snapshot.parts, possible, strict=True)
-        ]
+        self.boxes: list[dict[float, VariableBounds]] = []
+        for part, is_possible in zip(self.snapshot.parts, possible, strict=True):
+            check_time()
+            levels = part.item.green_levels if is_possible else ()
+            boxes = {level: part.search_box(level, is_wide=extend is not None) for level in levels}
+            self.boxes.append({level: box for level, box in boxes.items() if box})
 
     @property
     def boxes_are_valid(self) -> bool:
@@ -105,7 +115,7 @@ class JointModel:
         return self._check(program, outcome), dataclasses.replace(outcome, bound=bound)
 
     def finish(
-        self, levels: Array, start: Selection, variables: Mapping[str, float]
+        self, levels: Array, start: Selection, variables: Mapping[str, float], deadline: float
     ) -> Candidate | None:
         """IPOPT on all items together, at given levels and integers. NaN is "not stocked"."""
         cases = []
@@ -122,13 +132,17 @@ class JointModel:
         for _ in range(3):
             program = program_for(self.snapshot, cases, variables)
             program = program.with_integers_fixed(program.start)
-            found = self._check(program, attempt(run_ipopt, program, math.inf))
+            found = self._check(
+                program, attempt(run_ipopt, program, deadline - time.perf_counter())
+            )
             if found is None or (best and found.objective <= best.objective):
                 break
             best = found
             turned = [
                 self._past_onset(row, case, found.points[row]) for row, case in enumerate(cases)
             ]
+            if time.perf_counter() > deadline:
+                break
             if [case.regime for case in turned] == [case.regime for case in cases]:
                 break
             cases = turned

@@ -1,8 +1,9 @@
 """The two ways to solve a portfolio, and the verdict that they share."""
 
 import math
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ from greenlot.verification.status import (
 MAX_JOINT_ITEMS = 200
 _MOST_PRICED_TOGETHER = 30
 _PRICED_GAP = 0.02
+_BUILDING_SHARE, _LEAST_BUILDING = 0.3, 0.5  # of the time left, and in seconds
 _PRICING_SHARE = 0.3  # of the effort, for the first guess and the bound of the Pyomo route
 
 
@@ -108,7 +110,11 @@ def _turnover(selection: Selection) -> float:
 
 
 def by_prices(problem: Problem, effort: Effort) -> Solved:
-    best, claimed, prices = searched(problem, effort, problem.nothing())
+    return _judged(problem, effort, searched(problem, effort, problem.nothing()))
+
+
+def _judged(problem: Problem, effort: Effort, found: Searched) -> Solved:
+    best, claimed, prices = found
     best = with_tuned_deliveries(problem, effort, best)
     selection, turnover = best.selection, _turnover(best.selection)
     bound, notes = _challenged(claimed, best.total, turnover, effort)
@@ -128,6 +134,17 @@ def by_prices(problem: Problem, effort: Effort) -> Solved:
     named = zip(RESOURCES, problem.caps, () if prices is None else prices.tolist(), strict=False)
     capped = {name: price for name, cap, price in named if cap < np.inf}
     return Solved(status, "lagrangian", selection, best.total, bound, capped, notes, choice=best)
+
+
+def _without_model(
+    problem: Problem, effort: Effort, priced: Searched, solver: str, *, is_extended: bool
+) -> Solved:
+    """The priced portfolio stands in, unless an extension may rule it out."""
+    note = f"The time limit was too short for {solver} to find a plan in the Pyomo model."
+    if is_extended:
+        return Solved(Status.NO_PLAN, solver, None, None, None, {}, [f"{note} Raise it."])
+    solved = _judged(problem, effort, priced)
+    return replace(solved, notes=[f"{note} This one is from pricing the caps.", *solved.notes])
 
 
 def as_one_model(
@@ -157,16 +174,28 @@ def as_one_model(
         apart = Problem.of_caps(Catalogue.of(items), caps)
         priced = searched(apart, effort.part(_PRICING_SHARE, NEAR), apart.nothing())
         guess, gap = priced.best.selection, effort.gap
-        joint = JointModel(items, caps, formulation, extend)
-        # Another solver's work cannot be counted from here, and its search may never end.
-        seconds = 0.75 * (effort.seconds_left if effort.deadline < math.inf else SEARCH_TIME_LIMIT)
+        building = effort.part(_BUILDING_SHARE, least_seconds=_LEAST_BUILDING).deadline
+        started = time.perf_counter()
+        try:
+            joint = JointModel(items, caps, formulation, extend, building)
+        except TimeoutError:
+            return _without_model(
+                apart, effort, priced, chosen.name, is_extended=extend is not None
+            )
+        # Checking a plan takes about as long as building did.
+        deadline = effort.deadline - (time.perf_counter() - started)
+        seconds = 0.75 * (deadline - time.perf_counter())
+        if deadline == math.inf:  # another solver's work cannot be counted, and may never end
+            seconds = 0.75 * SEARCH_TIME_LIMIT
         found, outcome = joint.search(
             chosen.runner(options, gap), guess, seconds, chosen.abilities.proves_global
         )
         # A local search misses choices, and a global one is often cut short.
         own = [found.selection] if found else []
-        best = improve(joint, found, [*own, guess], effort.deadline)
+        best = improve(joint, found, [*own, guess], deadline)
         conditions = joint.conditions(best) if best else None
+    if best is None and extend is None and effort.deadline < math.inf:
+        return _without_model(apart, effort, priced, chosen.name, is_extended=False)
 
     notes = [f"The solver's own word: {outcome.message}."]
     if best and best.objective > (found.objective if found else 0.0) * (1 + gap):

@@ -12,6 +12,7 @@ from greenlot.arrays import Array
 from greenlot.planning.portfolio.joint_model import Candidate, JointModel
 from greenlot.planning.portfolio.selection import Selection
 
+_OVERTIME = 1.0  # seconds past the deadline in which to find a first plan
 _ITEM_SOLVES = 400  # the budget: a joint solve costs about as much as its items one by one
 
 
@@ -30,10 +31,11 @@ def improve(
         key = np.nan_to_num(levels, nan=-1).tobytes()
         if key in tried or len(tried) >= budget:
             return
-        if time.perf_counter() > deadline + (0 if best else 1):
+        own_deadline = deadline if best else deadline + _OVERTIME
+        if time.perf_counter() > own_deadline:
             return
         tried.add(key)
-        found = joint.finish(levels, start, best.variables if best else {})
+        found = joint.finish(levels, start, best.variables if best else {}, own_deadline)
         if found and (best is None or found.objective > best.objective):
             best = found
 

@@ -163,10 +163,12 @@ def solve_portfolio(
         products, rows, problem, solved, effort, with_deliveries=suppliers is not None
     )
     notes += solved.notes
-    if solved.selection and (unsettled := item_names(plans[plans["status"] == Status.NO_PLAN])):
-        more = [f"{len(unsettled) - _MOST_NAMED:,} more"] if len(unsettled) > _MOST_NAMED else []
-        named = listed([*unsettled[:_MOST_NAMED], *more])
-        notes.append(f"Left out, since no plan was found or ruled out: {named}.")
+    unsettled = np.flatnonzero(plans["status"] == Status.NO_PLAN)
+    if solved.selection and unsettled.size:
+        named = item_names(plans.iloc[unsettled[:_MOST_NAMED]])
+        if unsettled.size > _MOST_NAMED:
+            named.append(f"{unsettled.size - _MOST_NAMED:,} more")
+        notes.append(f"Left out, since no plan was found or ruled out: {listed(named)}.")
     if products.errors:
         notes.append(f"The portfolio leaves out {counted(len(products.errors), 'invalid row')}.")
     selection = solved.selection

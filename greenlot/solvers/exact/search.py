@@ -36,7 +36,7 @@ _CHUNK = 16_384  # pairs for one call of the compiled kernel, between which Ctrl
 _SECONDS_PER_LEVEL = 3e-5  # interpreted, at the very least
 _FEW_LEVELS = 12
 _FIRST_NODES = 100
-_OVERTIME = 0.1  # seconds past a deadline in which the interpreter still gives rows a rough bound
+_OVERTIME = 0.1  # seconds past a deadline in which rows still get a rough bound
 _COMPILED_NODES_PER_SECOND = 5000  # on a slow machine
 _NUMBERS = np.dtype([(name, np.float64) for name in ItemNumbers._fields])
 _PLACES = np.dtype([(name, np.int64) for name in Places._fields])
@@ -228,6 +228,9 @@ class _Search:
         first, begun = self.done, self.found[self.done].copy()
 
         def solve(rows: slice) -> None:
+            if rows.start > first and time.perf_counter() > self.deadline + _OVERTIME:
+                self.found[rows] = _UNSOLVED
+                return
             items = np.ascontiguousarray(self._table(rows)).view(_NUMBERS)[:, 0]
             places = self.places[rows].view(_PLACES)[:, 0]
             compiled(items, places, self.levels, self.numbers, budget, stop, self.found[rows])

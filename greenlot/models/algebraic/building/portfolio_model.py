@@ -1,7 +1,7 @@
 """The Pyomo model of a portfolio: a block for each item, under shared limits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pyomo.environ as pyo
 
@@ -11,7 +11,9 @@ from greenlot.models.item import Item
 from greenlot.models.resources import RESOURCES, USAGE_NAMES, usage
 
 
-def build_portfolio(items: Sequence[Item], caps: Sequence[float], formulation: str) -> Block:
+def build_portfolio(
+    items: Sequence[Item], caps: Sequence[float], formulation: str, before_each: Callable[[], None]
+) -> Block:
     """`products` is indexed by the items' names if all are distinct, and else by 0, 1, ..."""
     names: list[str] | list[int] = [item.name for item in items]
     if "" in names or len(set(names)) < len(names):
@@ -20,6 +22,7 @@ def build_portfolio(items: Sequence[Item], caps: Sequence[float], formulation: s
     model.products = pyo.Block(names)
     parts, goals, used = [], [], []
     for name, item in zip(names, items, strict=True):
+        before_each()
         block = model.products[name]
         part, goal = add_item(block, item, formulation, optional=True)
         parts.append(part)
