@@ -1,6 +1,9 @@
 """Portfolios with rules, caps, rival offers and suppliers: proofs, enumeration and scale."""
 
 import argparse
+import os
+import pickle
+import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -48,6 +51,25 @@ def at_scale():
         settings["max_spend"] = 0.6 * result.usage["spend"]
 
 
+def under_a_limit(limit=5.0):
+    """In new processes. With the compiler off, the limit is kept as on a cold cache."""
+    table, settings = shop(2000, 20, 1)
+    table = pd.concat([table.assign(product=table["product"] + f" {n}") for n in range(10)])
+    code = (
+        "import pickle, sys, greenlot as gl; table, settings = pickle.load(sys.stdin.buffer);"
+        "result = gl.solve_portfolio(table, **settings); print(result.seconds, result.profit_rate)"
+    )
+    request = pickle.dumps((table, settings | {"time_limit": limit}))
+    for label, is_off in (("compiled", "0"), ("interpreted", "1")):
+        environment = os.environ | {"NUMBA_DISABLE_JIT": is_off}
+        command = [sys.executable, "-c", code]
+        shown = subprocess.check_output(command, input=request, env=environment)
+        seconds, profit = map(float, shown.split())
+        print(f"20,000 offers with buying rules in {limit:g} s, {label}")
+        yield report("  overrun, seconds", seconds - limit, at_most=2)
+        yield report("  profit of its plan", profit, at_least=1)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=200)
@@ -55,7 +77,7 @@ def main():
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--scale", action=argparse.BooleanOptionalAction, default=True)
     arguments = parser.parse_args()
-    met = list(at_scale()) if arguments.scale else []
+    met = [*at_scale(), *under_a_limit()] if arguments.scale else []
     if seeds := range(arguments.first_seed, arguments.first_seed + arguments.count):
         with ProcessPoolExecutor(arguments.workers) as pool:
             runs = pd.DataFrame(pool.map(trial, seeds))

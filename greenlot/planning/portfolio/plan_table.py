@@ -20,7 +20,6 @@ from greenlot.planning.result_rows import (
     result_rows,
     texts,
 )
-from greenlot.planning.solve import SEARCH_TIME_LIMIT
 from greenlot.solvers.job import Job
 from greenlot.text import listed
 from greenlot.verification.catalogue_verdict import may_conflict
@@ -75,10 +74,10 @@ def _reasons(problem: Problem, stocked: Mask, effort: Effort) -> tuple[Column, C
     status[hopeless], message[hopeless] = Status.UNPROFITABLE.value, MEANINGS[Status.UNPROFITABLE]
     doubtful = np.flatnonzero(hopeless)
     for row in doubtful[may_conflict(idle.take(doubtful))].tolist():
-        seconds = min(effort.seconds_left + _OVERTIME, SEARCH_TIME_LIMIT)
-        if seconds > 0 and (
-            conflict := find_conflict(Job(item=idle.item(row), time_limit=seconds))
-        ):
+        if (seconds := effort.seconds_left + _OVERTIME) <= 0:
+            break
+        job = Job(item=idle.item(row), time_limit=seconds if seconds < np.inf else None)
+        if conflict := find_conflict(job):
             status[row], message[row] = (
                 Status.INFEASIBLE.value,
                 f"No plan satisfies {listed(conflict)}.",

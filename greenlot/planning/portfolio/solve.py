@@ -165,7 +165,9 @@ def solve_portfolio(
     notes += solved.notes
     unsettled = np.flatnonzero(plans["status"] == Status.NO_PLAN)
     if solved.selection and unsettled.size:
-        named = item_names(plans.iloc[unsettled[:_MOST_NAMED]])
+        first = unsettled[:_MOST_NAMED].tolist()
+        names = item_names(plans.iloc[: first[-1] + 1])
+        named = [names[row] for row in first]
         if unsettled.size > _MOST_NAMED:
             named.append(f"{unsettled.size - _MOST_NAMED:,} more")
         notes.append(f"Left out, since no plan was found or ruled out: {listed(named)}.")

@@ -118,7 +118,7 @@ def test_a_cycle_rule_that_no_delivery_meets_is_refused():
 @pytest.mark.slow
 def test_three_caps_close_though_one_is_all_but_allotted():
     table, settings = capped_shop(3048)
-    result = gl.solve_portfolio(table, **settings, gap=1e-3, time_limit=120)
+    result = gl.solve_portfolio(table, **settings, gap=1e-3)
     assert result.status == "optimal" and result.profit_rate == pytest.approx(127.93, rel=1e-3)
     assert result.upper_bound >= enumerated(table, settings) > 0
 
@@ -133,8 +133,9 @@ def test_a_row_makes_room_for_one_that_cannot_shrink():
 
 
 @pytest.mark.slow
-def test_a_time_limit_keeps_the_best_portfolio_and_a_bound():
+def test_a_time_limit_keeps_the_best_portfolio_and_a_bound(counting_clock):
     table, settings = capped_shop(18)
+    counting_clock(1e-3)
     result = gl.solve_portfolio(table, **settings, time_limit=1.5)
     assert result.status != "optimal" and result.upper_bound >= 5885.81
     assert any("--time-limit" in note for note in result.notes)

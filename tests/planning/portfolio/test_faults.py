@@ -1,8 +1,6 @@
 """The stored portfolios that once went wrong, others of their kinds, and planted faults."""
 
-import itertools
 import math
-import time
 
 import numpy as np
 import pandas as pd
@@ -62,12 +60,11 @@ def test_a_halved_bound_of_one_row_voids_the_portfolios(monkeypatch, table, sett
 
 
 @pytest.mark.slow
-def test_without_a_time_limit_the_clock_changes_nothing(monkeypatch):
+def test_without_a_time_limit_the_clock_changes_nothing(monkeypatch, counting_clock):
     table, settings = capped_shop(18)
-    monkeypatch.setattr(effort, "_PER_CALL", 30 * effort._PER_CALL)  # so that the work ends soon
+    monkeypatch.setattr(effort, "_PER_CALL", 60 * effort._PER_CALL)  # so that the work ends soon
     usual = solve_portfolio(table, **settings)
-    hours = itertools.count(0, 3600)
-    monkeypatch.setattr(time, "perf_counter", lambda: next(hours))
+    counting_clock(3600)
     slow = solve_portfolio(table, **settings)
     assert usual.status == "feasible" and slow.seconds > 3600
     assert slow.to_dict() | {"seconds": 0} == usual.to_dict() | {"seconds": 0}
@@ -149,16 +146,25 @@ def test_a_cap_over_five_suppliers():
     ("name", "settings"),
     [("cold_start", {"max_spend": 30_000}), ("many_offers", {"one_of": "product"})],
 )
-def test_a_time_limit_that_has_passed_still_finds_a_plan(monkeypatch, name, settings, is_compiled):
+def test_a_time_limit_that_has_passed_still_finds_a_plan(
+    monkeypatch, counting_clock, name, settings, is_compiled
+):
     if not is_compiled:
         monkeypatch.setattr(search, "is_switched_off", lambda: True)
-    # A clock that counts its own readings, which the interpreter makes at each node.
-    readings = itertools.count(0, 1e-4)
-    monkeypatch.setattr(time, "perf_counter", lambda: next(readings))
+    counting_clock(1e-4)  # the interpreter reads it at each node
     result = solved(name, **settings, time_limit=1e-9)
     assert result.status == "feasible" and result.profit_rate > 0 and result.seconds < 2
     assert result.usage["spend"] <= settings.get("max_spend", np.inf)
     assert result.shadow_prices == {}
+
+
+@pytest.mark.parametrize(("extend", "status"), [(None, "feasible"), (lambda m: None, "no_plan")])
+def test_building_a_pyomo_model_counts_against_the_limit(counting_clock, extend, status):
+    counting_clock(0.05)
+    table = FAULTS / "portfolios/similar_200.csv"
+    result = solve_portfolio(table, max_spend=44_500, solver="bonmin", extend=extend, time_limit=1)
+    assert result.status == status and result.seconds < 3
+    assert any("too short for bonmin" in note for note in result.notes)
 
 
 @pytest.mark.slow

@@ -99,7 +99,7 @@ def test_a_dominant_item_among_many_still_gets_its_share(berries):
 def test_the_two_routes_agree_on_three_items():
     limits = {"max_spend": 500, "max_emissions": 200}
     priced = gl.solve_portfolio(PRODUCTS, **limits)
-    scip = gl.solve_portfolio(PRODUCTS, **limits, solver="scip", time_limit=6)
+    scip = gl.solve_portfolio(PRODUCTS, **limits, solver="scip", options={"limits/nodes": 1})
     assert scip.profit_rate == pytest.approx(priced.profit_rate, rel=priced.gap)
     assert scip.profit_rate <= priced.upper_bound
     assert scip.solver_bound >= priced.profit_rate
