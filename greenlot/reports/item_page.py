@@ -16,7 +16,6 @@ from greenlot.reports.item_data import data_section
 from greenlot.reports.labels import Labels
 from greenlot.reports.page import Section, write_page
 from greenlot.reports.study_pages import ELASTICITY_MEANING, elasticity_table, switch_table
-from greenlot.text import plain
 from greenlot.verification.result import Result, added_terms, meaning_of, shown_fields
 
 
@@ -53,45 +52,49 @@ def write_item_page(
 
 
 def _plan_sections(result: Result, plan: Plan) -> list[Section]:
-    if has_formulas(result.item):
-        profit = Section("The best plan at each level")
-        profit.figures([figures.profit_by_level(result)] if len(result.levels) > 1 else [])
-    else:
-        profit = Section("Profit by level and by price").figures(
-            [figures.profit_by_level(result), figures.profit_by_price(result)]
-        )
-    limits, shown = result.item.limits.to_dict(), shown_fields(result)
-    if result.extended and not has_formulas(result.item):
-        profit.text("The price curve leaves out the extension, so the plan may lie off it.")
-    active = Section("Active limits and their prices")
-    if result.shadow_prices:
-        rows = [
-            [name, plain(limits[name]) if name in limits else "", meaning]
-            for name, meaning in result.shadow_price_meanings.items()
-        ]
-        active.text(wording.shadow_price_meaning(Labels.of(result.item)))
-        active.rows(["limit", "set at", "shadow price"], [False, True, False], rows)
-    else:
-        active.text(
-            "No limit has a shadow price at this plan."
-            if limits or result.extended
-            else "No limits are set."
-        )
-    return [
+    account = (
         Section("Stock and costs")
         .figures([figures.stock(result), figures.costs(result)])
         .rows(
             [Labels.of(result.item).money_per_time, "amount"],
             [False, True],
             wording.account_rows(plan, added_terms(result)),
-        ),
-        profit.table(
-            result.levels.assign(**{shown[-1]: result.levels["objective"]})[
-                ["green_level", *shown, "status"]
-            ]
-        ),
-        active,
-    ]
+        )
+    )
+    return [account, *_level_sections(result), *_price_sections(result), _limits_section(result)]
+
+
+def _level_sections(result: Result) -> list[Section]:
+    levels, shown = result.levels, shown_fields(result)
+    if len(levels) < 2:
+        return []
+    table = levels.assign(**{shown[-1]: levels["objective"]})[["green_level", *shown, "status"]]
+    section = Section("The best plan at each level")
+    return [section.figures([figures.profit_by_level(result)]).table(table)]
+
+
+def _price_sections(result: Result) -> list[Section]:
+    if has_formulas(result.item):
+        return []
+    section = Section("Profit by price").figures([figures.profit_by_price(result)])
+    if result.extended:
+        section.text("The price curve leaves out the extension, so the plan may lie off it.")
+    return [section]
+
+
+def _limits_section(result: Result) -> Section:
+    item, section = result.item, Section("Active limits and their prices")
+    limits = item.limits.to_dict()
+    if not result.shadow_prices:
+        has_any = limits or result.extended
+        return section.text(
+            "No limit has a shadow price at this plan." if has_any else "No limits are set."
+        )
+    prices = pd.DataFrame(
+        {"limit": name, "set at": limits.get(name), "shadow price": meaning}
+        for name, meaning in result.shadow_price_meanings.items()
+    )
+    return section.text(wording.shadow_price_meaning(Labels.of(item), item.objective)).table(prices)
 
 
 def _sensitivity_section(study: pd.DataFrame | None, skipped: int) -> Section:

@@ -51,8 +51,9 @@ class Labels(NamedTuple):
         return "" if any(self) else f"{name} = "
 
     def figure(self, value: float) -> str:
-        if value == round(value, 3) and abs(value) < 1e15:  # a rule or a limit set it
-            return rounded(value, 12)
+        is_typed = math.isclose(value, round(value, 3), rel_tol=1e-12)
+        if is_typed and abs(value) < 1e15:  # a rule or a limit set it
+            return rounded(round(value, 3), 12)
         return rounded(value) if any(self) else number(value)
 
     def duration(self, value: float) -> str:

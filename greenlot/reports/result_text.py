@@ -31,7 +31,7 @@ def show_result(result: Result) -> None:
         _show_account(result.item, result.plan, added_terms(result))
     _show_levels(result)
     if result.shadow_prices:
-        terminal.say(wording.shadow_price_meaning(Labels.of(result.item)))
+        terminal.say(wording.shadow_price_meaning(Labels.of(result.item), result.item.objective))
         rows = list(result.shadow_price_meanings.items())
         terminal.table(["active limit", "shadow price"], rows, [False, False])
     terminal.say(*wording.check_sentences(result))

@@ -1,5 +1,6 @@
 """A result in plain words, for the terminal and the page alike."""
 
+import math
 from collections.abc import Mapping
 
 from greenlot.models.item import Item, rule_lists
@@ -8,9 +9,11 @@ from greenlot.reports.labels import Labels
 from greenlot.text import counted, listed, money, number, percent, plain, words
 from greenlot.verification.result import Result, added_terms, held_values
 
+_ROUNDING = 1e-13  # relative: what floating point leaves of an equality that holds
 
-def shadow_price_meaning(labels: Labels) -> str:
-    return f"Shadow prices are rates for a small change, in profit {labels.per_time}."
+
+def shadow_price_meaning(labels: Labels, objective: str = "profit") -> str:
+    return f"Shadow prices are rates for a small change, in {objective} {labels.per_time}."
 
 
 def order_words(item: Item, quantity: float) -> str:
@@ -70,8 +73,14 @@ def plan_sentences(item: Item, plan: Plan, added: float = 0.0) -> list[str]:
     ]
 
 
+def _decided(value: float) -> str:
+    """Five digits, unless a limit or a list set it."""
+    typed = round(value, 4)
+    return f"{typed + 0.0:,.12g}" if math.isclose(value, typed, rel_tol=1e-9) else number(value)
+
+
 def _assignments(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.8g}" for name, value in values.items())
+    return ", ".join(f"{name} = {_decided(value)}" for name, value in values.items())
 
 
 def _current_words(result: Result) -> str:
@@ -112,7 +121,7 @@ def costs_of(plan: Plan) -> dict[str, float]:
     lines = {name: amount for name, amount in costs.items() if amount}
     for kind, own, sign in (("cost", plan.costs, 1), ("income", plan.income, -1)):
         for name, amount in own.items():
-            is_taken = words(name) in (*lines, "revenue", "profit", "cost", "added terms")
+            is_taken = words(name) in (*lines, "revenue", "profit", "total cost", "added terms")
             lines[f"{words(name)} (your {kind})" if is_taken else words(name)] = sign * amount
     return lines
 
@@ -120,7 +129,7 @@ def costs_of(plan: Plan) -> dict[str, float]:
 def account_rows(plan: Plan, added: float = 0.0) -> list[list[str]]:
     costs = costs_of(plan) | ({"added terms": -added} if added else {})
     if plan.price is None:
-        amounts = costs | {"cost": plan.cost_rate - added}
+        amounts = costs | {"total cost": plan.cost_rate - added}
     else:
         amounts = {"revenue": plan.revenue_rate} | {
             name: 0.0 - cost for name, cost in costs.items()
@@ -151,10 +160,10 @@ def check_sentences(result: Result) -> list[str]:
     ]
     if result.violation is not None:
         sentences.append(
-            "Profit and limits were recomputed from the plan. "
+            f"{result.item.objective.capitalize()} and limits were recomputed from the plan. "
             + (
                 f"The largest relative violation is {result.violation:.1e}."
-                if result.violation
+                if result.violation > _ROUNDING
                 else "Nothing is violated."
             )
         )

@@ -9,11 +9,14 @@ if TYPE_CHECKING:
     from greenlot.models.algebraic.rows import Row
 
 
-def price_meanings(prices: Mapping[str, float], user_rows: Iterable["Row"]) -> dict[str, str]:
+def price_meanings(
+    prices: Mapping[str, float], user_rows: Iterable["Row"], objective: str = "profit"
+) -> dict[str, str]:
     equalities = {row.name: row.lower == row.upper for row in user_rows}
     meanings = {}
+    gains, loses = ("saves", "costs") if objective == "cost" else ("gains", "loses")
     for name, price in prices.items():
-        effect = f"{'gains' if price > 0 else 'loses'} {number(abs(price))}"
+        effect = f"{gains if price > 0 else loses} {number(abs(price))}"
         if price == 0:
             meanings[name] = "a small change makes no difference"
         elif name not in equalities:
@@ -21,5 +24,5 @@ def price_meanings(prices: Mapping[str, float], user_rows: Iterable["Row"]) -> d
         elif equalities[name]:
             meanings[name] = f"raising its right-hand side by 1 {effect}"
         else:  # Pyomo may have swapped the sides, so only tighter and looser are sure
-            meanings[name] = f"tightening it by 1 loses {number(abs(price))}"
+            meanings[name] = f"tightening it by 1 {loses} {number(abs(price))}"
     return meanings

@@ -28,6 +28,7 @@ from greenlot.models.variable_bounds import VariableBounds
 from greenlot.solvers.driving.casadi_bridge import Nlp, translate
 
 STATIONARITY_TOLERANCE = 1e-5
+_ROUNDING = 1e-11  # a scaled multiplier below this is noise, and no price
 _ACTIVE_SLACK = 1e-4
 _DECISIONS: tuple[Name, ...] = ("price", "stockout_time", "cycle_time")
 
@@ -103,6 +104,7 @@ def _conditions_at(
         nearer = first_order(nlp.start + step)
         if np.abs(step).max() < 0.01 and all(np.isfinite(part).all() for part in nearer):
             multipliers = _fit_multipliers(nlp, nearer[0], bodies, nearer[2])[0]
+    multipliers = np.where(np.abs(multipliers) < _ROUNDING, 0.0, multipliers)
     prices = {
         nlp.rows[i].name: float(multipliers[i]) * program.objective.size / nlp.rows[i].size + 0.0
         for i in active

@@ -130,7 +130,7 @@ def _with_plan(
         violation=best.violation,
         shadow_prices=prices,
         shadow_price_meanings=price_meanings(
-            prices, job.snapshot.user_rows if job.extended else ()
+            prices, job.snapshot.user_rows if job.extended else (), job.item.objective
         ),
         variables={name: float(value) for name, value in best.claim.variables.items()},
         notes=(*notes, *price_notes),

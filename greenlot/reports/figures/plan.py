@@ -78,7 +78,7 @@ def costs(result: Result) -> Figure:
     if added := added_terms(result):
         amounts["added terms"] = -added
     if result.minimises:
-        title, whole, amounts["cost"] = (
+        title, whole, amounts["total cost"] = (
             "what the cost is made of",
             plan.cost_rate,
             plan.cost_rate - added,
@@ -88,7 +88,8 @@ def costs(result: Result) -> Figure:
         amounts["profit"] = plan.profit_rate + added
     labels = Labels.of(result.item)
     unit = f"{labels.currency or 'money'} {labels.per_time}"
-    figure, axes = single(title, result.item.name, unit, "line of the account")
+    kinds = "costs" if result.minimises else "costs and profit"
+    figure, axes = single(title, result.item.name, unit, kinds)
     bars = axes.barh(
         range(len(amounts)), list(amounts.values()), color=[ORANGE] * (len(amounts) - 1) + [BLUE]
     )

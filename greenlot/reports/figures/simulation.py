@@ -46,7 +46,9 @@ def simulated_costs(found: Simulation) -> Figure:
     planned, labels = vars(found.plan), Labels.of(found.item)
     names = [n for n in ("profit_rate", *COST_FIELDS) if planned[n] or found.simulated[n]]
     unit = f"{labels.currency or 'money'} {labels.per_time}"
-    figure, axes = single("planned and simulated", found.item.name, unit, "line of the account")
+    figure, axes = single(
+        "planned and simulated", found.item.name, unit, "revenue, costs and profit"
+    )
     rows = np.arange(len(names))
     axes.barh(rows - 0.19, [planned[n] for n in names], 0.38, color=ORANGE, label="planned")
     axes.barh(rows + 0.19, [found.simulated[n] for n in names], 0.38, color=BLUE, label="simulated")
