@@ -31,8 +31,8 @@ from .models.item import Limits as Limits
 from .models.plan import Plan as Plan
 from .models.plan import evaluate as evaluate
 from .planning.batch import solve_batch as solve_batch
-from .planning.order_sheet import OrderSheet as OrderSheet
-from .planning.order_sheet import order_sheet as order_sheet
+from .planning.orders.sheet import OrderSheet as OrderSheet
+from .planning.orders.sheet import order_sheet as order_sheet
 from .planning.portfolio.solve import PortfolioResult as PortfolioResult
 from .planning.portfolio.solve import solve_portfolio as solve_portfolio
 from .planning.solve import solve as solve

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 # All but the tab and the line feed, and those that override the direction of text or break a line.
 # The marks and joiners that ordinary Arabic, Hebrew and emoji need are left alone.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+TIME_UNITS = ("minute", "hour", "shift", "day", "week", "month", "quarter", "year", "period")
 
 
 def number(value: float | None, digits: int = 5) -> str:
@@ -44,6 +45,26 @@ def listed(names: Iterable[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """At least this many significant digits, less any zeros after the point."""
+    text = number(value, digits)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def counted_time(length: float, time_unit: str) -> str:
+    """One that a rule has set keeps its decimals.
+
+    >>> counted_time(17.5, "day"), counted_time(2.1983, "Weeks"), counted_time(1, "")
+    ('17.5 days', '2.2 weeks', '1 time unit')
+    """
+    is_exact = math.isclose(length, round(length, 3), rel_tol=1e-9)
+    count = rounded(round(length, 3), 12) if is_exact else rounded(length, 3 if length >= 10 else 2)
+    unit = time_unit.strip() or "time unit"
+    if (singular := unit.lower().removesuffix("s")) in (*TIME_UNITS, "time unit"):
+        unit = singular if count == "1" else f"{singular}s"
+    return f"{count} {unit}"
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -18,8 +18,13 @@ if TYPE_CHECKING:
 
 
 def fit(
-    sales: Annotated[str, Argument(help="A table with a row per period, or a till's lines.")],
-    quantity: Annotated[str, Option(metavar="COL", help="The column of units sold.")],
+    sales: Annotated[
+        list[str], Argument(help="Tables of one layout, with a row per period or a till's lines.")
+    ],
+    quantity: Annotated[str | None, Option(metavar="COL", help="The column of units sold.")] = None,
+    count_lines: Annotated[
+        bool, Option("--count-lines", help="Each line is one unit, in place of --quantity.")
+    ] = False,
     price: Annotated[str | None, Option(metavar="COL", help="The column of unit prices.")] = None,
     revenue: Annotated[
         str | None, Option(metavar="COL", help="The column of line totals, in place of --price.")
@@ -27,6 +32,11 @@ def fit(
     date: Annotated[str | None, Option(metavar="COL", help="The column of dates.")] = None,
     per: Annotated[
         str | None, Option(metavar="day|week|month", help="Add the lines up over this period.")
+    ] = None,
+    since: Annotated[str | None, Option(metavar="DATE", help="Leave out earlier sales.")] = None,
+    until: Annotated[str | None, Option(metavar="DATE", help="Leave out later sales.")] = None,
+    recent: Annotated[
+        int | None, Option(metavar="PERIODS", help="Take the level of demand from the last ones.")
     ] = None,
     date_order: Annotated[
         str | None, Option(metavar="dmy|mdy|ymd", help="How to read a date such as 03/04/26.")
@@ -96,6 +106,7 @@ def fit(
 ) -> Reply:
     """Estimate demand curves from a sales history or a till export."""
     from greenlot.estimation.bootstrap import bootstrap
+    from greenlot.estimation.fit_warnings import kinds_of
     from greenlot.estimation.fitting import fit as fit_demand
     from greenlot.files import items
     from greenlot.files.disk import check_output
@@ -112,6 +123,10 @@ def fit(
         price=price,
         revenue=revenue,
         quantity=quantity,
+        count_lines=count_lines,
+        since=since,
+        until=until,
+        recent=recent,
         green=green,
         where={name: values for name, values in filters.items() if not name.endswith("!")},
         where_not={
@@ -133,14 +148,14 @@ def fit(
         seed=seed,
         table_options=o.table_options(decimal, encoding, sheet, column, keep, no_totals),
     )
-    check_output(out, sales)
+    check_output(out, *sales)
     if by:
         if plot or not (out or as_json):
             raise InputError("--by needs --out TABLE. For --plot, choose one product with --where.")
         return _fit_each(partial(run, changes=changes), by, item, out, as_json)  # type: ignore[arg-type]
     if out == "-":
         raise InputError("without --by, --out needs the name of a TOML or JSON file.")
-    check_output(plot, sales, item)
+    check_output(plot, *sales, item)
     items.check_item_path(out or "")
     costs = None if item is None else item_costs(item) | changes
     found = run()
@@ -172,7 +187,7 @@ def fit(
                 written + ([] if plot else ["Add --plot FILE.png to see the data and the curve."])
             )
         )
-    return Reply(0, document | {"notes": notes})
+    return Reply(0, document | {"notes": notes, "warnings": kinds_of(notes)})
 
 
 def _write_item(found: "DemandFit", merged: "Item | None", out: str) -> list[str]:

@@ -34,6 +34,10 @@ Where = Annotated[
 Orders = Annotated[
     str | None, Option(metavar="FILE", help="Write a buyer's order sheet, best as .xlsx.")
 ]
+MinGain = Annotated[
+    float | None,
+    Option(metavar="AMOUNT", help="Keep a price whose change gains less than this per unit time."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 SolverName = Annotated[
     str | None, Option("--solver", metavar="NAME", help="See `greenlot solvers`.")

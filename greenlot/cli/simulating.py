@@ -6,17 +6,19 @@ from typer import Argument, Context, Option
 
 from greenlot.cli import options as o
 from greenlot.cli.running import Reply, exit_code, json_rows, output_to_stderr
+from greenlot.cli.tables import check_tables, write_sheet
 from greenlot.errors import InputError
 
 if TYPE_CHECKING:
     from greenlot.files.tables.table import TableOptions
     from greenlot.models.item import Item
+    from greenlot.models.plan import Plan
 
 
 def simulate(
     context: Context,
     source: Annotated[
-        str, Argument(metavar="ITEM|TABLE", help="An item, or a table with a row per product.")
+        str, Argument(metavar="ITEM|TABLE", help="An item, a product table, or a table of plans.")
     ],
     settings: o.Set = None,
     where: o.Where = None,
@@ -49,6 +51,7 @@ def simulate(
         float, Option(metavar="SHARE", help="Run until the interval is this near the mean.")
     ] = 0.005,
     out: Annotated[str | None, Option(metavar="FILE", help="For a table: the results.")] = None,
+    orders: o.Orders = None,
     workers: Annotated[
         int | None, Option(metavar="N", help="For a table: processes; by default one a core.")
     ] = None,
@@ -81,16 +84,18 @@ def simulate(
         if settings or report or order_up_to is not None:
             raise InputError("--set, --order-up-to and --report are for one item. Add --where.")
         given |= {"workers": workers, "scheduler": scheduler, "table_options": options}
-        return _simulate_table(source, out, given, as_json)
-    if out or workers or scheduler:
-        raise InputError("--out, --workers and --scheduler are for a whole table. Try --json.")
+        return _simulate_table(source, out, orders, given, as_json)
+    if out or orders or workers or scheduler:
+        raise InputError(
+            "--out, --orders, --workers and --scheduler are for a whole table. Try --json."
+        )
     if is_table(source):
-        item = _row(source, settings, where, options, given)
+        item, plan = _row(source, settings, where, options, given)
     else:
-        item = o.item_from(source, settings, where)
+        item, plan = o.item_from(source, settings, where), None
     check_page(report, source)
     with terminal.progress("Tuning" if tune else "Simulating", after=2.0) as progress:
-        found = simulate_item(item, order_up_to=order_up_to, progress=progress, **given)
+        found = simulate_item(item, plan, order_up_to=order_up_to, progress=progress, **given)
     if report:
         from greenlot.reports.simulation_page import write_simulation_page
 
@@ -104,36 +109,46 @@ def simulate(
 
 def _row(
     source: str, settings: o.Texts, where: o.Texts, options: "TableOptions", given: dict[str, Any]
-) -> "Item":
-    """The row's own conditions join those `given`."""
+) -> "tuple[Item, Plan | None]":
+    """With its plan, in a table of plans. The row's own conditions join those `given`."""
     from greenlot.files.items import parse_settings
     from greenlot.files.products.one_row import read_row
-    from greenlot.simulation.table import row_conditions
+    from greenlot.simulation.table import held_to_plan, planned_decisions, row_conditions
 
     products, row = read_row(source, o.filters_from(where), options)
     own, faults = row_conditions(products, given)
     if row in faults:
         raise InputError(f"{source}: {faults[row]}")
     given |= own[row]
-    return products.labelled_item(row).replace(**parse_settings(settings or ()))
+    item = products.labelled_item(row).replace(**parse_settings(settings or ()))
+    if products.plans is None:
+        return item, None
+    if (decisions := planned_decisions(products).get(row)) is None:
+        raise InputError(f"{source}: this row has no plan to simulate. Choose another.")
+    return held_to_plan(item, decisions)
 
 
-def _simulate_table(source: str, out: str | None, given: dict[str, Any], as_json: bool) -> Reply:
-    from greenlot.files.disk import check_output
-    from greenlot.files.tables.writing import check_table_path, write_table
+def _simulate_table(
+    source: str, out: str | None, orders: str | None, given: dict[str, Any], as_json: bool
+) -> Reply:
+    from greenlot.files.products.reading import read_products
+    from greenlot.files.tables.writing import write_table
     from greenlot.reports import simulation_text, terminal
     from greenlot.simulation.table import simulate_batch
 
-    if out:
-        check_output(out, source)
-        check_table_path(out)
+    check_tables(out, orders, source)
+    products = read_products(source, given["table_options"])
     with terminal.progress("Simulating", after=2.0) as progress:
-        table = simulate_batch(source, progress=progress, **given)
+        table = simulate_batch(products, progress=progress, **given)
     if out:
         write_table(table, out)
+    totals = write_sheet(products, table, orders) if orders else []
     if not as_json:
         with output_to_stderr(out == "-"):
-            simulation_text.show_table(table, out)
+            simulation_text.show_table(table, [path for path in (out, orders) if path])
+            terminal.say(*totals)
+            if orders and not given["tune"]:
+                terminal.say("The levels have no safety stock. Add --tune for that.")
     faults = list(table["message"][table["status"] == "invalid"])
     terminal.faults(source, faults, "see the output")
     rows = json_rows(table) if as_json else []

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -11,23 +11,51 @@ from greenlot.cli.running import Reply, exit_code, output_to_stderr
 from greenlot.errors import InputError
 from greenlot.text import listed
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from greenlot.files.products.reading import Products
+
 _MARKED = "see the output"
 
 
 def _check_outputs(
     out: str | None, orders: str | None, report: str | None, *inputs: str | None
 ) -> None:
-    from greenlot.files.disk import check_output, check_page
-    from greenlot.files.tables.writing import check_table_path
+    from greenlot.files.disk import check_page
 
     if not (out or orders or report):
         raise InputError("say where the plans go: --out FILE, --orders FILE or --report FILE.html.")
+    check_tables(out, orders, *inputs)
+    check_page(report, *inputs)
+
+
+def check_tables(out: str | None, orders: str | None, *inputs: str | None) -> None:
+    from greenlot.files.disk import check_output
+    from greenlot.files.tables.writing import check_table_path
+
     if orders and orders in ("-", out):
         raise InputError("--orders needs a file of its own, such as orders.xlsx.")
     for path in filter(None, (out, orders)):
         check_output(path, *inputs)
         check_table_path(path)
-    check_page(report, *inputs)
+
+
+def write_sheet(
+    products: "Products", plans: "pd.DataFrame", orders: str | None, report: str | None = None
+) -> list[str]:
+    """Returns what the terminal should say of it."""
+    from greenlot.planning.orders.sheet import sheet_of
+    from greenlot.reports.orders import history_sentences, write_orders
+
+    sheet = sheet_of(products, plans)
+    if orders:
+        write_orders(sheet, orders)
+    if report:
+        from greenlot.reports.orders_page import write_orders_page
+
+        write_orders_page(sheet, report)
+    return history_sentences(sheet)
 
 
 def batch(
@@ -45,6 +73,7 @@ def batch(
     extend: o.Extend = None,
     prove: o.Prove = False,
     columns: o.ShownColumns = None,
+    min_gain: o.MinGain = None,
     orders: o.Orders = None,
     report: o.Report = None,
     decimal: o.Decimal = None,
@@ -57,15 +86,12 @@ def batch(
     """Solve each row of a product table on its own."""
     import pandas as pd
 
-    from greenlot.files.products.fit_columns import FACTS, FIT_MESSAGE, FIT_STATUS
     from greenlot.files.products.reading import read_products
     from greenlot.files.tables.article import chosen_columns
     from greenlot.files.tables.writing import check_table_path, write_pieces
-    from greenlot.models.fields import LABELS
     from greenlot.planning.batch import RowSettings, batch_pieces, check_columns
-    from greenlot.planning.order_sheet import check_sheet_size, sheet_of
+    from greenlot.planning.orders.sheet import check_sheet_size
     from greenlot.reports import terminal
-    from greenlot.reports.orders import write_orders
 
     _check_outputs(out, orders, report, table, extend, item)
     base = None if item is None else o.item_from(item, None)
@@ -97,28 +123,20 @@ def batch(
     check_columns(products, settings, columns)
     with terminal.progress("Solving") as progress:
         pieces: Iterable[pd.DataFrame] = counted(
-            batch_pieces(products, solver, workers, scheduler, progress, settings)
+            batch_pieces(products, solver, workers, scheduler, progress, settings, min_gain)
         )
         pieces = list(pieces) if orders or report else pieces
         if out:
             write_pieces((chosen_columns(piece, columns) for piece in pieces), out)
-    if orders or report:
-        found = sheet_of(products, pd.concat(list(pieces)))
-        if orders:
-            write_orders(found, orders)
-        if report:
-            from greenlot.reports.orders_page import write_orders_page
-
-            write_orders_page(found, report)
+    totals = write_sheet(products, pd.concat(pieces), orders, report) if orders or report else []
     summary = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-    read = (*FACTS, FIT_STATUS, FIT_MESSAGE, *LABELS, *(base.parameters if base else ()))
-    if unread := [header for header, _ in products.others if header not in read]:
+    if unread := products.unused_columns(list(base.parameters) if base else []):
         summary += f". Passed through: {', '.join(unread)}"
     if out == "-":
-        terminal.warn(f"{summary}.")
+        terminal.warn(f"{summary}.", *totals)
     else:
-        terminal.say(f"Wrote {listed(filter(None, [out, orders, report]))}: {summary}.")
-    terminal.faults(table, [fault for _, fault in sorted(products.errors.items())], _MARKED)
+        terminal.say(f"Wrote {listed(filter(None, [out, orders, report]))}: {summary}.", *totals)
+    terminal.faults(table, products.faults, _MARKED)
     return Reply(2 if "invalid" in statuses else max(map(exit_code, statuses)))
 
 
@@ -148,6 +166,7 @@ def portfolio(
     time_limit: o.TimeLimit = None,
     option: o.SolverOptions = None,
     gap: o.Gap = 1e-6,
+    min_gain: o.MinGain = None,
     orders: o.Orders = None,
     report: o.Report = None,
     decimal: o.Decimal = None,
@@ -161,10 +180,9 @@ def portfolio(
     """Plan many products under shared limits and deliveries."""
     from greenlot.files.products.reading import read_products
     from greenlot.files.tables.writing import write_table
-    from greenlot.planning.order_sheet import check_sheet_size, sheet_of
+    from greenlot.planning.orders.sheet import check_sheet_size
     from greenlot.planning.portfolio.solve import solve_portfolio
     from greenlot.reports import terminal
-    from greenlot.reports.orders import write_orders
     from greenlot.reports.portfolio_text import show_portfolio
 
     _check_outputs(out, orders, report, table, extend, suppliers)
@@ -186,6 +204,7 @@ def portfolio(
             time_limit=time_limit,
             options=o.solver_options(option),
             gap=gap,
+            min_gain=min_gain,
             table_options=options,
         )
     if report:
@@ -194,11 +213,11 @@ def portfolio(
         write_portfolio_page(result, report)
     if out:
         write_table(result.plans, out)
-    if orders:
-        write_orders(sheet_of(products, result.plans), orders)
+    totals = write_sheet(products, result.plans, orders) if orders else []
     if not as_json:
         with output_to_stderr(out == "-"):
             show_portfolio(result)
+            terminal.say(*totals)
     faults = list(result.plans["message"][result.plans["status"] == "invalid"])
     terminal.faults(table, faults, _MARKED)
     return Reply(2 if faults else exit_code(result.status), result.to_dict())

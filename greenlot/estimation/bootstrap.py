@@ -8,8 +8,10 @@ import pandas as pd
 from greenlot.arrays import Array
 from greenlot.errors import GreenlotError, InputError
 from greenlot.estimation.demand_fit import DemandFit, evidence_of, fitted_coefficients
+from greenlot.estimation.estimator import COEFFICIENTS, mean_sales, scaled_coefficients
 from greenlot.estimation.forms import ESTIMATORS
 from greenlot.estimation.noise import resample
+from greenlot.estimation.recent_sales import Window
 from greenlot.models.buying_rules import cheapest_order
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.closed_forms import demand_at
@@ -44,10 +46,14 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
     refuse_formulas(item, "the bootstrap", "Leave it out, with --draws 0.")
     if draws not in range(2, MAX_DRAWS + 1) or seed < 0:
         raise InputError(f"ask for 2 to {MAX_DRAWS:,} draws, with a seed of 0 or more.")
-    rng, history, curves = np.random.default_rng(seed), evidence_of(fit).history, []
+    rng, evidence, curves = np.random.default_rng(seed), evidence_of(fit), []
+    history = evidence.history
     for _ in range(draws):
         with contextlib.suppress(GreenlotError):  # a draw can lose all of a rare instrument
-            curves.append(ESTIMATORS[fit.form](resample(history, rng)).coefficients(fit.form))
+            drawn = ESTIMATORS[fit.form](resample(history, rng)).coefficients(fit.form)
+            if evidence.recent:
+                drawn = _at_recent_level(fit, drawn, Window.of(history, evidence.recent), rng)
+            curves.append(drawn)
     if len(curves) < 2:
         raise InputError("hardly any resample can be fitted. Ask for more draws, or none.")
     values = dict(zip(fitted_coefficients(fit), np.array(curves).T, strict=False))
@@ -71,6 +77,18 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
     )
     summary.insert(0, "recommended", [getattr(plan, name, np.nan) for name in best])
     return summary.assign(stocked_share=stocked.mean()).rename_axis("quantity").reset_index()
+
+
+def _at_recent_level(
+    fit: DemandFit, values: Array, window: Window, rng: np.random.Generator
+) -> Array:
+    """The periods that give the level are resampled too."""
+    rows = rng.integers(len(window.sold), size=len(window.sold))
+    expected = window.expected(mean_sales(fit.demand_curve, values))[rows].sum()
+    factor = window.sold[rows].sum() / expected if expected else 1.0
+    return np.where(
+        np.isin(COEFFICIENTS, scaled_coefficients(fit.demand_curve)), factor * values, values
+    )
 
 
 def _earnings(item: Item, plan: Plan, curves: Catalogue) -> Array:

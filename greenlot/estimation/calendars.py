@@ -9,9 +9,10 @@ from greenlot.arrays import Array, Indices, Mask
 from greenlot.files.sales.lines import Trade
 from greenlot.text import counted, listed
 
-PERIODS = ("day", "week", "month")
 _WEEKDAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays")
 _DAYS_A_MONTH = 365.25 / 12
+PERIOD_DAYS = {"day": 1.0, "week": 7.0, "month": _DAYS_A_MONTH}
+PERIODS = tuple(PERIOD_DAYS)
 _LONGEST_HOLIDAY = 7  # days. After a longer break, no goods are left to spoil
 _BUSY = 10  # units a day, at which a day without any is no chance
 _STORES_NAMED = 5

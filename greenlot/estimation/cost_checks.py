@@ -8,6 +8,7 @@ from greenlot.estimation.demand_fit import check_time_unit, level_cautions, pric
 from greenlot.estimation.product_curves import Product
 from greenlot.files.products.fit_columns import INVALID, NO_COSTS, USABLE
 from greenlot.files.products.reading import Products, read_products
+from greenlot.files.products.shelf_life import is_shelf_life
 from greenlot.files.sales.costs import NEEDED
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.fields import find_field
@@ -41,7 +42,7 @@ def check_costs(
 
 
 def _read(table: pd.DataFrame) -> Products:
-    others = [str(name) for name in table.columns if not find_field(name)]
+    others = [str(name) for name in table.columns if not (find_field(name) or is_shelf_life(name))]
     return read_products(table, TableOptions(keep=others, no_totals=True))
 
 

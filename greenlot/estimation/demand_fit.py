@@ -9,12 +9,14 @@ import numpy as np
 
 from greenlot.arrays import Array
 from greenlot.errors import InputError, NoDemandCurveError
-from greenlot.estimation import fit_checks, noise
+from greenlot.estimation import fit_checks, noise, recent_sales
 from greenlot.estimation.calendars import PERIODS
-from greenlot.estimation.estimator import COEFFICIENTS
+from greenlot.estimation.estimator import COEFFICIENTS, mean_sales
+from greenlot.estimation.fit_warnings import kinds_of, warning
 from greenlot.estimation.forms import AUTO, Forms
 from greenlot.estimation.history import History
 from greenlot.estimation.price_support import current_price
+from greenlot.files.products.fit_columns import FitWarning
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import FieldName, finite_number
 from greenlot.models.item import Item, flatten, has_formulas, require_finite_optimum
@@ -30,6 +32,8 @@ class Evidence(NamedTuple):
     history: History
     expected: Array
     tries_all_forms: bool = False
+    recent: int | None = None  # the periods that gave the level
+    level: float = 1.0  # theirs, over the whole history's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +44,8 @@ class DemandFit:
     `lags` is over how many periods the errors allow for related noise, if there are dates.
     `current_price` is the last regular price, and `max_price_change` the share by which a plan may
     depart from it. `dispersion` is the variance of sales over their mean. `lines` counts the
-    file's lines that were used, and those left out for each reason.
+    file's lines that were used, and those left out for each reason. With dates, `recent_demand`
+    is the mean sales lately. `better_form` is one that fits clearly better.
     """
 
     market_potential: float
@@ -66,10 +71,19 @@ class DemandFit:
     max_price_change: float | None = None
     dispersion: float | None = None
     lines: Mapping[str, int] = field(default_factory=dict)
+    last_sold: str | None = None
+    recent_demand: float | None = None
+    better_form: str | None = None
     _evidence: Evidence = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        own = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return own | {"warnings": self.warnings}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The kinds of the notes that are warnings."""
+        return kinds_of(self.notes)
 
     @property
     def _allowed_range(self) -> tuple[float, float]:
@@ -169,16 +183,32 @@ def level_cautions(fit: DemandFit, sensitivity: float, levels: Sequence[float]) 
     low, high = fit.green_range
     if low <= levels[0] and levels[-1] <= high:
         return []
-    return [f"The item offers levels outside those in the data, {plain(low)} to {plain(high)}."]
+    text = f"The item offers levels outside those in the data, {plain(low)} to {plain(high)}."
+    return [warning(FitWarning.UNSEEN_GREENNESS, text)]
 
 
 def price_cautions(fit: DemandFit, advised: float) -> list[str]:
-    history, expected, tries_all = fit._evidence
-    return fit_checks.advice_notes(history, expected, advised, tries_all) if advised > 0 else []
+    """The current price matters too, as gains are reckoned from it. With no advice, any may."""
+    history, expected, tries_all, *_ = fit._evidence
+    others = {"the current price": fit.current_price or fit.price_range[1]}
+    notes = []
+    if advised > 0:
+        notes = fit_checks.advice_notes(history, expected, advised, tries_all)
+    else:
+        low, middle, high = np.quantile(history.price, [0.05, 0.5, 0.95], method="nearest")
+        others |= {"the middle price": middle, "a low price": low, "a high price": high}
+    if FitWarning.MISFIT in kinds_of(notes):
+        return notes
+    return [*notes, *fit_checks.gross_misfit_notes(history, expected, others, tries_all)]
 
 
 def fit_history(
-    history: History, form: str, seed: int, green_name: str | None, time_unit: str | None
+    history: History,
+    form: str,
+    seed: int,
+    green_name: str | None,
+    time_unit: str | None,
+    recent: int | None = None,
 ) -> DemandFit:
     """Its notes are those that concern this product alone."""
     is_auto = form == AUTO
@@ -188,6 +218,10 @@ def fit_history(
         form, curve = forms.fit(form)
     if not np.isfinite([*curve.values, *curve.errors.values()]).all():
         raise NoDemandCurveError("the fit does not converge on these sales.")
+    factor, level = recent_sales.level_of(
+        history, mean_sales(curve.demand_curve, curve.values), recent
+    )
+    curve = curve.scaled(factor)
     alpha, beta, xi, eta = curve.values.tolist()
     green, outliers = history.green, fit_checks.outlying_price_notes(history)
     return DemandFit(
@@ -204,7 +238,7 @@ def fit_history(
         price_range=(float(history.price.min()), float(history.price.max())),
         green_range=None if green is None else (float(green.min()), float(green.max())),
         first_stage_f=curve.first_stage_f,
-        notes=(*curve.notes, *outliers, *fit_checks.weakness_notes(curve)),
+        notes=(*level, *curve.notes, *outliers, *fit_checks.weakness_notes(curve)),
         demand_curve=curve.demand_curve,
         standard_errors=curve.errors,
         curvature_f=curve.curvature_f,
@@ -212,5 +246,8 @@ def fit_history(
         time_unit=time_unit,
         current_price=current_price(history),
         dispersion=noise.dispersion(history, curve.expected),
-        _evidence=Evidence(history, curve.expected, is_auto),
+        last_sold=history.ending.last_sold if history.ending else None,
+        recent_demand=recent_sales.recent_facts(history, recent).get("recent_demand"),
+        better_form=curve.better_form,
+        _evidence=Evidence(history, curve.expected, is_auto, recent, factor),
     )

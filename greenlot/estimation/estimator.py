@@ -1,11 +1,14 @@
 """What each way of fitting a curve provides."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from greenlot.arrays import Array, Indices
+from greenlot.arrays import Array, Indices, Num
 from greenlot.errors import NoDemandCurveError
-from greenlot.models.fields import FieldName
+from greenlot.models.closed_forms import demand_at
+from greenlot.models.fields import CURVES, FieldName
+from greenlot.models.item_numbers import ItemNumbers
 from greenlot.text import number
 
 COEFFICIENTS: tuple[FieldName, ...] = (
@@ -29,6 +32,17 @@ class Curve(NamedTuple):
     first_stage_f: float | None
     curvature_f: float | None
     notes: list[str]
+    better_form: str | None = None
+
+    def scaled(self, factor: float) -> "Curve":
+        """With demand at every price times this. `expected` stays that of the whole history."""
+        scaled = scaled_coefficients(self.demand_curve)
+        by = {str(name): factor if name in scaled else 1.0 for name in COEFFICIENTS}
+        return self._replace(
+            values=self.values * list(by.values()),
+            errors={name: error * by[name] for name, error in self.errors.items()},
+            intervals={n: (low * by[n], high * by[n]) for n, (low, high) in self.intervals.items()},
+        )
 
 
 class Estimator(Protocol):
@@ -44,6 +58,20 @@ class Estimator(Protocol):
 
     def held_out_misses(self, form: str, folds: Indices) -> Array:
         """Each row's sales, less what the other folds predict."""
+
+
+def mean_sales(demand_curve: str, values: Sequence[float] | Array) -> Callable[[Num, Num], Num]:
+    """The curve with these COEFFICIENTS, as a function of the price and the level of greenness."""
+    kind = CURVES["demand_curve"].index(demand_curve)
+    numbers = ItemNumbers.of({**dict(zip(COEFFICIENTS, values, strict=True)), "demand_curve": kind})
+    return functools.partial(demand_at, numbers)
+
+
+def scaled_coefficients(demand_curve: str) -> tuple[FieldName, ...]:
+    """Those that change when demand at every price changes by one factor."""
+    return (
+        COEFFICIENTS if demand_curve == "quadratic" else ("market_potential", "green_sensitivity")
+    )
 
 
 def not_falling(change: float, margin: float, unit: str) -> NoDemandCurveError:

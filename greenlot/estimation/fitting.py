@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any, TypedDict, Unpack, overload
 
 import pandas as pd
@@ -13,12 +14,14 @@ from greenlot.estimation.demand_fit import DemandFit, fit_history
 from greenlot.estimation.forms import AUTO, ESTIMATORS
 from greenlot.estimation.periods import Rows, Sums
 from greenlot.estimation.product_fits import Choices, fit_products
+from greenlot.estimation.recent_sales import silence_notes
 from greenlot.files.cells.clock import Clock
 from greenlot.files.cells.dates import ORDERS
 from greenlot.files.sales.costs import CostSource, item_costs, read_costs
+from greenlot.files.sales.date_range import GivenDate
 from greenlot.files.sales.lines import read_sales
-from greenlot.files.sales.roles import Roles
-from greenlot.files.tables.reading import TableSource
+from greenlot.files.sales.roles import A_LINE, Roles
+from greenlot.files.sales.several_files import SalesSource
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.fields import finite_number, fold
 from greenlot.processes.pool import Progress
@@ -49,20 +52,32 @@ class _Settings(TypedDict, total=False):
     pool: str | None
     keep_price: bool
     max_price_change: float | None
+    since: GivenDate | None
+    until: GivenDate | None
+    recent: int | None
+    count_lines: bool
 
 
 @overload
 def fit(
-    sales: TableSource, *, quantity: str, by: None = None, **settings: Unpack[_Settings]
+    sales: SalesSource,
+    *,
+    quantity: str | None = None,
+    by: None = None,
+    **settings: Unpack[_Settings],
 ) -> DemandFit: ...
 @overload
 def fit(
-    sales: TableSource, *, quantity: str, by: Sequence[str], **settings: Unpack[_Settings]
+    sales: SalesSource,
+    *,
+    quantity: str | None = None,
+    by: Sequence[str],
+    **settings: Unpack[_Settings],
 ) -> pd.DataFrame: ...
 def fit(
-    sales: TableSource,
+    sales: SalesSource,
     *,
-    quantity: str,
+    quantity: str | None = None,
     price: str | None = None,
     revenue: str | None = None,
     green: str | None = None,
@@ -87,6 +102,10 @@ def fit(
     pool: str | None = None,
     keep_price: bool = False,
     max_price_change: float | None = None,
+    since: GivenDate | None = None,
+    until: GivenDate | None = None,
+    recent: int | None = None,
+    count_lines: bool = False,
 ) -> DemandFit | pd.DataFrame:
     """Estimate a demand curve from a DataFrame or file, with β, ξ and η kept at 0 or above.
 
@@ -96,6 +115,10 @@ def fit(
     those they must not. `form` is quadratic, linear, exponential, constant_elasticity or auto.
     `max_price_change` keeps plans within that share of the current price. Raises
     `NoDemandCurveError` where sales do not clearly fall with price.
+
+    `sales` may be a list of files of one layout. With `count_lines`, each line is one unit. Only
+    dates from `since` to `until` count. `recent` takes the level of demand from that many of the
+    last periods, and the slope from all.
 
     With `by`, the result is a product table for `solve_batch`, with a row for each product. Its
     costs come from `item`, an item or a table, with any `changes` to its fields. `pool` names a
@@ -112,6 +135,17 @@ def fit(
     )
     if (price is None) == (revenue is None):
         raise InputError("give either --price, a column of unit prices, or --revenue, of totals.")
+    if (quantity is None) != count_lines:
+        raise InputError(
+            "give either --quantity, a column of units sold, or --count-lines, for a till with a "
+            "line for each unit."
+        )
+    if count_lines and not per:
+        raise InputError("--count-lines needs --date and --per, to add the lines up.")
+    if recent is not None and not (isinstance(recent, Integral) and recent >= 1):
+        raise InputError(f"recent is {quoted(recent)}. Give a whole number of periods, 1 or more.")
+    if (since, until, recent) != (None, None, None) and not date:
+        raise InputError("--since, --until and --recent need --date.")
     if (per or date_order) and not date:
         raise InputError("--per and --date-order need --date.")
     if (skip_empty or time_zone or day_starts) and not per:
@@ -136,7 +170,7 @@ def fit(
     is_grouped_in_sales = pool and costs and pool != "all" and costs.column(pool) is None
     roles = Roles(
         money=price or revenue or "",
-        quantity=quantity,
+        quantity=A_LINE if quantity is None else quantity,
         is_revenue=price is None,
         green=green,
         controls=controls,
@@ -149,6 +183,8 @@ def fit(
         clock=Clock.of(time_zone, day_starts),
         date=date,
         date_order=date_order,
+        since=since,
+        until=until,
         is_summed=per is not None,
     )
     lines = read_sales(sales, roles, options)
@@ -159,19 +195,20 @@ def fit(
     )
     notes = [*filter(None, [lines.hint]), *lines.notes, *periods.notes]
     if costs is not None:
-        choices = Choices(form, seed, pool, keep_price, max_price_change)
+        choices = Choices(form, seed, pool, keep_price, max_price_change, recent)
         table, remarks = fit_products(periods, costs, choices, progress)
         table.attrs["lines"] = periods.account
         for note in (*notes, *remarks, *_method_notes(roles, periods.time_unit)):
             warnings.warn(note, InputNote, stacklevel=2)
         return table
+    history, own = periods.history(0)
+    notes += [*own, *silence_notes(history)]
     try:
-        history, own = periods.history(0)
-        found = fit_history(history, form, seed, green, periods.time_unit)
+        found = fit_history(history, form, seed, green, periods.time_unit, recent)
     except NoDemandCurveError as error:
         raise NoDemandCurveError(" ".join([str(error), *notes])) from None
     found = dataclasses.replace(found, max_price_change=max_price_change, lines=periods.account)
-    notes += [*own, *found.notes, *_method_notes(roles, periods.time_unit)]
+    notes += [*found.notes, *_method_notes(roles, periods.time_unit)]
     if item is not None:
         notes += found.cautions(found.apply(item_costs(item) | dict(changes or {})))
     return dataclasses.replace(found, notes=tuple(notes))

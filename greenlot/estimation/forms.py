@@ -8,11 +8,14 @@ import numpy as np
 from greenlot.errors import InputError, NoDemandCurveError
 from greenlot.estimation import noise
 from greenlot.estimation.estimator import Curve, Estimator
+from greenlot.estimation.fit_warnings import warning
 from greenlot.estimation.history import History
 from greenlot.estimation.instruments import WEAK_F
 from greenlot.estimation.least_squares import LeastSquares
 from greenlot.estimation.poisson import Poisson
 from greenlot.estimation.price_support import has_usual_price, shows_a_bend
+from greenlot.estimation.single_periods import deciding_period, rests_on_one_period
+from greenlot.files.products.fit_columns import FitWarning
 from greenlot.text import counted, quoted
 
 AUTO = "auto"
@@ -30,7 +33,7 @@ class Forms:
     """All the forms that one history can show, with their held-out misses."""
 
     def __init__(self, history: History, seed: int, green_name: str | None) -> None:
-        self.history = history
+        self.history, self.green_name = history, green_name
         self.estimators = _estimators(history, green_name)
         some, estimators = history, self.estimators
         rows = np.flatnonzero(has_usual_price(history))
@@ -52,6 +55,18 @@ class Forms:
 
     def fit(self, form: str) -> tuple[str, Curve]:
         """The form that was fitted, which differs where the data cannot show a curvature."""
+        form, curve = self._fit(form)
+        if (row := deciding_period(self.history)) is not None:
+            plain_form = "linear" if form == "quadratic" else form
+            try:
+                _estimators(self.history.without(row), self.green_name, 1)[plain_form].curve(
+                    plain_form
+                )
+            except (InputError, NoDemandCurveError):
+                raise rests_on_one_period(self.history, row) from None
+        return form, curve
+
+    def _fit(self, form: str) -> tuple[str, Curve]:
         if form == AUTO:
             return self._best()
         if form == "quadratic" and form not in self.estimators:
@@ -63,8 +78,7 @@ class Forms:
                 f"the form {form} needs some sales, and constant_elasticity needs every price "
                 "above 0. Leave out the periods with no price, or choose another form."
             )
-        curve = self.estimators[form].curve(form)
-        return form, curve._replace(notes=[*curve.notes, *self._rival_notes(form)])
+        return form, self._with_rival(form, self.estimators[form].curve(form))
 
     def _best(self) -> tuple[str, Curve]:
         """Of two that tie, as a parabola with no curvature and a line do, the earlier one."""
@@ -79,30 +93,34 @@ class Forms:
                 return form, curve
         raise failures[0]
 
-    def _rival_notes(self, form: str) -> list[str]:
+    def _with_rival(self, form: str, curve: Curve) -> Curve:
         if form not in self.errors or self.errors[form] < 1e-9 * self.history.quantity.max():
-            return []
+            return curve
         rival = min(self.errors, key=self.errors.__getitem__)
         better_by = 1 - self.errors[rival] / self.errors[form]
         gains = np.bincount(self.folds, self.misses[form] ** 2 - self.misses[rival] ** 2)
         sureness = gains.mean() / (gains.std(ddof=1) / np.sqrt(len(gains)) + 1e-300)
         if not ((better_by > 0.02 and sureness > 2) or (better_by > 0.1 and sureness > 1)):
-            return []
-        return [
+            return curve
+        text = (
             f"The form {rival} fits clearly better: its held-out error is {better_by:.0%} lower. "
             f"Try --form {rival} or --form auto."
-        ]
+        )
+        notes = [*curve.notes, warning(FitWarning.BETTER_FORM, text)]
+        return curve._replace(notes=notes, better_form=rival)
 
 
-def _estimators(history: History, green_name: str | None) -> dict[str, Estimator]:
-    both: list[Estimator] = [require_evidence(history, green_name), Poisson(history)]
+def _estimators(
+    history: History, green_name: str | None, withheld: int = 0
+) -> dict[str, Estimator]:
+    both: list[Estimator] = [require_evidence(history, green_name, withheld), Poisson(history)]
     return {form: estimator for estimator in both for form in estimator.forms}
 
 
-def require_evidence(history: History, green_name: str | None) -> LeastSquares:
-    """Raises unless the history can show a slope at all."""
+def require_evidence(history: History, green_name: str | None, withheld: int = 0) -> LeastSquares:
+    """Raises unless the history can show a slope at all. `withheld` periods count as its own."""
     terms = 3 + bool(green_name) + len(history.controls) + len(history.instruments)
-    if len(history) < terms + _SPARE_ROWS:
+    if len(history) + withheld < terms + _SPARE_ROWS:
         raise InputError(
             f"this fit needs at least {terms + _SPARE_ROWS} periods, and is left with only "
             f"{counted(len(history), 'usable row')}."

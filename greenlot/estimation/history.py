@@ -1,8 +1,9 @@
 """One product's sales, with a row for each period."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,27 @@ from greenlot.text import quoted
 MAX_CATEGORIES = 100
 
 
+class Ending(NamedTuple):
+    """What lies between a product's last sale and the end of the file.
+
+    `silent_periods` are those in which its store traded. Of them, `empty_ages` count as no sales,
+    but are no rows of its history.
+    """
+
+    last_sold: str
+    silent_days: float
+    silent_periods: float
+    empty_ages: Array
+    period_days: float
+
+
 @dataclass(frozen=True)
 class History:
     """Where there are `dates`, the rows are in their order. A category is a set of indicators.
 
     A period `is_filled` if no line gave its price. `quantity` is the units sold times `scale`.
     `idle` counts the periods before the first sale and after the last that may be chance.
+    With dates there is an `ending`, and `age` says how many periods before the file's last each is.
     """
 
     price: Array
@@ -31,6 +47,8 @@ class History:
     is_filled: Mask
     scale: float = 1.0
     idle: int = 0
+    age: Array | None = None
+    ending: Ending | None = None
 
     @classmethod
     def of(
@@ -55,16 +73,20 @@ class History:
         return len(self.price)
 
     def take(self, rows: Indices) -> "History":
-        return History(
-            self.price[rows],
-            self.quantity[rows],
-            None if self.green is None else self.green[rows],
-            {name: column[rows] for name, column in self.controls.items()},
-            {name: column[rows] for name, column in self.instruments.items()},
-            None if self.dates is None else self.dates[rows],
-            self.is_filled[rows],
-            self.scale,
+        return replace(
+            self,
+            price=self.price[rows],
+            quantity=self.quantity[rows],
+            green=None if self.green is None else self.green[rows],
+            controls={name: column[rows] for name, column in self.controls.items()},
+            instruments={name: column[rows] for name, column in self.instruments.items()},
+            dates=None if self.dates is None else self.dates[rows],
+            is_filled=self.is_filled[rows],
+            age=None if self.age is None else self.age[rows],
         )
+
+    def without(self, row: int) -> "History":
+        return self.take(np.delete(np.arange(len(self)), row))
 
     @cached_property
     def selling_prices(self) -> Array:

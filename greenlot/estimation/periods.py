@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from greenlot.arrays import Array, Indices
-from greenlot.estimation.calendars import calendar_of
+from greenlot.estimation.calendars import PERIOD_DAYS, calendar_of
 from greenlot.estimation.empty_periods import not_on_offer, shelf_prices
-from greenlot.estimation.history import History
+from greenlot.estimation.history import Ending, History
+from greenlot.estimation.single_periods import without_bulk_sales
+from greenlot.files.sales.date_range import spelled_date
 from greenlot.files.sales.ledger import USED
 from greenlot.files.sales.lines import SalesLines
 from greenlot.files.sales.roles import Variable
@@ -35,6 +37,7 @@ class Rows:
             [lines.product] if lines.days is None else [lines.days, lines.product]
         )
         self._starts = _starts(lines.product[self._order], lines)
+        self._last_day = np.nan if lines.days is None else lines.days.max()
 
     def of(self, product: int) -> Indices:
         return self._order[self._starts[product] : self._starts[product + 1]]
@@ -43,9 +46,15 @@ class Rows:
         lines, rows = self.lines, self.of(product)
         variables = [v._replace(values=v.values[rows]) for v in lines.variables]
         dates = None if lines.days is None else lines.days[rows]
-        return Noted(
-            History.of(lines.price[rows], lines.quantity[rows], variables, lines.roles, dates), []
-        )
+        history = History.of(lines.price[rows], lines.quantity[rows], variables, lines.roles, dates)
+        if dates is not None:
+            steps = np.diff(np.unique(dates))
+            spacing = float(np.median(steps)) if steps.size else 1.0
+            last = dates[history.quantity > 0].max(initial=-np.inf)
+            silent = self._last_day - last
+            ending = Ending(_spelled(last, lines), silent, silent // spacing, np.zeros(0), spacing)
+            history = replace(history, age=(self._last_day - dates) / spacing, ending=ending)
+        return Noted(*without_bulk_sales(history))
 
 
 class Sums:
@@ -65,6 +74,10 @@ class Sums:
         owners, self.period = np.divmod(keys, max(count, 1))
         self._starts = _starts(owners, lines)
         self.quantity, self.price = self._sold(cell, len(keys))
+        self._last_sales = np.full(len(self._starts) - 1, -np.inf)
+        np.maximum.at(self._last_sales, lines.product, np.where(lines.quantity > 0, days, -np.inf))
+        self._spacing = float(np.diff(calendar.periods).min()) if count > 1 else 1.0
+        self._per_days = PERIOD_DAYS[per]
         self.values = [
             _typical(v, v.values, cell, len(keys))
             if v.by_day is None
@@ -149,7 +162,33 @@ class Sums:
         history = History.of(price[kept], sold[kept] * scales, variables, self.lines.roles, dates)
         idle = int((~inside & ~absent).sum())
         scale = float(scales.mean()) if kept.any() else 1.0
-        return Noted(replace(history, is_filled=~priced[kept], scale=scale, idle=idle), notes)
+        ages = (
+            self.calendar.periods[periods[-1:]] - self.calendar.periods[periods]
+        ) / self._spacing
+        is_after_last_line = ~np.maximum.accumulate(~empty[::-1])[::-1]
+        ending = self._ending(product, periods, ages[is_after_last_line & is_told])
+        history = replace(
+            history, is_filled=~priced[kept], scale=scale, idle=idle, age=ages[kept], ending=ending
+        )
+        history, bulk = without_bulk_sales(history)
+        return Noted(history, [*notes, *bulk])
+
+    def _ending(self, product: int, periods: Indices, empty_ages: Array) -> Ending:
+        """`periods` are those that count for its store."""
+        trade, last = self.lines.trade, self._last_sales[product]
+        silent_days = trade.days[trade.are_wanted].max(initial=last) - last
+        if self.lines.days_are_numbers:
+            silent_days *= self._per_days
+        last_period = self.calendar.period_of_day[np.searchsorted(trade.days, last)]
+        silent_periods = int((periods > last_period).sum())
+        period_days = self._per_days * self._spacing
+        return Ending(
+            _spelled(last, self.lines), silent_days, silent_periods, empty_ages, period_days
+        )
+
+
+def _spelled(day: float, lines: SalesLines) -> str:
+    return spelled_date(day, lines.days_are_numbers) if np.isfinite(day) else ""
 
 
 def _carried(values: Array) -> Array:

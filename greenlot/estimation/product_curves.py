@@ -5,11 +5,21 @@ from typing import Any
 import numpy as np
 
 from greenlot.arrays import Array, Indices
-from greenlot.estimation import noise, pooling
+from greenlot.errors import NoDemandCurveError
+from greenlot.estimation import noise, pooling, recent_sales
 from greenlot.estimation.demand_fit import DemandFit, fitted_coefficients, seen_in
+from greenlot.estimation.estimator import COEFFICIENTS, mean_sales
+from greenlot.estimation.fit_warnings import kinds_of
 from greenlot.estimation.history import History
 from greenlot.estimation.price_support import current_price
-from greenlot.files.products.fit_columns import FITTED, NO_CURVE, POOLED, PRICE_KEPT, USABLE
+from greenlot.files.products.fit_columns import (
+    FITTED,
+    NO_CURVE,
+    POOLED,
+    PRICE_KEPT,
+    STOPPED,
+    USABLE,
+)
 from greenlot.text import counted, number, plain
 
 _OWN_ENOUGH = 0.9  # a curve whose own estimate would weigh this much stays as it is
@@ -18,19 +28,55 @@ _AT_THE_PRICE = 0.01
 
 
 class Product:
-    """`cells` are its curve's columns, and `allowed` the prices that the curve may be used at."""
+    """`cells` are its curve's columns, and `allowed` the prices that the curve may be used at.
 
-    def __init__(self, history: History | None = None, notes: list[str] | None = None) -> None:
+    `recent` is how many of the last periods give its level, if not all do.
+    """
+
+    def __init__(
+        self,
+        history: History | None = None,
+        notes: list[str] | None = None,
+        recent: int | None = None,
+    ) -> None:
         self.history = history if history is not None and history.selling_prices.size else None
         self.status, self.reasons, self.notes = FITTED, list[str](), notes or []
         self.fit: DemandFit | None = None
         self.cells: dict[str, Any] = {}
         self.allowed = np.nan, np.nan
         self.current_price = current_price(self.history) if self.history else np.nan
+        self.recent, self.curve_notes = recent, list[str]()
+        self.lately: dict[str, Any] = {}
+        self.has_stopped = history is not None and recent_sales.has_stopped(history, recent)
+        if history is not None and history.ending:
+            self.lately = {
+                "last_sold": history.ending.last_sold,
+                **recent_sales.recent_facts(history, recent),
+            }
+            self.notes += [] if self.has_stopped else recent_sales.silence_notes(history)
 
     @property
     def message(self) -> str:
-        return " ".join([*self.reasons, *self.notes, *(self.fit.notes if self.fit else ())])
+        return " ".join([*self.reasons, *self.notes, *self.curve_notes])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return kinds_of([*self.notes, *self.curve_notes])
+
+    @property
+    def row(self) -> dict[str, Any]:
+        if not (self.cells and self.history):
+            return self.lately
+        curve = mean_sales(
+            self.cells["demand_curve"], [self.cells.get(name, 0.0) for name in COEFFICIENTS]
+        )
+        evidence = recent_sales.yardstick(self.history, curve, self.current_price, self.recent)
+        return self.cells | self.lately | evidence
+
+    def stop(self) -> None:
+        """It keeps any curve, for a buyer who knows that it is coming back."""
+        self.status, self.curve_notes = STOPPED, []
+        self.reasons = [f"It has stopped selling: the last sale was on {self.lately['last_sold']}."]
 
     def fail(self, status: str, reason: str) -> None:
         """The first failure names the status."""
@@ -39,11 +85,12 @@ class Product:
         self.status = status if self.status in USABLE else self.status
 
     def take_own(self, fit: DemandFit, history: History) -> None:
-        self.fit, self.allowed = fit, fit.price_range
+        self.fit, self.allowed, self.curve_notes = fit, fit.price_range, list(fit.notes)
         curve = {name: getattr(fit, name) for name in ("demand_curve", *fitted_coefficients(fit))}
         low, high = fit.intervals["price_slope"]
         facts = {"form": fit.form, "r_squared": fit.r_squared, "slope_from": low, "slope_to": high}
         self.cells = curve | facts | _facts(history, fit.dispersion or 1.0)
+        self.cells["better_form"] = fit.better_form
 
     def take_pooled(
         self, history: History, found: pooling.Pooled, place: int, reach: Array
@@ -64,6 +111,7 @@ class Product:
         low, high = reach * self.current_price
         self.allowed = min(low, history.price.min()), max(high, history.price.max())
         self.status, self.fit = POOLED, None
+        self._take_level(history)
         self.reasons = [
             f"Its elasticity of {number(slope, 3)} rests {found.own_share[place]:.0%} on its own "
             f"sales, and otherwise on its group's {number(found.group_elasticity, 3)}."
@@ -81,10 +129,25 @@ class Product:
             "price_curvature": 0.0,
         }
         self.status, self.allowed = PRICE_KEPT, (price, price)
+        # A few recent periods at this price tell the level less well than all of them do.
+        lately = (
+            is_at[-recent_sales.recent_count(history, self.recent) :] if history.ending else is_at
+        )
+        self._take_level(there if lately.mean() >= 0.5 else history)
         self.reasons = [
             f"The price stays at {plain(round(price, 6))}, with the mean sales of "
             f"{counted(len(there), 'period')}. Why there is no curve: {self.reasons[0]}"
         ]
+
+    def _take_level(self, history: History) -> None:
+        """For a borrowed or flat curve, which its market_potential alone scales."""
+        values = [self.cells["market_potential"], self.cells["price_slope"], 0.0, 0.0]
+        curve = mean_sales(self.cells["demand_curve"], values)
+        try:
+            factor, self.curve_notes = recent_sales.level_of(history, curve, self.recent)
+        except NoDemandCurveError:  # its recent sales were all at other prices
+            factor, self.curve_notes = recent_sales.level_of(history, curve, None)
+        self.cells["market_potential"] *= factor
 
 
 def _facts(history: History, dispersion: float) -> dict[str, Any]:
@@ -117,7 +180,7 @@ def pool(products: list[Product], groups: Indices, green: str | None, *, only_co
         for place, (product, history) in enumerate(group):
             stands_alone = product.status == FITTED and found.own_share[place] >= _OWN_ENOUGH
             if found.elasticity[place] >= _LEAST_ELASTICITY and not stands_alone:
-                gained += product.status == NO_CURVE
+                gained += product.status == NO_CURVE and not product.has_stopped
                 if not only_count:
                     product.take_pooled(history, found, place, reach)
     return gained

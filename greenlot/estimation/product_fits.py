@@ -8,12 +8,21 @@ import pandas as pd
 from greenlot.arrays import Array, Indices
 from greenlot.errors import InputError, NoDemandCurveError
 from greenlot.estimation.cost_checks import check_costs
-from greenlot.estimation.demand_fit import fit_history, within_change
+from greenlot.estimation.demand_fit import fit_history, price_cautions, within_change
 from greenlot.estimation.periods import Rows, Sums
 from greenlot.estimation.product_curves import Product, pool
 from greenlot.files.cells.labels import CellLabels
 from greenlot.files.cells.numbers import lenient_numbers
-from greenlot.files.products.fit_columns import FACTS, FIT_MESSAGE, FIT_STATUS, NO_CURVE, PRICE_KEPT
+from greenlot.files.products.fit_columns import (
+    FACTS,
+    FIT_MESSAGE,
+    FIT_STATUS,
+    FIT_WARNINGS,
+    FITTED,
+    NO_CURVE,
+    PRICE_KEPT,
+    FitWarning,
+)
 from greenlot.files.sales.costs import NEEDED, Costs
 from greenlot.models.fields import find_field
 from greenlot.processes.pool import Progress
@@ -29,6 +38,7 @@ class Choices(NamedTuple):
     pool: str | None
     keep_price: bool
     max_price_change: float | None
+    recent: int | None
 
 
 def fit_products(
@@ -44,6 +54,9 @@ def fit_products(
     notes += _help_thin_ones(
         products, _groups(periods, costs, rows, choices.pool), periods, choices
     )
+    for product in products:
+        if product.has_stopped:
+            product.stop()
     unsold = np.setdiff1d(np.arange(len(costs.keys)), rows)
     if FIT_STATUS in costs.fields:  # the table may be written over this earlier one
         if costs.errors:
@@ -61,6 +74,19 @@ def fit_products(
         check_costs(table, products, [costs.errors.get(row) for row in rows], periods.time_unit)
     else:
         notes.append(f"The table has no costs yet. Fill in {listed(NEEDED)}, or give --item.")
+        for product in products:
+            if product.status == FITTED and product.fit:
+                product.notes += price_cautions(product.fit, np.nan)
+    if moved := sum(FitWarning.LEVEL_MOVED in product.warnings for product in products):
+        fix = (
+            "a shorter --recent"
+            if choices.recent
+            else "--recent N, to take it from the last N periods"
+        )
+        notes.append(f"The level of demand has moved for {counted(moved, 'product')}. Try {fix}.")
+    table[FIT_WARNINGS] = pd.array(
+        [" ".join(product.warnings) for product in products], dtype="str"
+    )
     table[FIT_STATUS] = pd.array([product.status for product in products], dtype="str")
     table[FIT_MESSAGE] = pd.array([product.message for product in products], dtype="str")
     return table, [*costs.notes, *notes]
@@ -70,9 +96,11 @@ def _fitted(periods: Rows | Sums, row: int, choices: Choices) -> Product:
     product = Product()
     try:
         history, notes = periods.history(row)
-        product = Product(history, notes)
+        product = Product(history, notes, choices.recent)
         green = periods.lines.roles.green
-        fit = fit_history(history, choices.form, choices.seed, green, periods.time_unit)
+        fit = fit_history(
+            history, choices.form, choices.seed, green, periods.time_unit, choices.recent
+        )
         product.take_own(fit, history)
     except (InputError, NoDemandCurveError) as error:
         product.fail(NO_CURVE, str(error))
@@ -94,7 +122,9 @@ def _help_thin_ones(
     offers, green = [], periods.lines.roles.green
     if choices.pool:
         pool(products, groups, green, only_count=False)
-    thin = [(p, p.history) for p in products if p.status == NO_CURVE and p.history]
+    thin = [
+        (p, p.history) for p in products if p.status == NO_CURVE and p.history and not p.has_stopped
+    ]
     if thin and not choices.pool and (count := pool(products, groups, green, only_count=True)):
         offers.append(f"--pool all would give a curve to {count:,}")
     if choices.keep_price:
@@ -113,8 +143,9 @@ def _joined(
     change: float | None,
 ) -> pd.DataFrame:
     curve = [*_CURVE, *(["green_sensitivity"] if periods.lines.roles.green else [])]
-    fits = pd.DataFrame([product.cells for product in products], columns=[*curve, *FACTS])
-    fits = fits.astype({"demand_curve": "str", "form": "str", "periods": "Int64"})
+    fits = pd.DataFrame([product.row for product in products], columns=[*curve, *FACTS])
+    texts = ("demand_curve", "form", "last_sold", "better_form")
+    fits = fits.astype(dict.fromkeys(texts, "str") | {"periods": "Int64"})
     fits["current_price"] = [product.current_price for product in products]
     fits[["allowed_from", "allowed_to"]] = [
         within_change(product.allowed, product.current_price, change) for product in products

@@ -19,6 +19,12 @@ from greenlot.models.algebraic.editing.extension import Extension, ExtensionErro
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item, has_formulas, require_item
 from greenlot.models.plan import PLAN_FIELDS
+from greenlot.planning.price_gains import (
+    checked_min_gain,
+    could_keep_price,
+    kept_price_note,
+    with_prices_kept,
+)
 from greenlot.planning.result_rows import INVALID, Columns, plan_columns, result_rows, texts
 from greenlot.planning.solve import positive, solve
 from greenlot.processes.pool import Map, Progress, open_pool, with_one_retry
@@ -59,6 +65,7 @@ def solve_batch(
     columns: Names | None = None,
     table_options: TableOptions | None = None,
     progress: Progress | None = None,
+    min_gain: float | None = None,
 ) -> pd.DataFrame:
     """A row of results for each row of a DataFrame or file, or for each item of a list.
 
@@ -67,6 +74,7 @@ def solve_batch(
     `time_limit`, `extend` and `prove` are for each row. Under an extension or formulas, `exact`
     gives way to the default of `solve`. An extension adds the column `objective`, and formulas add
     `cost_rate`, `lower_bound` and their decisions.
+    A row keeps its `current_price` where a change would gain less than `min_gain` per unit time.
     Each row's results are in its own units, and `time_limit` is in seconds.
 
     >>> import greenlot as gl
@@ -81,7 +89,9 @@ def solve_batch(
         warnings.warn(note, stacklevel=2)
     settings = RowSettings(time_limit, options, extend, prove)
     check_columns(products, settings, columns)
-    plans = pd.concat(batch_pieces(products, solver, workers, scheduler, progress, settings))
+    plans = pd.concat(
+        batch_pieces(products, solver, workers, scheduler, progress, settings, min_gain)
+    )
     return chosen_columns(plans, columns)
 
 
@@ -99,13 +109,15 @@ def batch_pieces(
     scheduler: str | None,
     progress: Progress | None,
     settings: RowSettings,
+    min_gain: float | None = None,
 ) -> Iterator[pd.DataFrame]:
     chosen = get_solver(solver)
     if settings.time_limit is not None:
         positive("time_limit", settings.time_limit)
+    if min_gain is not None:
+        min_gain = checked_min_gain(products, min_gain)
     total, valid, done = len(products.catalogue), products.valid, 0
-    stated = products.with_formulas
-    added = _added_columns(stated.values())
+    added = _added_columns(products.with_formulas.values())
 
     def advance(rows: int) -> None:
         nonlocal done
@@ -121,21 +133,50 @@ def batch_pieces(
                 results["message"][row - first] = products.errors[row]
             good = np.flatnonzero(valid[rows])
             advance(len(rows) - len(good))
-            is_stated = np.isin(rows[good], list(stated))
-            plain, own = good[~is_stated], good[is_stated]
-            items = [stated[row] for row in rows[own].tolist()]
-            for places, solving in (
-                (plain, solve_rows(products.catalogue.take(rows[plain]), chosen, mapper, settings)),
-                (
-                    own,
-                    _one_by_one(items.__getitem__, np.arange(len(own)), chosen, mapper, settings),
-                ),
-            ):
-                for some, found in solving:
-                    for name, values in found.items():
-                        results[name][places[some]] = values
-                    advance(len(some))
+            solve_these = functools.partial(
+                _solved, solver=chosen, mapper=mapper, settings=settings
+            )
+            for places, found in solve_these(products, rows[good]):
+                for name, values in found.items():
+                    results[name][good[places]] = values
+                advance(len(places))
+            if min_gain:
+                _keep_prices(products, rows, results, min_gain, solve_these)
             yield result_rows(products, rows, results)
+
+
+def _solved(
+    products: Products, rows: Indices, solver: Solver, mapper: Map, settings: RowSettings
+) -> Iterator[tuple[Indices, Columns]]:
+    """Sets of places in `rows` with their results, until every one has been given once."""
+    has_formula = np.isin(rows, list(products.with_formulas))
+    plain, own = np.flatnonzero(~has_formula), np.flatnonzero(has_formula)
+    for some, found in solve_rows(products.catalogue.take(rows[plain]), solver, mapper, settings):
+        yield plain[some], found
+    items = {place: products.with_formulas[rows[place]] for place in own.tolist()}
+    yield from _one_by_one(items.__getitem__, own, solver, mapper, settings)
+
+
+def _keep_prices(
+    products: Products,
+    rows: Indices,
+    results: Columns,
+    min_gain: float,
+    solve_these: Callable[[Products, Indices], Iterator[tuple[Indices, Columns]]],
+) -> None:
+    """Solve again at the current prices. A row that takes that plan takes its status and bound."""
+    changed = np.flatnonzero(could_keep_price(products, rows, results["price"]))
+    measure = "objective" if "objective" in results else "profit_rate"
+    for some, found in solve_these(with_prices_kept(products, rows[changed]), rows[changed]):
+        gains = results[measure][changed[some]] - found[measure]
+        is_small = gains < min_gain
+        kept = changed[some[is_small]]
+        for name, values in found.items():
+            results[name][kept] = np.broadcast_to(values, len(some))[is_small]
+        for place, gain in zip(kept, gains[is_small], strict=True):
+            results["message"][place] = (
+                f"{results['message'][place]} {kept_price_note(gain)}".strip()
+            )
 
 
 def _added_columns(items: Iterable[Item]) -> list[str]:

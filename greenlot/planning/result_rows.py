@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from greenlot.arrays import Indices
+from greenlot.files.products.fit_columns import FIT_STATUS
+from greenlot.files.products.plan_columns import INPUT_PREFIX, MAX_CARRIED_ROWS, field_columns
 from greenlot.files.products.reading import Products
+from greenlot.models.fields import ALL_FIELDS, LABELS
 from greenlot.models.item import Item, has_formulas
 from greenlot.models.plan import PLAN_FIELDS, Plan
 from greenlot.planning.beyond_sales import row_cautions
@@ -19,22 +22,63 @@ Columns = dict[str, Column]
 
 
 def result_rows(products: Products, rows: Indices, results: Mapping[str, Column]) -> pd.DataFrame:
-    """The name, the user's other columns, and then the results, for consecutive rows."""
+    """The name, the user's other columns, and then the results, for consecutive rows.
+
+    Plans end in their fields, so that `simulate` needs nothing else.
+    """
     span = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0, 0)
     columns = {"name": products.names.iloc[span].array}
+    fields = _fields(products, rows) if "stockout_time" in results else {}
+    fields = {INPUT_PREFIX + n if n in results else n: values for n, values in fields.items()}
     for header, cells in products.others:
         label = header.strip() or "column"
-        while label in columns or label in results:
-            label = f"input_{label}"
+        is_a_field = bool(fields) and label in ALL_FIELDS and label not in LABELS  # but was kept
+        while (
+            label in columns
+            or label in results
+            or label in fields
+            or (is_a_field and label in ALL_FIELDS)
+        ):
+            label = INPUT_PREFIX + label
         columns[label] = cells.iloc[span].array
+    _explain_rows_without_plans(products, rows, results)
     beyond = row_cautions(products, rows, results["price"], results["demand_rate"])
     for place, cautions in beyond.items():
         notes = [results["message"][place], *(caution.text for caution in cautions)]
         results["message"][place] = " ".join(notes).strip()
-    for name, values in results.items():
+    for name, values in {**results, **fields}.items():
         columns[name] = pd.array(values, dtype="str") if values.dtype == object else values
     index = pd.RangeIndex(span.start, span.stop) if products.index is None else products.index[span]
-    return pd.DataFrame(columns, index=index, copy=False)
+    table = pd.DataFrame(columns, index=index, copy=False)
+    if products.cells_under(FIT_STATUS) is not None:
+        table.attrs["keys"] = [
+            key for key in products.keys if key in columns and key not in results
+        ]
+    return table
+
+
+def _fields(products: Products, rows: Indices) -> Columns:
+    """Those of a row with formulas are left empty, since they are not its whole model."""
+    count = len(products.catalogue)
+    if count > MAX_CARRIED_ROWS or len(products.with_formulas) == count:
+        return {}
+    has_formula = np.isin(rows, list(products.with_formulas))
+    return {
+        name: np.where(has_formula, "" if values.dtype == object else np.nan, values[rows])
+        for name, values in field_columns(products.catalogue).items()
+    }
+
+
+def _explain_rows_without_plans(
+    products: Products, rows: Indices, results: Mapping[str, Column]
+) -> None:
+    status, message = results["status"], results["message"]
+    for place in np.flatnonzero(np.isin(rows, list(products.stopped))).tolist():
+        status[place], message[place] = NOT_STOCKED, products.stopped[rows[place]]
+    if products.shelf_life is not None:
+        is_limit = products.shelf_life[rows] == products.catalogue.numbers.max_stockout_time[rows]
+        is_limit &= np.isfinite(products.shelf_life[rows])
+        message[is_limit & (status == "infeasible")] += " Its max_stockout_time is the shelf_life."
 
 
 def plan_columns(item: Item, plan: Plan | None) -> dict[str, float]:
@@ -53,10 +97,18 @@ def texts(count: int, text: str = "") -> Column:
 
 
 def item_names(plans: pd.DataFrame) -> list[str]:
-    """A table without names usually has a code of its own in the first column."""
+    """A table without names usually has a code of its own in the first column.
+
+    One that was fitted by several keys needs them all.
+    """
     before = plans.iloc[:, : list(plans.columns).index("status")]
     cells = before.drop(columns=["currency", "time_unit"], errors="ignore").astype("str").fillna("")
-    return [
-        next(filter(None, row), f"item {count}")
-        for count, row in enumerate(cells.to_numpy().tolist(), 1)
-    ]
+    rows, keys = (
+        cells.to_numpy().tolist(),
+        [key for key in plans.attrs.get("keys", ()) if key in cells],
+    )
+    names = [next(filter(None, row), f"item {count}") for count, row in enumerate(rows, 1)]
+    if len(keys) < 2:
+        return names
+    every_key = zip(names, cells[keys].to_numpy().tolist(), strict=True)
+    return [", ".join(dict.fromkeys(filter(None, [name, *own]))) for name, own in every_key]

@@ -5,7 +5,7 @@ import pandas as pd
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike
 from greenlot.models.algebraic.editing.extension import Extension
-from greenlot.planning.order_sheet import OrderSheet
+from greenlot.planning.orders.sheet import OrderSheet
 from greenlot.planning.portfolio.solve import PortfolioResult
 from greenlot.processes.pool import Progress
 from greenlot.reports.check_page import write_check_page

@@ -4,10 +4,10 @@ import math
 import unicodedata
 from typing import NamedTuple, Protocol
 
-from greenlot.text import money, number
+from greenlot.text import TIME_UNITS, money, number
+from greenlot.text import rounded as rounded
 
 _SIGNS = {"EUR": "€", "USD": "$", "GBP": "£", "JPY": "¥", "INR": "₹"}
-_WITH_PLURAL = ("minute", "hour", "shift", "day", "week", "month", "quarter", "year", "period")
 
 
 class Labelled(Protocol):
@@ -15,12 +15,6 @@ class Labelled(Protocol):
     def currency(self) -> str | None: ...
     @property
     def time_unit(self) -> str | None: ...
-
-
-def rounded(value: float, digits: int = 3) -> str:
-    """At least this many significant digits, less any zeros after the point."""
-    text = number(value, digits)
-    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
 class Labels(NamedTuple):
@@ -33,7 +27,7 @@ class Labels(NamedTuple):
     def of(cls, source: Labelled) -> "Labels":
         unit = (source.time_unit or "").strip()
         singular = unit.lower().removesuffix("s")
-        return cls((source.currency or "").strip(), singular if singular in _WITH_PLURAL else unit)
+        return cls((source.currency or "").strip(), singular if singular in TIME_UNITS else unit)
 
     @property
     def per_time(self) -> str:
@@ -41,7 +35,7 @@ class Labels(NamedTuple):
 
     @property
     def times(self) -> str:
-        return f"{self.time_unit}{'s' * (self.time_unit in _WITH_PLURAL)}" or "time units"
+        return f"{self.time_unit}{'s' * (self.time_unit in TIME_UNITS)}" or "time units"
 
     @property
     def money_per_time(self) -> str:

@@ -1,9 +1,18 @@
-"""The report on a table of plans: the total gain, the largest changes, and what needs a look."""
+"""The report on a table of plans: the totals, what needs a look, and the largest changes."""
 
 from greenlot.files.disk import PathLike
-from greenlot.planning.order_sheet import OrderSheet
+from greenlot.planning.orders.concerns import UNCERTAIN_GAIN
+from greenlot.planning.orders.sheet import OrderSheet
 from greenlot.reports.labels import Labels
-from greenlot.reports.orders import buyers_grid
+from greenlot.reports.orders import (
+    NOT_STOCKED,
+    ORDERED,
+    TO_CHECK,
+    buyers_grid,
+    by_stake,
+    by_supplier,
+    history_sentences,
+)
 from greenlot.reports.page import Section, write_page
 from greenlot.text import counted
 
@@ -22,12 +31,18 @@ def write_orders_page(sheet: OrderSheet, path: PathLike) -> None:
             f"The new prices gain {labels.rate(sheet.total_gain)} over the best plans at the "
             f"current ones, on the {counted(int(rows['gain'].count()), 'product')} that have one."
         )
-    points = [gain, f"Rows that need attention: {len(doubtful):,}."]
+        is_unsure = rows["needs_attention"] | rows["warnings"].str.contains(UNCERTAIN_GAIN)
+        if unsure := rows["gain"][is_unsure].sum():
+            gain += f" Of that, {labels.amount(unsure)} is uncertain, or on rows to check."
+    points = [*history_sentences(sheet)[:1], gain, f"Rows that need attention: {len(doubtful):,}."]
     sections = [Section("Summary").lead(f"{lead}.").bullets(points)]
     changed = rows[rows["gain"].abs() > 0].sort_values("gain", key=abs, ascending=False)
-    for title, some in (("The largest changes", changed[:_LARGEST]), ("Needs attention", doubtful)):
+    for title, some, columns in (
+        ("Needs attention", by_stake(doubtful), TO_CHECK),
+        ("The largest changes", changed[:_LARGEST], ORDERED),
+        ("All orders", by_supplier(ordered), ORDERED),
+        ("Not stocked", by_stake(rows[rows["units"].isna()]), NOT_STOCKED),
+    ):
         if len(some):
-            sections.append(Section(title).grid(buyers_grid(sheet, some)))
-    write_page(
-        path, "Orders and prices", [*sections, Section("All orders").grid(buyers_grid(sheet))]
-    )
+            sections.append(Section(title).grid(buyers_grid(sheet, some, columns)))
+    write_page(path, "Orders and prices", sections)

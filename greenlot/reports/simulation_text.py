@@ -154,7 +154,7 @@ def show_simulation(found: Simulation) -> None:
     terminal.notes(found.notes)
 
 
-def show_table(table: pd.DataFrame, out: str | None) -> None:
+def show_table(table: pd.DataFrame, written: list[str]) -> None:
     done = table.assign(item=item_names(table))[table["status"] == SIMULATED]
     rows = [
         [
@@ -172,9 +172,7 @@ def show_table(table: pd.DataFrame, out: str | None) -> None:
     counts = ", ".join(
         f"{count:,} {status}" for status, count in table["status"].value_counts().items()
     )
-    more = (
-        "Add --out FILE for every row and figure."
-        if out is None
-        else f"Wrote {out}." * (out != "-")
-    )
+    more = "" if written else "Add --out FILE for every row and figure."
+    if files := [path for path in written if path != "-"]:
+        more = f"Wrote {' and '.join(files)}."
     terminal.say(f"{counted(len(table), 'row')}: {counts}. {more}".strip())

@@ -216,7 +216,10 @@ def _tuning_notes(item: Item, tuned: Simulation) -> list[str]:
             f"Chance rules out certainty, so a fill rate counts as full at {NEARLY_ALL:.1%}, and "
             f"waste as none at {1 - NEARLY_ALL:.1%}."
         )
-    if limits.min_stockout_time or limits.max_stockout_time is not None:
+    if limits.min_stockout_time or limits.max_stockout_time not in (
+        None,
+        tuned.conditions.shelf_life,
+    ):
         notes.append(
             "Limits on the stockout time shaped the plan, but the search cannot keep them."
         )

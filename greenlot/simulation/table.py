@@ -1,24 +1,27 @@
-"""Simulate each row of a product table."""
+"""Simulate each row of a product table, or each plan in a table of plans."""
 
 import functools
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from greenlot.errors import GreenlotError, InputError, InputNote
+from greenlot.files.cells.numbers import lenient_numbers
 from greenlot.files.products.reading import Products, ProductSource, read_products
+from greenlot.files.products.shelf_life import SHELF_LIFE
 from greenlot.files.tables.table import TableOptions, as_text
-from greenlot.models.item import Item
+from greenlot.models.item import Item, orders_freely
+from greenlot.models.plan import DECISIONS, Plan, evaluate
 from greenlot.planning.batch import RowSettings, best_plan, row_message
 from greenlot.planning.result_rows import INVALID, Columns, result_rows, texts
 from greenlot.processes.compiling import thread_count
 from greenlot.processes.pool import Progress, open_pool, with_one_retry
 from greenlot.simulation.runs import LOOP
 from greenlot.simulation.simulate import checked_conditions, simulate
-from greenlot.text import quoted
+from greenlot.text import percent, quoted
 
 MAX_ROWS = 100_000
 SIMULATED = "simulated"
@@ -33,6 +36,17 @@ _PAIRED = (
 )
 _POLICY = ("price", "cycle_time", "green_level", "order_up_to", "safety_stock")
 _ROWS_FOR_WORKERS = 40  # fewer untuned ones are done before a worker has started
+_MONEY = ("revenue_rate", "purchase_cost_rate")
+_OVERSPENT = 0.05
+
+
+class Task(NamedTuple):
+    """`decisions` are those of a plan that is taken as it is. A portfolio's `shares_caps`."""
+
+    item: Item
+    conditions: Mapping[str, float]
+    decisions: Mapping[str, float] | None
+    shares_caps: bool
 
 
 def simulate_batch(
@@ -57,6 +71,9 @@ def simulate_batch(
     The keywords are those of `simulate`. Unless they are given, `lead_time`, `shelf_life` and
     `dispersion` come from columns of those names. Every row gets the same seed, so its result is
     that of `simulate`, whatever the number of `workers`. That is by default one for each core.
+
+    The plans of `solve_batch` or `solve_portfolio` are taken as they are. `tune` then keeps their
+    prices and cycles, and searches only for the policy and its level.
 
     >>> import greenlot as gl
     >>> list(gl.simulate_batch([gl.load("berries")], lead_time=1)["policy"])
@@ -83,9 +100,17 @@ def simulate_batch(
     }
     own, faults = row_conditions(products, given)
     results = _empty_results(count)
-    for row, message in (faults := faults | products.errors).items():
-        results["message"][row] = message
-    rows = [row for row in range(count) if row not in faults]
+    decisions = planned_decisions(products)
+    unplanned = {row: (INVALID, fault) for row, fault in (faults | products.errors).items()}
+    unplanned |= _without_plans(products, decisions)
+    for row, (status, message) in unplanned.items():
+        results["status"][row], results["message"][row] = status, message
+    rows = [row for row in range(count) if row not in unplanned]
+    shares_caps = products.plans is not None and "stocked" in products.plans
+
+    def task(row: int) -> Task:
+        return Task(products.item(row), own[row], decisions.get(row), shares_caps)
+
     if workers is None:
         pays = len(rows) > (3 if tune else _ROWS_FOR_WORKERS) and scheduler is None
         workers = min(thread_count(), len(rows)) if pays else 1
@@ -93,7 +118,7 @@ def simulate_batch(
         LOOP.compiled()  # once, and not in every worker
     with open_pool(workers, scheduler) as mapper:
         work = functools.partial(_simulated, settings=settings)
-        found = with_one_retry(mapper, work, lambda row: (products.item(row), own[row]), rows)
+        found = with_one_retry(mapper, work, task, rows)
         for done, (row, cells) in enumerate(found, 1):
             for name, value in cells.items():
                 results[name][row] = value
@@ -102,14 +127,67 @@ def simulate_batch(
     return result_rows(products, np.arange(count), results)
 
 
+def planned_decisions(products: Products) -> dict[int, dict[str, float]]:
+    """For each row of a table of plans that has one."""
+    if products.plans is None:
+        return {}
+    names = (*DECISIONS, "order_quantity")
+    numbers = np.column_stack([lenient_numbers(products.plans[name]) for name in names])
+    return {
+        row: dict(zip(names, numbers[row].tolist(), strict=True))
+        for row in np.flatnonzero(np.isfinite(numbers).all(axis=1)).tolist()
+    }
+
+
+def _without_plans(
+    products: Products, decisions: Mapping[int, object]
+) -> dict[int, tuple[str, str]]:
+    """The status and message of each row of a table of plans that has nothing to simulate."""
+    if (plans := products.plans) is None:
+        return {}
+    status, message = as_text(plans["status"]), as_text(plans["message"])
+    has_cycle = as_text(plans["cycle_time"]) != ""
+    lacks_fields = np.isnan(products.catalogue.numbers.market_potential)
+    found = {}
+    for row in range(len(plans)):
+        if not has_cycle[row]:
+            found[row] = status[row], message[row]
+        elif lacks_fields[row]:
+            found[row] = (
+                INVALID,
+                "simulate knows only the built-in model, and this plan has its own.",
+            )
+        elif row not in decisions:
+            found[row] = (
+                INVALID,
+                f"a plan needs a number for each of {', '.join(DECISIONS)} and order_quantity.",
+            )
+    return found
+
+
+def held_to_plan(item: Item, decisions: Mapping[str, float]) -> tuple[Item, Plan]:
+    """The plan, and the item with limits that keep a tuning at its price and cycle."""
+    given: dict[str, Any] = dict(decisions)
+    if not orders_freely(item):  # the order follows, also from a cycle that was edited
+        del given["order_quantity"]
+    plan = evaluate(item, **given)
+    prices = dict.fromkeys(("min_price", "max_price"), plan.price)
+    cycles = dict.fromkeys(("min_cycle", "max_cycle"), plan.cycle_time)
+    return item.replace(**prices, **cycles), plan
+
+
 def row_conditions(
     products: Products, given: Mapping[str, float]
 ) -> tuple[list[dict[str, float]], dict[int, str]]:
     """What each row's cells add to the given conditions, and the rows where one is no number."""
     own: list[dict[str, float]] = [{} for _ in range(len(products.catalogue))]
     faults = {}
+    if SHELF_LIFE not in given and products.shelf_life is not None:
+        for row in np.flatnonzero(np.isfinite(products.shelf_life)).tolist():
+            own[row][SHELF_LIFE] = float(products.shelf_life[row])
     for name in ROW_CONDITIONS:
-        if name not in given and (cells := products.cells_under(name)) is not None:
+        is_read = name == SHELF_LIFE and products.shelf_life is not None
+        if name not in given and not is_read and (cells := products.cells_under(name)) is not None:
             pairs = zip(products.numbers_under(name).tolist(), as_text(cells), strict=True)
             for row, (value, text) in enumerate(pairs):
                 if np.isfinite(value):
@@ -130,15 +208,20 @@ def _empty_results(count: int) -> Columns:
         **{name: np.full(count, np.nan) for name in (*_POLICY, *paired)},
         "levels": texts(count),
         "message": texts(count),
+        **{name: np.full(count, np.nan) for name in _MONEY},
     }
 
 
-def _simulated(task: tuple[Item, Mapping[str, Any]], settings: Mapping[str, Any]) -> dict[str, Any]:
-    item, own = task
+def _simulated(task: Task, settings: Mapping[str, Any]) -> dict[str, Any]:
+    item = task.item
     try:
-        if (result := best_plan(item, None, RowSettings())).plan is None:
+        if task.decisions:
+            item, plan = held_to_plan(item, task.decisions)
+        elif (result := best_plan(item, None, RowSettings())).plan:
+            plan = result.plan
+        else:
             return {"status": result.status.value, "message": row_message(result)}
-        found = simulate(item, result, **settings, **own)
+        found = simulate(item, plan, **{**settings, **task.conditions})
     except GreenlotError as error:
         return {"message": str(error)}
     cells = {name: getattr(found, name) for name in ("policy", *_POLICY)}
@@ -146,4 +229,9 @@ def _simulated(task: tuple[Item, Mapping[str, Any]], settings: Mapping[str, Any]
         cells |= {f"planned_{name}": getattr(found.plan, name), name: found.simulated[name]}
     cells["profit_from"], cells["profit_to"] = found.profit_interval
     levels = " ".join(map(str, found.levels)) if len(found.levels) > 1 else ""
-    return cells | {"status": SIMULATED, "levels": levels, "message": " ".join(found.notes)}
+    cells |= {name: found.simulated[name] for name in _MONEY}
+    notes, spent = list(found.notes), cells["purchase_cost_rate"]
+    if task.shares_caps and spent > (1 + _OVERSPENT) * plan.purchase_cost_rate > 0:
+        more = percent(spent / plan.purchase_cost_rate - 1)
+        notes.append(f"It buys {more} more than the portfolio planned, which may break a cap.")
+    return cells | {"status": SIMULATED, "levels": levels, "message": " ".join(notes)}

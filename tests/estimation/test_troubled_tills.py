@@ -313,4 +313,5 @@ def test_scraps_of_tills_give_an_account_and_plans_or_a_clear_error():
         assert sum(table.attrs["lines"].values()) == count
         plans = gl.solve_batch(table)
         assert list(plans["status"] == "invalid") == list(table["fit_status"] == "no_curve")
+        assert list(plans["status"] == "not_stocked") == list(table["fit_status"] == "stopped")
     assert answered > 40

@@ -33,15 +33,28 @@ def test_batch_writes_a_sheet_and_a_page_and_keeps_its_columns(table, cli, tmp_p
     run = cli("batch", "products.csv", "--out", "a.csv", "--orders", "o.xlsx", "--report", "p.html")
     cli("batch", "products.csv", "--out", "b.csv")
     assert run.code == 0 and (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
-    sheet = openpyxl.load_workbook("o.xlsx").active
-    headers, *rows = sheet.iter_rows(values_only=True)
+    book = openpyxl.load_workbook("o.xlsx")
+    headers, *rows = book["Orders"].iter_rows(values_only=True)
     assert headers == (
-        "product", "code", "supplier", "cases", "units", "how often", "price (EUR)",
-        "current price (EUR)", "gain (EUR per day)", "note",
+        "product", "code", "supplier", "cases", "units", "how often", "order value (EUR)",
+        "price (EUR)", "current price (EUR)", "gain (EUR per day)", "note",
     )  # fmt: skip
-    assert [row[2] for row in rows] == ["a", "a", "b", "b"] and sheet["A3"].data_type == "s"
-    assert rows[1][-1].startswith("Do not stock") and rows[2][-1].startswith("Raise the price by")
-    assert sheet.page_setup.orientation == "landscape" and rows[2][5].startswith("every")
+    assert [row[2] or row[0] for row in rows] == [
+        "a",
+        "Subtotal, a",
+        "b",
+        "b",
+        "Subtotal, b",
+        "Total",
+    ]
+    assert rows[2][6] == pytest.approx(rows[2][4] * table["unit_cost"][0])
+    assert rows[4][6] == pytest.approx(rows[2][6] + rows[3][6])
+    assert rows[5][6] == pytest.approx(rows[1][6] + rows[4][6])
+    assert "Raise the price by" in rows[2][-1] and rows[2][5].startswith("every")
+    dropped = book["Not stocked"]
+    assert (dropped["A2"].value, dropped["A2"].data_type) == ("=dear", "s")
+    assert [*dropped.values][1][-1].startswith("Do not stock")
+    assert book["Orders"].page_setup.orientation == "landscape"
     page = (tmp_path / "p.html").read_text("utf-8")
     assert all(text in page for text in ("new prices gain €", "largest changes", "Needs attention"))
 

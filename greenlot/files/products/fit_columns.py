@@ -1,15 +1,53 @@
 """The columns in which `fit` tells later commands what the sales showed."""
 
+from enum import StrEnum
+
+import numpy as np
+
 from greenlot.files.tables.table import Table, as_text
 
 FIT_STATUS, FIT_MESSAGE = "fit_status", "fit_message"
+FIT_WARNINGS = "fit_warnings"
 FITTED, POOLED, PRICE_KEPT = "fitted", "pooled", "price_kept"
-NO_CURVE, NO_COSTS, INVALID = "no_curve", "no_costs", "invalid"
+NO_CURVE, NO_COSTS, INVALID, STOPPED = "no_curve", "no_costs", "invalid", "stopped"
 USABLE = (FITTED, POOLED, PRICE_KEPT)
 FACTS = (
     "form", "periods", "r_squared", "slope_from", "slope_to", "seen_from", "seen_to",
-    "current_price", "most_sold", "dispersion", "allowed_from", "allowed_to",
+    "current_price", "most_sold", "dispersion", "allowed_from", "allowed_to", "last_sold",
+    "recent_demand", "recent_revenue", "recent_error", "current_demand", FIT_WARNINGS,
+    "better_form",
 )  # fmt: skip
+FIT_COLUMNS = (*FACTS, FIT_STATUS, FIT_MESSAGE)
+
+
+class FitWarning(StrEnum):
+    """The column `fit_warnings` lists these, with spaces between them."""
+
+    MISFIT = "misfit"
+    LOOSE_FIT = "loose_fit"
+    BETTER_FORM = "better_form"
+    UNTESTED_PRICE = "untested_price"
+    OUTLYING_PRICE = "outlying_price"
+    BULK_SALE = "bulk_sale"
+    LEVEL_MOVED = "level_moved"
+    NOT_SELLING = "not_selling"
+    WEAK_INSTRUMENTS = "weak_instruments"
+    UNSEEN_GREENNESS = "unseen_greenness"
+
+
+def stopped_rows(table: Table) -> dict[int, str]:
+    """Those whose products have stopped selling, each with a message."""
+    if FIT_STATUS not in table.headers:
+        return {}
+    cells = dict(zip(table.headers, table.columns, strict=True))
+    last_sold = as_text(cells.get("last_sold", cells[FIT_STATUS].iloc[:0])).str.removesuffix(
+        " 00:00:00"
+    )
+    messages = {}
+    for row in np.flatnonzero(as_text(cells[FIT_STATUS]) == STOPPED).tolist():
+        since = f" It last sold on {last_sold[row]}." if last_sold.get(row) else ""
+        messages[row] = f"It has stopped selling.{since}"
+    return messages
 
 
 def give_fit_reasons(table: Table, errors: dict[int, str]) -> None:

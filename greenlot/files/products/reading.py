@@ -18,9 +18,23 @@ from greenlot.files.cells.numbers import (
     split_unit,
     unreadable_message,
 )
-from greenlot.files.products.fit_columns import FACTS, FIT_MESSAGE, FIT_STATUS, give_fit_reasons
-from greenlot.files.products.formula_rows import parameter_columns, rows_with_formulas
+from greenlot.files.products.fit_columns import (
+    FIT_COLUMNS,
+    FIT_STATUS,
+    give_fit_reasons,
+    stopped_rows,
+)
+from greenlot.files.products.formula_rows import (
+    OBJECTIVE,
+    parameter_columns,
+    read_objectives,
+    rows_with_formulas,
+    states_objectives,
+)
 from greenlot.files.products.headers import Layout, lay_out, wanted_fields
+from greenlot.files.products.key_columns import key_headers
+from greenlot.files.products.plan_columns import MAX_CARRIED_ROWS, take_out_plans
+from greenlot.files.products.shelf_life import is_shelf_life, read_shelf_life
 from greenlot.files.products.text_columns import (
     read_curve,
     read_levels,
@@ -34,6 +48,7 @@ from greenlot.models import validity
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import (
+    ALL_FIELDS,
     CURVES,
     LABELS,
     LIMITS,
@@ -57,6 +72,8 @@ class Products:
 
     Rows in `with_formulas` are more than their numbers, so the catalogue must not solve them.
     Those in `free_orders` have no fault but an order_cost of 0, which paid deliveries excuse.
+    Of the `errors`, those in `stopped` are no fault: these products have stopped selling.
+    `keys` are the headers that tell rows apart. A table of results has its `plans`.
     """
 
     catalogue: Catalogue
@@ -67,6 +84,14 @@ class Products:
     index: "pd.Index[Any] | None" = None
     with_formulas: Mapping[int, Item] = field(default_factory=dict)
     free_orders: Sequence[int] = ()
+    stopped: Mapping[int, str] = field(default_factory=dict)
+    keys: Sequence[str] = ()
+    shelf_life: Array | None = None
+    plans: pd.DataFrame | None = None
+
+    @property
+    def faults(self) -> list[str]:
+        return [fault for row, fault in sorted(self.errors.items()) if row not in self.stopped]
 
     @property
     def valid(self) -> Mask:
@@ -76,8 +101,9 @@ class Products:
 
     def label(self, name: str) -> str | None:
         """The currency or time unit, if the table has a column of it with one value."""
+        counts = self.valid if self.valid.any() else ~self.valid
         for header, cells in self.others:
-            if find_field(header) == name and len(texts := set(as_text(cells)[self.valid])) == 1:
+            if find_field(header) == name and len(texts := set(as_text(cells)[counts])) == 1:
                 return texts.pop().strip() or None
         return None
 
@@ -91,10 +117,19 @@ class Products:
             return np.broadcast_to(np.nan, len(self.catalogue))
         return lenient_numbers(cells)
 
+    def unused_columns(self, read: Sequence[str] = ()) -> list[str]:
+        """The headers of those that are only passed through, and are not among those `read`."""
+        known = set(map(fold, (*LABELS, *FIT_COLUMNS, *read)))
+        return [
+            header
+            for header, cells in self.others
+            if fold(header) not in known
+            and not (is_shelf_life(header) and self.shelf_life is not None)
+            and not (fold(header) == OBJECTIVE and states_objectives(cells))
+        ]
+
     def unused_columns_note(self, read: Sequence[str] = ()) -> list[str]:
-        unread = (header for header, _ in self.others if fold(header) not in map(fold, read))
-        known = (*LABELS, *FACTS, FIT_STATUS, FIT_MESSAGE)
-        headers = [quoted(h) for h in unread if (find_field(h) or h) not in known]
+        headers = [quoted(header) for header in self.unused_columns(read)]
         return (
             [f"These columns are no fields, so did not count: {listed(headers)}."]
             if headers
@@ -147,6 +182,9 @@ def read_products(
 
 def products_in(table: Table, options: TableOptions, base: Item | None) -> Products:
     required = REQUIRED if base is None else ()
+    if (plans := take_out_plans(table)) is not None:
+        _require_fields_of_plans(table, required)
+        options = replace(options, no_totals=True, keep=[*options.keep, *_passed_through(table)])
     parameters = parameter_columns(table, base, options)
     kept = [*options.keep, *(table.headers[index] for index in parameters.values())]
     layout = lay_out(table, replace(options, keep=kept), required)
@@ -154,6 +192,12 @@ def products_in(table: Table, options: TableOptions, base: Item | None) -> Produ
     defaults = numbers_of(base) if base else ItemNumbers.of({})
     values = read_values(table, layout, options, errors, notes, required, defaults)
     values |= {n: read_curve(table, layout, n, defaults.get(n), errors) for n in CURVES}
+    shelf_life = read_shelf_life(table, layout, replace(options, keep=kept), errors)
+    if shelf_life is not None:
+        values["max_stockout_time"] = np.minimum(values["max_stockout_time"], shelf_life)
+    if plans is not None and "delivery_cycle" in plans:  # which an order_cost of 0 needs
+        values["min_cycle"] = np.fmax(values["min_cycle"], lenient_numbers(plans["delivery_cycle"]))
+    objectives = read_objectives(table, base, options, errors)
     levels = read_levels(table, layout, base.green_levels if base else (0.0,), errors)
     lists = read_lists(
         table, layout, rule_lists(base) if base else RuleLists(), values["unit_cost"], errors
@@ -161,10 +205,10 @@ def products_in(table: Table, options: TableOptions, base: Item | None) -> Produ
     refuse_bent_lines(table, layout, values["price_curvature"], errors)
     catalogue = Catalogue(ItemNumbers.of(values), *levels, *lists)
     free_orders = []
-    for rule in () if base and has_formulas(base) else _rules(catalogue):
+    for rule in () if len(objectives) == len(table) else _rules(catalogue):
         broken = np.broadcast_to(rule.broken, len(table)) if np.any(rule.broken) else ()
         for position in np.flatnonzero(broken).tolist():
-            if position not in errors:
+            if position not in errors and position not in objectives:
                 message = rule.explain(ItemNumbers.of({n: c[position] for n, c in values.items()}))
                 errors[position] = (
                     f"{table.place(position, layout.fields.get(rule.field))}: {message}"
@@ -172,15 +216,47 @@ def products_in(table: Table, options: TableOptions, base: Item | None) -> Produ
                 if rule.field == "order_cost" and values["order_cost"][position] == 0:
                     free_orders.append(position)
     give_fit_reasons(table, errors)
+    stopped = stopped_rows(table)
+    for position, message in stopped.items():
+        errors[position] = f"{table.place(position)}: {message} To plan it, clear its {FIT_STATUS}."
     if "name" in layout.fields:
         names = as_text(table.columns[layout.fields["name"]])
     else:
         names = pd.Series("", index=range(len(table)), dtype="str")
     others = [(table.headers[index], as_stored(table.columns[index])) for index in layout.others]
     stated = {}
-    if base and has_formulas(base):
-        stated = rows_with_formulas(base, table, catalogue, names, parameters, options, errors)
-    return Products(catalogue, names, others, errors, notes, None, stated, free_orders)
+    if objectives:
+        stated = rows_with_formulas(
+            base, objectives, table, catalogue, names, parameters, options, errors
+        )
+    return Products(
+        catalogue,
+        names,
+        others,
+        errors,
+        notes,
+        with_formulas=stated,
+        free_orders=[position for position in free_orders if position not in stopped],
+        stopped=stopped,
+        keys=key_headers(table, layout),
+        shelf_life=shelf_life,
+        plans=plans,
+    )
+
+
+def _require_fields_of_plans(table: Table, required: Sequence[str]) -> None:
+    if not set(required) <= set(table.headers):
+        raise InputError(
+            f"{table.source}: these plans lack their products' fields, as those of an earlier "
+            f"release do, or with formulas, or of over {MAX_CARRIED_ROWS:,} rows. Give the product "
+            "table, or plan it again."
+        )
+
+
+def _passed_through(table: Table) -> list[str]:
+    """In a table of plans, each field has its proper name. Any look-alike was settled before."""
+    own = (*ALL_FIELDS, OBJECTIVE)
+    return [header for header in table.headers if header not in own and not is_shelf_life(header)]
 
 
 def _rules(catalogue: Catalogue) -> Iterator[validity.Rule]:
@@ -189,6 +265,14 @@ def _rules(catalogue: Catalogue) -> Iterator[validity.Rule]:
     rules = validity.optimum_rules(catalogue.compact_numbers, catalogue.extent, lowest, highest)
     # That on order_cost comes last, so a row that fails it has passed all the others.
     yield from sorted(rules, key=lambda rule: rule.field == "order_cost")
+
+
+def _was_fitted(table: Table, position: int) -> bool:
+    """A code that has sales is a product, whatever its numbers add up to."""
+    if FIT_STATUS not in table.headers:
+        return False
+    cell = table.columns[table.headers.index(FIT_STATUS)].iloc[position : position + 1]
+    return bool(as_text(cell).iloc[0].strip())
 
 
 def read_values(
@@ -210,6 +294,8 @@ def read_values(
     columns = read_numbers(table, list(given.values()), options.decimal)
     notes += currency_notes(columns)
     for position in summary_rows(table, [] if options.no_totals else [n.values for n in columns]):
+        if _was_fitted(table, position):
+            continue
         errors[position] = (
             f"{table.place(position)}: this is a totals row or an average. Delete it, or if it "
             "is a product, add --no-totals."

@@ -122,6 +122,8 @@ def _cost_table(source: TableSource, by: Sequence[str], options: TableOptions) -
     for index in keys.values():
         refuse_rounded(table, index, CellLabels.of(table.columns[index]))
     kept = [*options.keep, *(table.headers[index] for index in keys.values())]
+    if FIT_STATUS not in table.headers:  # only rows with sales are used, and those are products
+        options = dataclasses.replace(options, no_totals=True)
     layout = lay_out(table, dataclasses.replace(options, keep=kept), required=())
     notes, errors = [*table.notes, *layout.notes], table.faults_by_position()
     values = read_values(table, layout, options, errors, notes, required=())

@@ -1,5 +1,6 @@
 """The lines of a sales file, with each column in the role that the user gave it."""
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from greenlot.arrays import Array, Indices, Mask
 from greenlot.errors import InputError
-from greenlot.files.cells.columns import column_named, wanted_names
+from greenlot.files.cells.columns import column_named
 from greenlot.files.cells.dates import read_dates, spelled_day
 from greenlot.files.cells.labels import CellLabels
 from greenlot.files.cells.matching import having, having_some
@@ -20,19 +21,20 @@ from greenlot.files.cells.numbers import (
     unreadable_message,
     without_units,
 )
-from greenlot.files.sales import blanks, codes, non_sales
+from greenlot.files.sales import blanks, codes, date_range, non_sales
 from greenlot.files.sales.hints import codes_note, transactions_note
 from greenlot.files.sales.ledger import Ledger
-from greenlot.files.sales.roles import Roles, Variable
-from greenlot.files.tables.reading import TableSource, read_table
+from greenlot.files.sales.roles import A_LINE, Roles, Variable
+from greenlot.files.sales.several_files import SalesSource, read_files, repeated_days
 from greenlot.files.tables.summary_rows import names_a_summary, summary_rows
-from greenlot.files.tables.table import Table, TableOptions
+from greenlot.files.tables.table import Table, TableOptions, is_blank
 from greenlot.models.fields import LARGEST_VALUE
 from greenlot.text import counted, quoted
 
 _MOST_STORE_DAYS = 20_000_000  # beyond which all stores share one calendar
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _UNNAMED = {"", "#n/a"}  # among categories, None and NA are names like any other
+_ERROR_VALUE = re.compile(r"#[^\s#]+[!?]|#(?:nv|n/[bd]|fmt)|#{3,}|err:\d+")  # in any language
 
 
 class Trade(NamedTuple):
@@ -67,11 +69,13 @@ class SalesLines:
     hint: str | None  # that these look like till lines
 
 
-def read_sales(source: TableSource, roles: Roles, options: TableOptions) -> SalesLines:
-    table = read_table(source, options, wanted_names([*roles.used, *roles.where, *roles.where_not]))
-    if table.faults:
-        number, fault = min(table.faults.items())
-        raise InputError(f"{table.source}, row {number}: {fault}")
+def read_sales(source: SalesSource, roles: Roles, options: TableOptions) -> SalesLines:
+    names = [name for name in (*roles.used, *roles.where, *roles.where_not) if name != A_LINE]
+    table = read_files(source, names, options)
+    if roles.quantity == A_LINE:
+        amounts = table.columns[column_named(table, roles.money)]
+        table.headers.append(A_LINE)
+        table.columns.append(pd.Series(np.where(is_blank(amounts), np.nan, 1.0)))
     return _Reader(table, roles, options).lines()
 
 
@@ -93,7 +97,8 @@ class _Reader:
         self.numbers = dict(zip(numeric, read, strict=True))
         self.numbers[roles.quantity] = self.numbers[roles.quantity].as_counts()
         self.notes += currency_notes(read)
-        measured = [] if options.no_totals else [self.numbers[n].values for n in roles.measured]
+        summed = [] if options.no_totals else [name for name in roles.measured if name != A_LINE]
+        measured = [self.numbers[name].values for name in summed]
         self.is_summary = np.zeros(len(table), dtype=bool)
         self.is_summary[summary_rows(table, measured, till=roles.is_summed)] = True
         self.is_line = ~self.is_summary & np.isfinite(self.numbers[roles.quantity].values)
@@ -103,13 +108,16 @@ class _Reader:
         days, are_numbers, undated = self._days()
         filters = self._filters(days)
         ledger.leave_out(self.is_summary, "totals or averages")
+        ledger.leave_out(self._error_cells(undated), "lines with an error value, such as #DIV/0!,")
         self._refuse_undated(undated)
         if days is not None and not are_numbers:
             days = self._without_strays(days)
+        unwanted = self._leave_out_days(days, are_numbers)
         columns = [
             self._variable(name) for name in (*roles.measured, *roles.controls, *roles.instruments)
         ]
         keys = [self._labels(name, days) for name in roles.by]
+        ledger.leave_out(_error_labels(keys, len(table)), "lines with an error value as a key")
         needed = [column.values for column in (columns[:2] if roles.is_summed else columns)]
         gaps = [np.isnan(values) for values in (*needed, *([] if days is None else [days]))]
         gaps += [labels.among(_UNNAMED) for labels in keys]
@@ -126,7 +134,9 @@ class _Reader:
             owner[rows] = product
             rows = self._sales_among(owner, days, price, quantity)
             product = owner[rows]
-            trade, variables = self._trade(days, filters, variables, keys, first)
+            trade, variables = self._trade(
+                np.where(unwanted, np.nan, days), filters, variables, keys, first
+            )
         else:
             hint = transactions_note(
                 table, rows, product, quantity[rows], self.index.get(roles.date or "")
@@ -182,6 +192,27 @@ class _Reader:
         is_blank = np.isnan(days) & ~dates.unreadable & self.is_line
         days = blanks.continued_days(table, index, days, is_blank, self.notes)
         return np.where(self.is_summary, np.nan, days), dates.are_numbers, dates.unreadable
+
+    def _error_cells(self, undated: Mask) -> Mask:
+        doubtful = {name: numbers.unreadable for name, numbers in self.numbers.items()}
+        if self.roles.date:
+            doubtful[self.roles.date] = undated
+        found = np.zeros(len(self.table), dtype=bool)
+        for name, rows in doubtful.items():
+            if rows.any():
+                labels = CellLabels.of(self.table.columns[self.index[name]][rows])
+                found[rows] |= _error_labels([labels], int(rows.sum()))
+        return found
+
+    def _leave_out_days(self, days: Array | None, are_numbers: bool) -> Mask:
+        """The lines that count as if the files never had them."""
+        if days is None:
+            return np.zeros(len(self.table), dtype=bool)
+        roles, repeated = self.roles, repeated_days(self.table, days)
+        outside = date_range.outside(days, are_numbers, roles.since, roles.until, roles.date_order)
+        self.ledger.leave_out(outside, "dates outside --since and --until", is_asked=True)
+        self.ledger.leave_out(repeated, "days that an earlier file has too")
+        return outside | repeated
 
     def _refuse_undated(self, unreadable: Mask) -> None:
         # A footer has no quantity, and goes with the rows that miss a value.
@@ -312,6 +343,14 @@ class _Reader:
             stores[first],
         )
         return trade, [variable._replace(by_day=by_day(variable.values)) for variable in variables]
+
+
+def _error_labels(columns: list[CellLabels], count: int) -> Mask:
+    found = np.zeros(count, dtype=bool)
+    for labels in columns:
+        if errors := set(filter(_ERROR_VALUE.fullmatch, labels.keys)):
+            found |= labels.among(errors)
+    return found
 
 
 def _mostly_numbers(numbers: Numbers, chosen: Mask) -> bool:

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from greenlot.arrays import Array
 from greenlot.files.cells.clock import Clock
+from greenlot.files.sales.date_range import GivenDate
 
+A_LINE = "(one unit a line)"  # the quantity column that --count-lines adds
 _A_STORE = (
     r"(?i)store|shop|branch|site|location|outlet|region|market|stall|filiale|magasin|tienda|negozio"
 )
@@ -30,6 +32,8 @@ class Roles:
     where_not: Mapping[str, Any] = field(default_factory=dict)
     date: str | None = None
     date_order: str | None = None
+    since: GivenDate | None = None
+    until: GivenDate | None = None
     clock: Clock = field(default_factory=Clock)
     is_summed: bool = False  # lines are to be added up, so returns are allowed
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
+from greenlot.models.fields import ALL_FIELDS
 from greenlot.models.plan import DECISIONS, PLAN_FIELDS
 from greenlot.text import quoted, suggestion
 
@@ -68,6 +69,9 @@ def _plans(frame: pd.DataFrame) -> pd.DataFrame:
     inputs, results = names[: names.index("status")], names[names.index("status") :]
     idle = {*_DETAILS, *(name for name in inputs if _is_constant(frame[name]))}
     idle |= {name for name in frame.attrs.get("fixed", ()) if frame[name].nunique() <= 1}
+    idle |= {
+        name for name in results if name.removeprefix("input_") in ALL_FIELDS
+    }  # the item's own
     solved = frame[frame["cycle_time"].notna()]
     if (solved["green_level"] == 0).all():
         idle.add("green_level")

@@ -84,12 +84,16 @@ class Table:
     faults: dict[int, str] = field(default_factory=dict)  # by row number
     notes: list[str] = field(default_factory=list)
     point_is_default: bool = True  # whether 1.250 may be read as 1.25 with no other evidence
+    files: Sequence[str] = ()  # if several were joined
+    file_of: Indices | None = None  # each row's
 
     def __len__(self) -> int:
         return len(self.row_numbers)
 
     def place(self, position: int, column: int | None = None) -> str:
         row = f"row {self.row_numbers[position]}"
+        if self.file_of is not None:
+            row += f" of {self.files[self.file_of[position]]}"
         return row if column is None else f"{row}, column {quoted(self.headers[column].strip())}"
 
     def faults_by_position(self) -> dict[int, str]:
@@ -99,7 +103,10 @@ class Table:
 
     def take(self, positions: Indices) -> "Table":
         columns = [column.iloc[positions].reset_index(drop=True) for column in self.columns]
-        return replace(self, columns=columns, row_numbers=self.row_numbers[positions])
+        file_of = None if self.file_of is None else self.file_of[positions]
+        return replace(
+            self, columns=columns, row_numbers=self.row_numbers[positions], file_of=file_of
+        )
 
 
 def check_size(source: str, rows: int, columns: int) -> None:

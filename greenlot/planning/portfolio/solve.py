@@ -29,8 +29,10 @@ from greenlot.notebook import fields_of, view
 from greenlot.planning.portfolio import methods
 from greenlot.planning.portfolio.comparisons import Comparisons, compared
 from greenlot.planning.portfolio.effort import ALLOWANCE, Effort
+from greenlot.planning.portfolio.kept_prices import with_small_changes_dropped
 from greenlot.planning.portfolio.plan_table import plan_table, supplier_rows
 from greenlot.planning.portfolio.problem import Problem
+from greenlot.planning.price_gains import checked_min_gain
 from greenlot.planning.result_rows import item_names
 from greenlot.planning.solve import positive
 from greenlot.text import counted, listed
@@ -109,6 +111,7 @@ def solve_portfolio(
     options: Mapping[str, Any] | None = None,
     gap: float = 1e-6,
     table_options: TableOptions | None = None,
+    min_gain: float | None = None,
 ) -> PortfolioResult:
     """Choose which items to stock, and each one's plan, under shared limits per unit time.
 
@@ -116,6 +119,7 @@ def solve_portfolio(
     scales to large catalogues. With `extend` or `solver`, one Pyomo model holds all the items.
     `suppliers` is a table of `supplier` and `delivery_cost`, whose deliveries the products that
     name them share. Of the rows with one value in the column `one_of`, at most one is stocked.
+    A row keeps its `current_price` where a change would gain less than `min_gain` per unit time.
     `time_limit` is in seconds for the whole call.
 
     >>> import greenlot as gl
@@ -130,6 +134,24 @@ def solve_portfolio(
     seconds = None if time_limit is None else positive("time_limit", time_limit)
     started, effort = time.perf_counter(), Effort.within(gap, seconds)
     products = read_products(items, table_options)
+    if min_gain is not None:
+
+        def solve(held: Products, seconds: float | None) -> PortfolioResult:
+            return solve_portfolio(
+                held, max_spend=max_spend, max_average_stock=max_average_stock,
+                max_emissions=max_emissions, suppliers=suppliers, one_of=one_of, extend=extend,
+                solver=solver, formulation=formulation, time_limit=seconds, options=options,
+                gap=gap, table_options=table_options,
+            )  # fmt: skip
+
+        if extend is not None:
+            raise UnsupportedError("min_gain cannot price an extension's terms. Leave one out.")
+        result, kept = with_small_changes_dropped(
+            solve, products, checked_min_gain(products, min_gain), seconds
+        )
+        note = f"min_gain keeps {counted(kept, 'price')}. The status and bound are for those held."
+        said = (*result.notes, note) if kept else result.notes
+        return replace(result, notes=said, seconds=time.perf_counter() - started)
     for item in products.with_formulas.values():
         refuse_formulas(item, "portfolio", "Solve it alone, or with batch.")
     known, notes = None, [*products.notes]
@@ -171,8 +193,8 @@ def solve_portfolio(
         if unsettled.size > _MOST_NAMED:
             named.append(f"{unsettled.size - _MOST_NAMED:,} more")
         notes.append(f"Left out, since no plan was found or ruled out: {listed(named)}.")
-    if products.errors:
-        notes.append(f"The portfolio leaves out {counted(len(products.errors), 'invalid row')}.")
+    if products.faults:
+        notes.append(f"The portfolio leaves out {counted(len(products.faults), 'invalid row')}.")
     selection = solved.selection
     return PortfolioResult(
         status=solved.status,

@@ -66,7 +66,8 @@ def demand(fit: DemandFit) -> Figure:
     >>> gl.plots.demand(fit).get_suptitle()
     'Sales against price'
     """
-    sales, expected, _ = evidence_of(fit)
+    evidence = evidence_of(fit)
+    sales, expected = evidence.history, evidence.expected
     level = 0.0 if sales.green is None else float(sales.green.mean())
     top = fit.market_potential + fit.green_sensitivity * level
     kind = demand_curves.NAMES.index(fit.demand_curve)
@@ -79,7 +80,10 @@ def demand(fit: DemandFit) -> Figure:
         "sales against price", "", "price", f"quantity per {fit.time_unit or 'period'}"
     )
     shown = slice(None, None, fit.rows // _MOST_POINTS + 1)
-    points = sales.price[shown], (curve(sales.price) + sales.quantity - expected)[shown]
+    points = (
+        sales.price[shown],
+        (curve(sales.price) / evidence.level + sales.quantity - expected)[shown],
+    )
     axes.plot(
         *points,
         "o",
@@ -88,6 +92,7 @@ def demand(fit: DemandFit) -> Figure:
         markersize=4,
         label="sales, adjusted" if adjusted else "sales",
     )
-    axes.plot(prices, curve(prices), color=VERMILION, linewidth=2, label="fitted curve")
+    label = "fitted curve, at the recent level" if evidence.recent else "fitted curve"
+    axes.plot(prices, curve(prices), color=VERMILION, linewidth=2, label=label)
     legend_below(figure)
     return figure

@@ -1,0 +1,1 @@
+"""From plans to the sheet that a buyer reads."""

@@ -1,0 +1,245 @@
+"""What a buyer should know of each row before sending it, with the money that is at stake."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from greenlot.arrays import Array
+from greenlot.files.products.fit_columns import (
+    FIT_STATUS,
+    FIT_WARNINGS,
+    NO_CURVE,
+    POOLED,
+    PRICE_KEPT,
+    STOPPED,
+    FitWarning,
+)
+from greenlot.files.products.reading import Products
+from greenlot.files.tables.table import as_text
+from greenlot.models.closed_forms import demand_at
+from greenlot.models.item_numbers import ItemNumbers
+from greenlot.planning import beyond_sales
+from greenlot.planning.cautions import discard_notes
+from greenlot.planning.orders.identity import texts_under
+from greenlot.planning.result_rows import NOT_STOCKED
+from greenlot.text import counted_time, rounded
+
+FAR_FROM_RECENT, UNCERTAIN_GAIN = "far_from_recent", "uncertain_gain"
+_FAR = 1.5  # times recent sales, or that share of them
+_CLEAR_ERRORS = 2.0
+_STEEPEST = 5.0  # the elasticity, beyond which a change of price explains nothing
+_FEW_SALES = 16  # independent ones, with which chance doubles or halves a total once in 20
+_MUCH_LOST = 0.1  # of demand
+_SETTLED = ("optimal", "simulated")
+
+# Whether each of the fit's warnings puts the order in doubt, and how a buyer would say it.
+_FIT_WARNINGS = {
+    FitWarning.MISFIT: (True, "The curve is far from what sold."),
+    FitWarning.LOOSE_FIT: (False, "The curve is somewhat off at this price."),
+    FitWarning.BETTER_FORM: (False, "The form {form} fits better."),
+    FitWarning.UNTESTED_PRICE: (False, "It has not sold near this price."),
+    FitWarning.OUTLYING_PRICE: (False, "One odd price stretches the range allowed."),
+    FitWarning.BULK_SALE: (False, "Bulk sales were left out."),
+    FitWarning.LEVEL_MOVED: (True, "Its level of sales has moved (see --recent)."),
+    FitWarning.NOT_SELLING: (True, "No sale since {last_sold}: is it out of stock?"),
+    FitWarning.WEAK_INSTRUMENTS: (False, "Weak instruments make its price response doubtful."),
+    FitWarning.UNSEEN_GREENNESS: (False, "It offers greenness levels that it has not sold at."),
+}
+_ORIGINS = {
+    POOLED: "Its price response leans on similar products.",
+    PRICE_KEPT: "The sales show no price response, so the price is kept.",
+}
+
+
+class Concern(NamedTuple):
+    """`stake` is money per unit time. One that `needs_attention` puts the order in doubt."""
+
+    kind: str
+    text: str
+    stake: float
+    needs_attention: bool = False
+
+
+Found = Iterator[tuple[int, Concern]]
+
+
+def concerns_of(
+    products: Products, plans: pd.DataFrame, rows: pd.DataFrame
+) -> dict[int, list[Concern]]:
+    """By row of the sheet's `rows`: the doubts first, and each part by the money at stake."""
+    checks, found = _Checks(products, plans, rows), defaultdict(list)
+    for check in (
+        checks.far_from_recent,
+        checks.few_sales,
+        checks.fit_warnings,
+        checks.gains,
+        checks.messages,
+        checks.running_out,
+        checks.discards,
+    ):
+        for row, concern in check():
+            found[row].append(concern)
+    for own in found.values():
+        own.sort(key=lambda concern: (not concern.needs_attention, -concern.stake))
+    return dict(found)
+
+
+class _Checks:
+    def __init__(self, products: Products, plans: pd.DataFrame, rows: pd.DataFrame) -> None:
+        self.products, self.plans, self.rows = products, plans, rows
+        self.is_ordered = rows["units"].notna().to_numpy()
+        self.price, self.demand = _numbers(plans, "price"), _numbers(plans, "demand_rate")
+        self.recent = _numbers(rows, "recent_sales")
+        self.gain = np.nan_to_num(np.abs(_numbers(rows, "gain")))
+        self.revenue = np.nan_to_num(
+            np.fmax(*(_numbers(rows, f"{n}_revenue") for n in ("planned", "recent")))
+        )
+        self.fit_status = texts_under(products, FIT_STATUS).to_numpy()
+        self.time_unit = texts_under(products, "time_unit").tolist()
+        error = products.numbers_under("recent_error")
+        with np.errstate(all="ignore"):
+            self.lumps = np.fmax(self.recent, error) / error**2  # times a rate: independent sales
+
+    def far_from_recent(self) -> Found:
+        """Recent sales are moved to the planned price, and held against the plan."""
+        current = self.products.numbers_under("current_demand")
+        current = np.where(np.isnan(current), self.recent, current)
+        with np.errstate(all="ignore"):
+            lift = self._lift(current)
+            explained = current * lift
+            # What the plan implies for the recent periods. A count's root has an error of a half.
+            implied = self.demand / lift * np.nan_to_num(self.recent / current, nan=1.0)
+            errors = 2 * np.abs(np.sqrt(implied) - np.sqrt(self.recent)) * np.sqrt(self.lumps)
+        is_far = (self.demand > _FAR * explained) | (_FAR * self.demand < explained)
+        may_be_chance = errors < _CLEAR_ERRORS
+        for row in np.flatnonzero(self.is_ordered & is_far & ~may_be_chance).tolist():
+            seen = f"recent sales suggest {rounded(explained[row], 2)} at this price"
+            if math.isclose(explained[row], self.recent[row], rel_tol=0.05):
+                seen = f"{rounded(self.recent[row], 2)} sold lately"
+            planned = f"{rounded(self.demand[row], 2)} per {self._period(row)}"
+            text = f"The plan expects {planned}, where {seen}."
+            stake = abs(self.demand[row] - explained[row]) * np.nan_to_num(self.price[row])
+            yield row, Concern(FAR_FROM_RECENT, text, stake, True)
+
+    def _lift(self, current_demand: Array) -> Array:
+        """The factor by which the change of price explains a change in demand."""
+        current_price, level = (
+            _numbers(self.rows, "current_price"),
+            _numbers(self.plans, "green_level"),
+        )
+        modelled = np.maximum(demand_at(self.products.catalogue.numbers, current_price, level), 0.0)
+        has_formula = np.isin(np.arange(len(modelled)), list(self.products.with_formulas))
+        lift = self.demand / np.where(has_formula, current_demand, modelled)  # its curve may differ
+        steepest = np.nan_to_num(current_price / self.price, nan=1.0) ** _STEEPEST
+        return np.asarray(
+            np.clip(np.nan_to_num(lift, nan=1.0), np.minimum(steepest, 1), np.maximum(steepest, 1))
+        )
+
+    def few_sales(self) -> Found:
+        for row in np.flatnonzero(
+            self.is_ordered & (self.recent * self.lumps < _FEW_SALES)
+        ).tolist():
+            text = "Recent sales are too few or too uneven to check the plan."
+            yield row, Concern("few_sales", text, self.revenue[row], True)
+
+    def fit_warnings(self) -> Found:
+        kinds, forms, last_sold = (
+            texts_under(self.products, name).to_numpy()
+            for name in (FIT_WARNINGS, "better_form", "last_sold")
+        )
+        for row in np.flatnonzero(self.is_ordered & (kinds != "")).tolist():
+            own = kinds[row].split()
+            for kind in own:
+                is_doubt, text = _FIT_WARNINGS.get(kind, (False, ""))
+                if kind == FitWarning.MISFIT and forms[row]:
+                    text += " Fit it with --form {form}."
+                elif kind == FitWarning.BETTER_FORM and FitWarning.MISFIT in own:
+                    text = ""
+                text = text.format(form=forms[row] or "auto", last_sold=last_sold[row] or "a while")
+                yield (
+                    row,
+                    Concern(
+                        kind, text, self.revenue[row] if is_doubt else self.gain[row], is_doubt
+                    ),
+                )
+
+    def gains(self) -> Found:
+        """A parabola's own slope may be 0 while its curvature makes sales fall."""
+        may_be_flat = self.products.numbers_under("slope_from") <= 0
+        may_be_flat &= (texts_under(self.products, "form") != "quadratic").to_numpy()
+        for row in np.flatnonzero(may_be_flat & (self.gain > 0)).tolist():
+            text = "The gain is uncertain: sales may not respond to the price at all."
+            yield row, Concern(UNCERTAIN_GAIN, text, self.gain[row])
+        for status, text in _ORIGINS.items():
+            for row in np.flatnonzero(self.is_ordered & (self.fit_status == status)).tolist():
+                yield row, Concern(status, text, self.gain[row])
+
+    def messages(self) -> Found:
+        """The plans' own, whose last sentences say where they go beyond the sales."""
+        every_row = np.arange(len(self.plans))
+        beyond = beyond_sales.row_cautions(self.products, every_row, self.price, self.demand)
+        statuses = as_text(self.plans["status"]).tolist()
+        for row, message in enumerate(as_text(self.plans["message"])):
+            for kind, text in reversed(beyond.get(row, [])):
+                message = message.removesuffix(text).strip()
+                is_doubt = kind == beyond_sales.RECORD_SALES
+                yield (
+                    row,
+                    Concern(
+                        kind, text, self.revenue[row] if is_doubt else self.gain[row], is_doubt
+                    ),
+                )
+            if message:
+                yield row, self._status_concern(row, statuses[row], message)
+
+    def _status_concern(self, row: int, status: str, message: str) -> Concern:
+        if self.fit_status[row] == STOPPED:
+            return Concern(STOPPED, message, self.revenue[row])
+        if self.fit_status[row] == NO_CURVE and not self.is_ordered[row]:
+            text = "The sales give no demand curve. Fit with --keep-price to plan it all the same."
+            if not self.recent[row] > 0:
+                text = "It has no recent sales, and no demand curve."
+            return Concern(NO_CURVE, text, self.revenue[row], bool(self.recent[row] > 0))
+        if status in _SETTLED:
+            return Concern("remark", message, 0.0)
+        return Concern(status, message, self.revenue[row], status != NOT_STOCKED)
+
+    def running_out(self) -> Found:
+        cycle, stockout = _numbers(self.plans, "cycle_time"), _numbers(self.plans, "stockout_time")
+        lost = np.nan_to_num(self.demand - _numbers(self.rows, "planned_sales"))
+        for row in np.flatnonzero(stockout < cycle * (1 - 0.005)).tolist():
+            digits = 2 if rounded(stockout[row], 2) != rounded(cycle[row], 2) else 3
+            whole = counted_time(cycle[row], self.time_unit[row])
+            text = f"Runs out after {rounded(stockout[row], digits)} of {whole}."
+            is_much = bool(lost[row] > _MUCH_LOST * self.demand[row])
+            yield (
+                row,
+                Concern("runs_out", text, lost[row] * np.nan_to_num(self.price[row]), is_much),
+            )
+        if "order_up_to" in self.plans:  # a simulation, in which it runs out by chance
+            fill_rate = _numbers(self.plans, "fill_rate")
+            for row in np.flatnonzero(fill_rate < 1 - _MUCH_LOST).tolist():
+                text = f"Runs out: {1 - fill_rate[row]:.0%} of demand finds no stock."
+                is_much = bool(lost[row] > _MUCH_LOST * self.demand[row])
+                yield row, Concern("runs_out", text, lost[row] * self.price[row], is_much)
+
+    def discards(self) -> Found:
+        surplus, cycle = _numbers(self.plans, "surplus"), _numbers(self.plans, "cycle_time")
+        order, life = _numbers(self.plans, "order_quantity"), self.products.shelf_life
+        columns = [np.broadcast_to(c, len(order)) for c in self.products.catalogue.numbers]
+        could_keep = True if life is None else life > cycle
+        for row in np.flatnonzero((surplus > 0) & could_keep).tolist():
+            own = ItemNumbers(*(float(column[row]) for column in columns))
+            for text in discard_notes(own, cycle[row], surplus[row], order[row]):
+                yield row, Concern("discards", text, surplus[row] * own.unit_cost / cycle[row])
+
+    def _period(self, row: int) -> str:
+        return str(self.time_unit[row].lower().removesuffix("s") or "period")
+
+
+def _numbers(table: pd.DataFrame, name: str) -> Array:
+    return table[name].to_numpy(dtype=float) if name in table else np.full(len(table), np.nan)
