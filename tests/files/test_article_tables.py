@@ -33,6 +33,7 @@ def test_a_study_shows_the_users_decisions_and_starts_from_the_base(cli):
 def test_a_grid_heads_its_columns_with_the_fields(berries, tmp_path):
     study = gl.sensitivity(berries, {"c": [2, 2.5], "A": [50, 70]}, grid=True)
     header, base, first, *_ = markdown(study, tmp_path)
+    assert len(markdown(study.assign(run=1), tmp_path)) == 6
     assert header[:3] == ["case", "unit cost", "order cost"]
     assert (base[:3], first[:3]) == (["base", "2.10", "60"], ["", "2.00", "50"])
 

@@ -94,12 +94,23 @@ def read_cases(item: Item, source: TableSource, options: TableOptions) -> Printe
             errors[row] = f"{table.place(row)}: {error}"
 
     frame = pd.concat([as_stored(column) for column in plain.columns], axis=1)
-    frame.columns = pd.Index([header.strip() or "column" for header in table.headers])
+    frame.columns = pd.Index(_distinct(table.headers))
     if isinstance(source, pd.DataFrame):
         frame.index = source.index
     unused = products.unused_columns_note([*passed, *_parameter_headers(item, table)])
     headers = {name: str(frame.columns[index]) for name, index in printed.items()}
     return PrintedTable(frame, headers, cases, errors, [*products.notes, *unused])
+
+
+def _distinct(headers: list[str]) -> list[str]:
+    """As `batch` marks a header that comes twice."""
+    labels: list[str] = []
+    for header in headers:
+        label = header.strip() or "column"
+        while label in labels:
+            label = f"input_{label}"
+        labels.append(label)
+    return labels
 
 
 def _printed_name(header: str) -> str | None:

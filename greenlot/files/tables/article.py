@@ -51,7 +51,7 @@ def with_base_row(study: pd.DataFrame) -> pd.DataFrame:
     base = pd.DataFrame([study.attrs["base"]]).reindex(columns=study.columns)
     is_one_way = "change" in study and "change_2" not in study.attrs["base"]
     varied = study[study["change"] != 0] if is_one_way else study
-    joined = pd.concat([base.astype(study.dtypes.to_dict()), varied], ignore_index=True)
+    joined = pd.concat([base.dropna(axis="columns"), varied], ignore_index=True)[study.columns]
     joined.attrs = {key: value for key, value in study.attrs.items() if key != "base"}
     return joined
 
@@ -67,8 +67,10 @@ def _is_constant(cells: pd.Series) -> bool:
 def _plans(frame: pd.DataFrame) -> pd.DataFrame:
     names = [str(name) for name in frame.columns]
     inputs, results = names[: names.index("status")], names[names.index("status") :]
+    fixed = frame.attrs.get("fixed", ())
     idle = {*_DETAILS, *(name for name in inputs if _is_constant(frame[name]))}
-    idle |= {name for name in frame.attrs.get("fixed", ()) if frame[name].nunique() <= 1}
+    idle |= {name for name in results if frame[name].dtype == bool and frame[name].all()}
+    idle |= {name for name in fixed if name in frame and frame[name].nunique() <= 1}
     idle |= {
         name for name in results if name.removeprefix("input_") in ALL_FIELDS
     }  # the item's own
@@ -83,7 +85,8 @@ def _plans(frame: pd.DataFrame) -> pd.DataFrame:
     own = [name for name in results if name not in (*_MAIN, *_LAST)]
     ordered = [*inputs, *DECISIONS, *own, "order_quantity", *(n for n in _LAST if n in results)]
     shown = shown[[name for name in ordered if name not in idle and not _is_empty(shown[name])]]
-    return _grid_by_field(shown) if "parameter_2" in shown else shown
+    is_grid = {"parameter", "value", "parameter_2", "value_2"} <= set(shown.columns)
+    return _grid_by_field(shown) if is_grid and "fixed" in frame.attrs else shown
 
 
 def _with_one_objective(frame: pd.DataFrame) -> pd.DataFrame:
@@ -116,9 +119,5 @@ def _verdicts(frame: pd.DataFrame) -> pd.DataFrame:
         for name in facts["printed"]
         if name != objective
     }
-    kept = [
-        place
-        for place, name in enumerate(frame.columns)
-        if name not in (*details, "message") and not _is_empty(frame.iloc[:, place])
-    ]
-    return frame.iloc[:, kept]
+    idle = {*details, "message", *(name for name in frame if _is_empty(frame[name]))}
+    return frame[[name for name in frame.columns if name not in idle]]

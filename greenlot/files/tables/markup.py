@@ -59,7 +59,7 @@ def _cell_text(column: str, value: Any, decimals: int | None) -> str:
     if column in _CHANGES:
         return _change(value, is_typed=column.startswith("change"))
     if column == "shortfall":
-        return f"{round(value, 6) + 0.0:.4%}"
+        return f"{value:.2%}" if abs(value) >= 0.01 else f"{round(value, 6) + 0.0:.4%}"
     if column.endswith("_elasticity"):
         return f"{round(value, 4) + 0.0:.4f}"
     if column in _SMALL:
@@ -121,7 +121,7 @@ def to_latex(frame: pd.DataFrame) -> str:
 def _latex_header(header: str, align: str) -> str:
     """A word to a line over numbers, which are narrower than their headers."""
     lines = [latex_text(word) for word in header.split()]
-    if align == "l" or not 2 <= len(lines) <= 3:
+    if align == "l" or not 2 <= len(lines) <= 4:
         return latex_text(header)
     stacked = r" \\ ".join(lines)
     return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stacked}\end{{tabular}}"

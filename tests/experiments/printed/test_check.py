@@ -184,7 +184,8 @@ def test_bad_rows_and_other_columns_are_named(cli, tmp_path, best):
 
 
 def test_its_output_can_be_checked_again(cli, tmp_path, best):
-    (tmp_path / "t.csv").write_text(f"printed_price,printed_Q\n{best.price:.3f},\n")
+    (tmp_path / "t.csv").write_text(f"printed_price,printed_Q,x,x\n{best.price:.3f},,1,2\n")
     assert cli("check", "berries", "t.csv", "--out", "once.csv").code == 0
     assert cli("check", "berries", "once.csv", "--out", "twice.csv").code == 0
+    assert list(pd.read_csv("once.csv"))[2:4] == ["x", "input_x"]
     assert (tmp_path / "once.csv").read_text() == (tmp_path / "twice.csv").read_text()
