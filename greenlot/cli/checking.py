@@ -78,7 +78,7 @@ def validate(
 
 def compare(
     out: o.OutFolder,
-    sources: Annotated[
+    table: Annotated[  # the name that it was released with
         o.Texts,
         Argument(
             metavar="[ITEM...|TABLE]",
@@ -121,14 +121,15 @@ def compare(
     from greenlot.files.disk import write_text
     from greenlot.reports import study_pages, terminal
 
+    sources = table or []
     if bool(sources) == (random is not None):
         raise InputError("give either items or a table, or --random N.")
     if random is not None and not 1 <= random <= MAX_INSTANCES:
         raise InputError(f"--random is {random}. Give 1 to {MAX_INSTANCES:,} items.")
-    table = sources[0] if sources and len(sources) == 1 else None
-    items = table or sources or random_items(random or 0, seed, families=family or FAMILIES)
+    only = sources[0] if len(sources) == 1 else None
+    items = only or sources or random_items(random or 0, seed, families=family or FAMILIES)
     base = None if item is None else o.item_from(item, None)
-    folder = Folder(out, formats, report, table)
+    folder = Folder(out, formats, report, only)
     with output_to_stderr(out == "-"), terminal.progress("Comparing") as progress:
         comparison = compare_solvers(
             items,
@@ -146,7 +147,7 @@ def compare(
             progress=progress,
         )
     terminal.warn(*comparison.notes)
-    terminal.faults(table or "", comparison.invalid, "left out")
+    terminal.faults(only or "", comparison.invalid, "left out")
     folder.main_table("runs", comparison.runs)
     if folder.page:
         study_pages.write_comparison_page(comparison, folder.page)
