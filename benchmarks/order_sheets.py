@@ -46,7 +46,7 @@ def measure(shops, settings):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shops", type=int, default=40)
+    parser.add_argument("--shops", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     rng, met = np.random.default_rng(arguments.seed), []

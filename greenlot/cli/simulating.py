@@ -133,6 +133,7 @@ def _simulate_table(
 ) -> Reply:
     from greenlot.files.products.reading import read_products
     from greenlot.files.tables.writing import write_table
+    from greenlot.planning.result_rows import item_names
     from greenlot.reports import simulation_text, terminal
     from greenlot.simulation.table import simulate_batch
 
@@ -149,7 +150,8 @@ def _simulate_table(
             terminal.say(*totals)
             if orders and not given["tune"]:
                 terminal.say("The levels have no safety stock. Add --tune for that.")
-    faults = list(table["message"][table["status"] == "invalid"])
+    named = zip(item_names(table), table["status"], table["message"], strict=True)
+    faults = [f"{name}: {message}" for name, status, message in named if status == "invalid"]
     terminal.faults(source, faults, "see the output")
     rows = json_rows(table) if as_json else []
     return Reply(2 if faults else max(map(exit_code, table["status"])), {"products": rows})

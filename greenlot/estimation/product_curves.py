@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from greenlot.arrays import Array, Indices
-from greenlot.errors import NoDemandCurveError
 from greenlot.estimation import noise, pooling, recent_sales
 from greenlot.estimation.demand_fit import DemandFit, fitted_coefficients, seen_in
 from greenlot.estimation.estimator import COEFFICIENTS, mean_sales
@@ -25,6 +24,8 @@ from greenlot.text import counted, number, plain
 _OWN_ENOUGH = 0.9  # a curve whose own estimate would weigh this much stays as it is
 _LEAST_ELASTICITY = 0.1
 _AT_THE_PRICE = 0.01
+_STEEPEST = 5.0
+_USUAL_ELASTICITY = 2.0  # the spread of a prior, towards whose 0 an unclear estimate is shrunk
 
 
 class Product:
@@ -46,6 +47,7 @@ class Product:
         self.allowed = np.nan, np.nan
         self.current_price = current_price(self.history) if self.history else np.nan
         self.recent, self.curve_notes = recent, list[str]()
+        self._guessed_elasticity = 0.0
         self.lately: dict[str, Any] = {}
         self.has_stopped = history is not None and recent_sales.has_stopped(history, recent)
         if history is not None and history.ending:
@@ -67,11 +69,18 @@ class Product:
     def row(self) -> dict[str, Any]:
         if not (self.cells and self.history):
             return self.lately
-        curve = mean_sales(
-            self.cells["demand_curve"], [self.cells.get(name, 0.0) for name in COEFFICIENTS]
+        evidence = recent_sales.yardstick(
+            self.history, self._curve(), self.current_price, self.recent
         )
-        evidence = recent_sales.yardstick(self.history, curve, self.current_price, self.recent)
         return self.cells | self.lately | evidence
+
+    def _curve(self) -> recent_sales.MeanSales:
+        """For holding against sales. That of a kept price is not flat, as its row's is."""
+        if elasticity := self._guessed_elasticity:
+            potential = self.cells["market_potential"] * self.current_price**elasticity
+            return mean_sales("constant_elasticity", [potential, elasticity, 0.0, 0.0])
+        values = [self.cells.get(name, 0.0) for name in COEFFICIENTS]
+        return mean_sales(self.cells["demand_curve"], values)
 
     def stop(self) -> None:
         """It keeps any curve, for a buyer who knows that it is coming back."""
@@ -129,11 +138,12 @@ class Product:
             "price_curvature": 0.0,
         }
         self.status, self.allowed = PRICE_KEPT, (price, price)
-        # A few recent periods at this price tell the level less well than all of them do.
-        lately = (
-            is_at[-recent_sales.recent_count(history, self.recent) :] if history.ending else is_at
+        # Recent periods had other prices too. An unclear elasticity still allows for those best.
+        estimate, error = pooling.own_estimate(history, None) if history.price.min() > 0 else (0, 0)
+        self._guessed_elasticity = min(
+            max(estimate, 0.0) / (1 + (error / _USUAL_ELASTICITY) ** 2), _STEEPEST
         )
-        self._take_level(there if lately.mean() >= 0.5 else history)
+        self._take_level(history)
         self.reasons = [
             f"The price stays at {plain(round(price, 6))}, with the mean sales of "
             f"{counted(len(there), 'period')}. Why there is no curve: {self.reasons[0]}"
@@ -141,12 +151,8 @@ class Product:
 
     def _take_level(self, history: History) -> None:
         """For a borrowed or flat curve, which its market_potential alone scales."""
-        values = [self.cells["market_potential"], self.cells["price_slope"], 0.0, 0.0]
-        curve = mean_sales(self.cells["demand_curve"], values)
-        try:
-            factor, self.curve_notes = recent_sales.level_of(history, curve, self.recent)
-        except NoDemandCurveError:  # its recent sales were all at other prices
-            factor, self.curve_notes = recent_sales.level_of(history, curve, None)
+        recent = None if self.has_stopped else self.recent
+        factor, self.curve_notes = recent_sales.level_of(history, self._curve(), recent)
         self.cells["market_potential"] *= factor
 
 

@@ -77,7 +77,8 @@ def fit_products(
         for product in products:
             if product.status == FITTED and product.fit:
                 product.notes += price_cautions(product.fit, np.nan)
-    if moved := sum(FitWarning.LEVEL_MOVED in product.warnings for product in products):
+    moves = {FitWarning.LEVEL_FELL, FitWarning.LEVEL_ROSE}
+    if moved := sum(not moves.isdisjoint(product.warnings) for product in products):
         fix = (
             "a shorter --recent"
             if choices.recent

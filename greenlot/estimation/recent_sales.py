@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import kl_div
 
 from greenlot.arrays import Array, Num
 from greenlot.errors import NoDemandCurveError
@@ -168,7 +169,7 @@ def _moved_notes(history: History, curve: MeanSales, factor: float, asked: int |
     weekdays, dispersion = _Noise.of(history, curve)
     each = factor * window.expected(curve) * weekdays[window.age.astype(np.intp) % 7]
     sold, expected = np.cumsum(window.sold[::-1]), np.cumsum(each[::-1])
-    errors = 2 * np.abs(sold**0.5 - expected**0.5) / dispersion**0.5  # a count's root has a half
+    errors = np.sqrt(2 * np.abs(kl_div(sold, expected)) / dispersion)  # Poisson's deviance, as a z
     ratios = np.r_[np.full(len(sold) - 1, _MOVED_LATELY), _MOVED]
     errors[(expected / ratios <= sold) & (sold <= expected * ratios)] = 0.0
     if errors.max() <= _CLEAR_ERRORS:
@@ -181,4 +182,5 @@ def _moved_notes(history: History, curve: MeanSales, factor: float, asked: int |
         f"The level has moved: in the last {counted(count, 'period')} it sold {means[0]} a "
         f"period, where the curve gives {means[1]}.{fix}"
     )
-    return [warning(FitWarning.LEVEL_MOVED, text)]
+    kind = FitWarning.LEVEL_FELL if sold[run] < expected[run] else FitWarning.LEVEL_ROSE
+    return [warning(kind, text)]

@@ -1,5 +1,6 @@
 """What a change of price gains over the current one, and keeping the price where that is little."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,11 @@ import pandas as pd
 
 from greenlot.arrays import Array, Indices, Mask
 from greenlot.errors import InputError
+from greenlot.files.cells.numbers import lenient_numbers
 from greenlot.files.products.reading import Products
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.fields import FieldName, finite_number
+from greenlot.models.fields import finite_number
+from greenlot.models.item import Item
 from greenlot.solvers.exact.search import find_optima
 from greenlot.text import number
 
@@ -17,7 +20,7 @@ from greenlot.text import number
 def price_gains(products: Products, plans: pd.DataFrame) -> Array:
     """Each plan's profit beyond the best at the current price, where that is proven.
 
-    Deliveries, caps or a tuning may have set the schedule. Then both prices get that schedule.
+    In a portfolio, deliveries and caps have set the schedule, so both prices get that one.
     """
     gains, price = np.full(len(plans), np.nan), plans["price"].to_numpy(dtype=float)
     current = products.numbers_under("current_price")
@@ -28,12 +31,16 @@ def price_gains(products: Products, plans: pd.DataFrame) -> Array:
         return gains
     own = products.catalogue.take(rows)
     planned = plans["profit_rate"].to_numpy(dtype=float)[rows]
-    if "stocked" in plans or "order_up_to" in plans:
-        cycle = plans["cycle_time"].to_numpy(dtype=float)[rows]
-        held: dict[FieldName, Array] = {"min_cycle": cycle, "max_cycle": cycle}
-        if "stockout_time" in plans:
-            held["max_stockout_time"] = plans["stockout_time"].to_numpy(dtype=float)[rows]
-        own = own.with_values(held)
+    is_simulated = "order_up_to" in plans
+    origin = products.plans if is_simulated else plans
+    if origin is not None and "stocked" in origin:
+        cycle, stockout = (
+            lenient_numbers(origin[name])[rows] for name in ("cycle_time", "stockout_time")
+        )
+        own = own.with_values(
+            {"min_cycle": cycle, "max_cycle": cycle, "max_stockout_time": stockout}
+        )
+    if is_simulated or "stocked" in plans:
         planned = _best_at(own, price[rows])
     gains[rows] = planned - _best_at(own, current[rows])
     gains[rows[np.abs(gains[rows]) < 1e-6 * np.abs(planned)]] = 0.0
@@ -41,18 +48,25 @@ def price_gains(products: Products, plans: pd.DataFrame) -> Array:
 
 
 def _best_at(catalogue: Catalogue, price: Array) -> Array:
-    lists = [one._replace(allowed_prices=(), price_endings=()) for one in catalogue.lists]
-    optima = find_optima(at_prices(replace(catalogue, lists=lists), price))
+    optima = find_optima(_at_prices(catalogue, price))
     earned = np.nan_to_num(optima.profit)
     earned[optima.open_rows()] = np.nan
     return earned
 
 
-def at_prices(catalogue: Catalogue, price: Array) -> Catalogue:
-    """A row whose price is NaN stays as it is."""
+def _at_prices(catalogue: Catalogue, price: Array) -> Catalogue:
+    """Whether or not they are among its price points. A row whose price is NaN stays as it is."""
     own, is_held = catalogue.numbers, np.isfinite(price)
+    if catalogue.list_codes is not None:
+        freed = [one._replace(allowed_prices=(), price_endings=()) for one in catalogue.lists]
+        codes = catalogue.list_codes + len(freed) * is_held
+        catalogue = replace(catalogue, lists=[*catalogue.lists, *freed], list_codes=codes)
     low, high = np.where(is_held, price, own.min_price), np.where(is_held, price, own.max_price)
     return catalogue.with_values({"min_price": low, "max_price": high})
+
+
+def item_at_price(item: Item, price: float) -> Item:
+    return item.replace(min_price=price, max_price=price, allowed_prices=None, price_endings=None)
 
 
 def with_prices_kept(products: Products, rows: Indices) -> Products:
@@ -60,22 +74,25 @@ def with_prices_kept(products: Products, rows: Indices) -> Products:
     price[rows] = products.numbers_under("current_price")[rows]
     stated = dict(products.with_formulas)
     for row in stated.keys() & set(rows.tolist()):
-        stated[row] = stated[row].replace(min_price=price[row], max_price=price[row])
-    return replace(products, catalogue=at_prices(products.catalogue, price), with_formulas=stated)
+        stated[row] = item_at_price(stated[row], price[row])
+    return replace(products, catalogue=_at_prices(products.catalogue, price), with_formulas=stated)
 
 
 def could_keep_price(products: Products, rows: Indices, price: Array) -> Mask:
-    """For plans at these prices: those that change a current price which the row's rules allow."""
+    """For plans at these prices: those that change a current price within the row's limits."""
     current, own = products.numbers_under("current_price")[rows], products.catalogue.numbers
     could = (price > 0) & (current > 0) & ~np.isclose(price, current, rtol=1e-9, atol=0)
     could &= (own.min_price[rows] <= current) & (current <= own.max_price[rows])
-    for place in np.flatnonzero(could).tolist():
-        lists = products.catalogue.lists_of(rows[place])
-        if lists.allowed_prices or lists.price_endings:
-            could[place] = np.isclose(
-                lists.nearest_price(current[place]), current[place], rtol=1e-9
-            )
     return np.asarray(could)
+
+
+def allows_price(catalogue: Catalogue, row: int, price: float) -> bool:
+    lists = catalogue.lists_of(row)
+    if (lists.allowed_prices or lists.price_endings) and not math.isclose(
+        lists.nearest_price(price), price
+    ):
+        return False
+    return bool(catalogue.numbers.min_price[row] <= price <= catalogue.numbers.max_price[row])
 
 
 def checked_min_gain(products: Products, min_gain: float) -> float:
@@ -87,4 +104,5 @@ def checked_min_gain(products: Products, min_gain: float) -> float:
 
 
 def kept_price_note(gain: float) -> str:
-    return f"The price is kept, as a change would gain only {number(max(gain, 0.0), 2)}."
+    amount = f"only {number(gain, 2)}" if gain > 0 else "nothing"
+    return f"The price is kept, as a change would gain {amount}."

@@ -78,7 +78,8 @@ def _explain_rows_without_plans(
     if products.shelf_life is not None:
         is_limit = products.shelf_life[rows] == products.catalogue.numbers.max_stockout_time[rows]
         is_limit &= np.isfinite(products.shelf_life[rows])
-        message[is_limit & (status == "infeasible")] += " Its max_stockout_time is the shelf_life."
+        for place in np.flatnonzero(is_limit & (status == "infeasible")).tolist():
+            message[place] = message[place].replace("max_stockout_time", "shelf_life")
 
 
 def plan_columns(item: Item, plan: Plan | None) -> dict[str, float]:

@@ -31,8 +31,9 @@ _ADDED_UP = ("order_value", "gain", *_REVENUES)
 EVERYTHING = (*_ORDERS, *_REVENUES, "last_sold", "check", "warnings", "note")
 ORDERED = (*_ORDERS, *_REVENUES, "check", "note")
 TO_CHECK = ("units", "how often", "planned_sales", "recent_sales", "at_stake", "warnings", "note")
+AGAINST_HISTORY = ("planned_sales", "recent_sales", *_REVENUES, "check", "note")
 NOT_STOCKED = ("current_price", "recent_sales", "recent_revenue", "last_sold", "check", "note")
-_STOCK_COUNTED = {"position": "on hand and on order", "projected": "usable at delivery", "": ""}
+_STOCK_COUNTED = {"position": "held + due", "projected": "usable", "": ""}
 
 
 def _headers(labels: Labels) -> dict[str, str]:
@@ -140,9 +141,10 @@ def write_orders(sheet: OrderSheet, path: PathLike) -> None:
     orders = buyers_table(sheet, rows[is_ordered], ORDERED).reset_index(drop=True)
     is_marked = rows["needs_attention"][is_ordered].tolist()
     added_up = [] if sheet.mixes_units else [headers[name] for name in _ADDED_UP]
-    pages = [
-        PrintedSheet("Orders", orders, is_marked, "supplier", added_up, history_sentences(sheet))
-    ]
+    footnotes = history_sentences(sheet)
+    if rows["order_up_to"].notna().any():
+        footnotes.append("Order what brings the stock up to its level. Cases and units are means.")
+    pages = [PrintedSheet("Orders", orders, is_marked, "supplier", added_up, footnotes)]
     for title, some, columns in (
         ("Check first", rows[rows["needs_attention"]], TO_CHECK),
         ("Not stocked", rows[~is_ordered], NOT_STOCKED),

@@ -5,6 +5,7 @@ from greenlot.planning.orders.concerns import UNCERTAIN_GAIN
 from greenlot.planning.orders.sheet import OrderSheet
 from greenlot.reports.labels import Labels
 from greenlot.reports.orders import (
+    AGAINST_HISTORY,
     NOT_STOCKED,
     ORDERED,
     TO_CHECK,
@@ -17,6 +18,14 @@ from greenlot.reports.page import Section, write_page
 from greenlot.text import counted
 
 _LARGEST = 10
+
+
+def history_section(sheet: OrderSheet) -> Section:
+    """For the page of a portfolio whose table has recent sales."""
+    rows = sheet.rows
+    section = Section("Against recent sales").text(*history_sentences(sheet))
+    doubts_first = by_stake(rows).sort_values("needs_attention", ascending=False, kind="stable")
+    return section.grid(buyers_grid(sheet, doubts_first, AGAINST_HISTORY))
 
 
 def write_orders_page(sheet: OrderSheet, path: PathLike) -> None:

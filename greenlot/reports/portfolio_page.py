@@ -5,11 +5,13 @@ import pandas as pd
 from greenlot.files.disk import PathLike
 from greenlot.models.fields import fold
 from greenlot.models.resources import RESOURCES, USAGE_NAMES
+from greenlot.planning.orders.sheet import order_sheet
 from greenlot.planning.portfolio.solve import PortfolioResult
 from greenlot.planning.result_rows import CODE_NAMES, item_names
 from greenlot.reports import portfolio_text, wording
 from greenlot.reports.figures.deliveries import MOST_PRODUCTS, delivery_calendar
 from greenlot.reports.labels import Labels
+from greenlot.reports.orders_page import history_section
 from greenlot.reports.page import Section, write_page
 from greenlot.text import percent, words
 from greenlot.verification.result import MEANINGS
@@ -36,6 +38,8 @@ def write_portfolio_page(result: PortfolioResult, path: PathLike) -> None:
             .text("The most profitable come first." if len(stocked) else "Nothing.")
             .table(_in_units(stocked, Labels.of(result))),
         ]
+        if "recent_demand" in plans and "market_potential" in plans:
+            sections.append(history_section(order_sheet(result.plans, result.plans)))
     dropped = plans.loc[~plans["stocked"], [*_codes(plans), "status", "message"]]
     sections += [
         Section("Dropped").table(dropped.reset_index(names="item"))

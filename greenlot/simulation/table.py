@@ -16,6 +16,7 @@ from greenlot.files.tables.table import TableOptions, as_text
 from greenlot.models.item import Item, orders_freely
 from greenlot.models.plan import DECISIONS, Plan, evaluate
 from greenlot.planning.batch import RowSettings, best_plan, row_message
+from greenlot.planning.price_gains import item_at_price
 from greenlot.planning.result_rows import INVALID, Columns, result_rows, texts
 from greenlot.processes.compiling import thread_count
 from greenlot.processes.pool import Progress, open_pool, with_one_retry
@@ -171,9 +172,8 @@ def held_to_plan(item: Item, decisions: Mapping[str, float]) -> tuple[Item, Plan
     if not orders_freely(item):  # the order follows, also from a cycle that was edited
         del given["order_quantity"]
     plan = evaluate(item, **given)
-    prices = dict.fromkeys(("min_price", "max_price"), plan.price)
     cycles = dict.fromkeys(("min_cycle", "max_cycle"), plan.cycle_time)
-    return item.replace(**prices, **cycles), plan
+    return item_at_price(item, plan.price).replace(**cycles), plan
 
 
 def row_conditions(

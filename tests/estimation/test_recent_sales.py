@@ -136,7 +136,7 @@ def test_recent_moves_the_level_and_keeps_the_elasticity(form, berries):
     lines = sales(180, rate=200)
     lines.loc[135:, "units"] *= 2
     whole, lately = (gl.fit(lines, **DAILY, form=form, recent=count) for count in (None, 45))
-    assert "level_moved" in whole.warnings and "level_moved" not in lately.warnings
+    assert "level_rose" in whole.warnings and "level_rose" not in lately.warnings
     before, after = (
         [
             gl.evaluate(

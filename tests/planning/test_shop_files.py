@@ -66,11 +66,18 @@ def test_a_product_that_has_stopped_is_listed_apart(cli):
 def test_a_fallen_level_is_flagged_and_recent_follows_it():
     row = rows_of(fitted("fallen_level")).iloc[0]
     assert row["needs_attention"] and set(row["warnings"].split()) == {
-        "level_moved",
+        "level_fell",
         "far_from_recent",
     }
     row = rows_of(fitted("fallen_level", recent=30)).iloc[0]
     assert row["planned_sales"] == pytest.approx(11, abs=0.5) and row["warnings"] == ""
+
+
+def test_a_portfolios_page_holds_it_against_recent_sales(tmp_path):
+    gl.write_report(gl.solve_portfolio(fitted("fallen_level")), tmp_path / "p.html")
+    page = (tmp_path / "p.html").read_text("utf-8")
+    taken = pd.read_csv(SHOP / "fallen_level.csv")[-28:].eval("units * price").mean()
+    assert f"Recent sales took {taken:.2f}" in page and "recent sales suggest 11" in page
 
 
 def test_the_sheet_has_every_key(cli):
@@ -78,7 +85,10 @@ def test_the_sheet_has_every_key(cli):
     cli("batch", "p.csv", "--orders", "o.csv")
     pairs = pd.read_csv("o.csv")[["store", "product"]].to_numpy().tolist()
     assert pairs == [[store, name] for store in ("North", "South") for name in ("milk", "eggs")]
-    assert "South, eggs" in cli("simulate", "p.csv").out
+    cli("batch", "p.csv", "--out", "plans.csv")
+    assert "South, eggs" in cli("simulate", "plans.csv", "--orders", "s.csv").out
+    shared = ["store", "product", "price", "gain (per day)"]
+    assert pd.read_csv("s.csv")[shared].equals(pd.read_csv("o.csv")[shared])
 
 
 def test_a_key_may_come_last_or_share_a_name_with_the_sheet():
@@ -165,6 +175,10 @@ def test_min_gain_keeps_the_prices_that_are_not_worth_changing():
     for plans in (gl.solve_batch(table, min_gain=1), gl.solve_portfolio(table, min_gain=1).plans):
         assert plans["price"][2] == 5 > plans["price"][3] and set(plans["status"]) == {"optimal"}
         assert "gain only 0.11" in gl.order_sheet(table, plans).rows["note"][2]
+    pointed = table.assign(price_endings=0.99)
+    assert "forced_change" in rows_of(pointed)["warnings"][0]
+    plans = gl.solve_batch(pointed, min_gain=1)
+    assert plans["price"][0] == gl.simulate_batch(plans[:1], precision=0.1)["price"][0] == 5
     ruled_out = gl.solve_batch(table.assign(max_price=4.95), min_gain=1)
     assert ruled_out["price"].max() <= 4.95
     with pytest.raises(gl.InputError, match="current_price"):

@@ -238,7 +238,7 @@ def products_in(table: Table, options: TableOptions, base: Item | None) -> Produ
         with_formulas=stated,
         free_orders=[position for position in free_orders if position not in stopped],
         stopped=stopped,
-        keys=key_headers(table, layout),
+        keys=key_headers(table, layout, has_plans=plans is not None),
         shelf_life=shelf_life,
         plans=plans,
     )

@@ -14,7 +14,7 @@ from openpyxl.utils import get_column_letter
 from greenlot.files.disk import PathLike, atomic
 from greenlot.text import workbook_text
 
-_WIDEST = 58  # characters, beyond which a cell wraps
+_WIDEST = 48  # characters, beyond which a cell wraps
 _LINE = 15  # points
 _BOLD, _RULE = Font("Calibri", 11, bold=True), Border(bottom=Side(style="thin", color="BBBBBB"))
 _HEADER, _TOTAL, _MARKED = (PatternFill("solid", fgColor=c) for c in ("DDEBF4", "F0F0F0", "FFF2CC"))

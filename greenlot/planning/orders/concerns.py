@@ -25,6 +25,7 @@ from greenlot.models.item_numbers import ItemNumbers
 from greenlot.planning import beyond_sales
 from greenlot.planning.cautions import discard_notes
 from greenlot.planning.orders.identity import texts_under
+from greenlot.planning.price_gains import allows_price
 from greenlot.planning.result_rows import NOT_STOCKED
 from greenlot.text import counted_time, rounded
 
@@ -32,19 +33,20 @@ FAR_FROM_RECENT, UNCERTAIN_GAIN = "far_from_recent", "uncertain_gain"
 _FAR = 1.5  # times recent sales, or that share of them
 _CLEAR_ERRORS = 2.0
 _STEEPEST = 5.0  # the elasticity, beyond which a change of price explains nothing
-_FEW_SALES = 16  # independent ones, with which chance doubles or halves a total once in 20
+_FEW_SALES = 20  # independent ones, with which chance doubles or halves a total once in 35
 _MUCH_LOST = 0.1  # of demand
 _SETTLED = ("optimal", "simulated")
 
 # Whether each of the fit's warnings puts the order in doubt, and how a buyer would say it.
 _FIT_WARNINGS = {
     FitWarning.MISFIT: (True, "The curve is far from what sold."),
-    FitWarning.LOOSE_FIT: (False, "The curve is somewhat off at this price."),
+    FitWarning.LOOSE_FIT: (False, "The curve is somewhat off near its best price."),
     FitWarning.BETTER_FORM: (False, "The form {form} fits better."),
-    FitWarning.UNTESTED_PRICE: (False, "It has not sold near this price."),
+    FitWarning.UNTESTED_PRICE: (False, "It has not sold near the curve's best price."),
     FitWarning.OUTLYING_PRICE: (False, "One odd price stretches the range allowed."),
     FitWarning.BULK_SALE: (False, "Bulk sales were left out."),
-    FitWarning.LEVEL_MOVED: (True, "Its level of sales has moved (see --recent)."),
+    FitWarning.LEVEL_FELL: (True, "Its latest sales have fallen below the curve."),
+    FitWarning.LEVEL_ROSE: (True, "Its latest sales have risen above the curve."),
     FitWarning.NOT_SELLING: (True, "No sale since {last_sold}: is it out of stock?"),
     FitWarning.WEAK_INSTRUMENTS: (False, "Weak instruments make its price response doubtful."),
     FitWarning.UNSEEN_GREENNESS: (False, "It offers greenness levels that it has not sold at."),
@@ -140,10 +142,9 @@ class _Checks:
         )
 
     def few_sales(self) -> Found:
-        for row in np.flatnonzero(
-            self.is_ordered & (self.recent * self.lumps < _FEW_SALES)
-        ).tolist():
-            text = "Recent sales are too few or too uneven to check the plan."
+        count = np.minimum(self.recent, self.demand) * self.lumps
+        for row in np.flatnonzero(self.is_ordered & (count < _FEW_SALES)).tolist():
+            text = "Its sales are too few or too uneven to check the plan."
             yield row, Concern("few_sales", text, self.revenue[row], True)
 
     def fit_warnings(self) -> Found:
@@ -151,7 +152,7 @@ class _Checks:
             texts_under(self.products, name).to_numpy()
             for name in (FIT_WARNINGS, "better_form", "last_sold")
         )
-        for row in np.flatnonzero(self.is_ordered & (kinds != "")).tolist():
+        for row in np.flatnonzero(kinds != "").tolist():
             own = kinds[row].split()
             for kind in own:
                 is_doubt, text = _FIT_WARNINGS.get(kind, (False, ""))
@@ -174,6 +175,11 @@ class _Checks:
         for row in np.flatnonzero(may_be_flat & (self.gain > 0)).tolist():
             text = "The gain is uncertain: sales may not respond to the price at all."
             yield row, Concern(UNCERTAIN_GAIN, text, self.gain[row])
+        current = _numbers(self.rows, "current_price")
+        for row in np.flatnonzero(_numbers(self.rows, "gain") < 0).tolist():
+            if not allows_price(self.products.catalogue, row, current[row]):
+                text = "Its rules do not allow the current price."
+                yield row, Concern("forced_change", text, self.gain[row])
         for status, text in _ORIGINS.items():
             for row in np.flatnonzero(self.is_ordered & (self.fit_status == status)).tolist():
                 yield row, Concern(status, text, self.gain[row])
