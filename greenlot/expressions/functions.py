@@ -11,6 +11,17 @@ from greenlot.arrays import Array, Mask, Num
 from greenlot.expressions.intervals import EPSILON, SMALL, rounded_up
 
 LIBRARY_ERROR = 8 * EPSILON  # relative, in NumPy's exp, log, power, sin, cos, tanh and arctan
+Strip = tuple[Array, Array, Array]
+
+
+def _polar(least: Array, most: Array, angle: Array) -> Strip:
+    """The numbers with a modulus between two ends, and within an angle of the positive axis."""
+    cosine = np.cos(np.minimum(angle, math.pi))
+    return np.minimum(least * cosine, most * cosine), most + SMALL, most * np.minimum(angle, 1)
+
+
+def _distance_from_0(low: Array, high: Array) -> Array:
+    return np.asarray(np.abs(np.clip(0.0, low, high)))
 
 
 @dataclass(frozen=True)
@@ -18,6 +29,8 @@ class Function:
     """By default it is monotone, and so is its second derivative."""
 
     error: ClassVar[float] = LIBRARY_ERROR
+    is_pointwise: ClassVar[bool] = True
+    is_identity: ClassVar[bool] = False
 
     def value(self, x: Num) -> Num:
         raise NotImplementedError
@@ -48,6 +61,13 @@ class Function:
         """0 where the second derivative is monotone, and else a bound on the third."""
         return 0.0
 
+    def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
+        """Its values for real parts between two ends, and imaginary parts within a reach of 0.
+
+        They are given in the same way, with a reach of inf where it may not be analytic.
+        """
+        return low, high, np.full(reach.shape, np.inf)
+
     def enclosure(self, low: Array, high: Array) -> tuple[Array, Mask]:
         """The interval of its values, and where it has none."""
         first, last = self.domain()
@@ -77,6 +97,7 @@ class Function:
 class Within(Function):
     """The argument itself, which is known to lie between two ends wherever a plan is feasible."""
 
+    is_identity: ClassVar[bool] = True
     low: float = -math.inf
     high: float = math.inf
 
@@ -105,6 +126,9 @@ class Exp(Function):
     def slopes(self, x: Array) -> tuple[Num, Num]:
         return np.exp(x), np.exp(x)
 
+    def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
+        return _polar(np.exp(low), np.exp(high), reach)
+
 
 @dataclass(frozen=True)
 class Log(Function):
@@ -119,6 +143,10 @@ class Log(Function):
 
     def domain(self) -> tuple[float, float]:
         return 0.0, math.inf
+
+    def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
+        angle = np.where(low > 0, np.arctan2(reach, low), np.inf)
+        return np.log(low), np.log(np.hypot(high, reach)) + 4 * EPSILON, angle
 
 
 @dataclass(frozen=True)
@@ -137,6 +165,12 @@ class Power(Function):
     def domain(self) -> tuple[float, float]:
         return 0.0, math.inf
 
+    def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
+        moduli = self.value(np.stack([low, np.hypot(high, reach)]))
+        angle = abs(self.exponent) * np.arctan2(reach, low)
+        first, last, reach = _polar(moduli.min(axis=0), moduli.max(axis=0), angle)
+        return first, last, np.where(low > 0, reach, np.inf)
+
 
 @dataclass(frozen=True)
 class Square(Function):
@@ -148,6 +182,10 @@ class Square(Function):
 
     def extremes(self, low: Array, high: Array) -> tuple[Array, Array]:
         return np.clip(0.0, low, high) ** 2, np.maximum(low * low, high * high)
+
+    def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
+        least, most = self.extremes(low, high)
+        return least * (1 - 1e-12) - reach * reach, most, 2 * np.sqrt(most) * reach
 
 
 @dataclass(frozen=True)
@@ -169,6 +207,12 @@ class Reciprocal(Function):
 
     def wobble(self, low: Array, high: Array) -> Num:
         return np.where((low <= 0) & (high >= 0), np.inf, 0.0)
+
+    def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
+        near, far = _distance_from_0(low, high), np.maximum(-low, high)
+        least, most, reach = _polar(1 / np.hypot(far, reach), 1 / near, np.arctan2(reach, near))
+        first, last = np.where(low > 0, [least, most], [-most, -least])
+        return first, last, np.where(near > 0, reach, np.inf)
 
 
 @dataclass(frozen=True)
@@ -199,6 +243,10 @@ class Wave(Function):
     def wobble(self, low: Array, high: Array) -> Num:
         return 1.0
 
+    def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
+        (least, most), growth = self.extremes(low, high), np.cosh(reach)
+        return np.minimum(least, least * growth), np.maximum(most, most * growth), np.sinh(reach)
+
 
 @dataclass(frozen=True)
 class Tanh(Function):
@@ -214,6 +262,43 @@ class Tanh(Function):
 
     def wobble(self, low: Array, high: Array) -> Num:
         return np.where((low > 0.66) | (high < -0.66), 0.0, 2.0)
+
+    def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
+        # Its slope is at most 1 / cos² of the imaginary part, and 1 / sinh² of the real part.
+        by_height = np.where(reach < 1.5, np.tan(reach), np.inf)
+        moved = np.fmin(by_height, reach / np.sinh(_distance_from_0(low, high)) ** 2)
+        return np.tanh(low) - moved, np.tanh(high) + moved, moved
+
+
+@dataclass(frozen=True)
+class Erf(Function):
+    error: ClassVar[float] = 4 * LIBRARY_ERROR
+
+    def value(self, x: Num) -> Num:
+        from scipy.special import erf
+
+        return erf(x)
+
+    def symbolic(self, x: Num, library: ModuleType) -> Num:
+        if hasattr(library, "erf"):
+            return library.erf(x)
+        # Pyomo has none. 1 - erf² is the mean of exp(-x² / cos²) over an eighth of a turn.
+        points, weights = np.polynomial.legendre.leggauss(12)
+        rates = (1 / np.cos((points + 1) * math.pi / 8) ** 2).tolist()
+        pairs = zip(weights.tolist(), rates, strict=True)
+        rest = sum(weight / 2 * library.exp(-rate * x * x) for weight, rate in pairs)
+        return x * ((1 - rest + 4e-12 / math.pi) / (x * x + 1e-12)) ** 0.5
+
+    def slopes(self, x: Array) -> tuple[Num, Num]:
+        slope = 2 / math.sqrt(math.pi) * np.exp(-x * x)
+        return slope, -2 * x * slope
+
+    def wobble(self, low: Array, high: Array) -> Num:
+        return np.where((low > 0.71) | (high < -0.71), 0.0, 2.26)
+
+    def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
+        moved = 1.13 * reach * np.exp(reach**2 - _distance_from_0(low, high) ** 2)
+        return self.value(low) - moved, self.value(high) + moved, moved
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,18 @@ def rounded_up(bounds: Array, share: float) -> Array:
     return np.where(bounds <= 0, lowered, raised)
 
 
+def size(interval: Array) -> Array:
+    return np.asarray(np.maximum(interval[..., 0, :], interval[..., 1, :]))
+
+
+def added(a: Array, b: Array) -> Array:
+    return rounded_up(a + b, EPSILON)
+
+
+def widened(interval: Array, radius: Array) -> Array:
+    return rounded_up(interval + radius[..., None, :] * (1 + 2 * EPSILON), EPSILON)
+
+
 def product(a: Array, b: Array) -> Array:
     """0 times inf is 0, since inf stands for numbers that are large but finite."""
     alike, crossed = a * b, -a * b[..., ::-1, :]

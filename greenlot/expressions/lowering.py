@@ -1,41 +1,99 @@
-"""Terms as NumPy's arrays, or as expressions of Pyomo or CasADi."""
+"""Terms as NumPy's arrays, or as expressions of Pyomo or CasADi. An integral becomes a sum."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import mul
 from types import ModuleType
 
 import numpy as np
 
-from greenlot.arrays import Num
-from greenlot.expressions.functions import Within
+from greenlot.arrays import Array, Num
+from greenlot.expressions.functions import Function, Within
+from greenlot.expressions.integrals import Integral, Onwards, OverSpan, Span
+from greenlot.expressions.panels import gauss_rule
 from greenlot.expressions.terms import Atom, Term
+
+Cuts = Mapping[Span, Sequence[float]]  # the ends of each span's panels, as shares of its width
 
 
 class Lowering:
-    """`is_clipped` holds each `Within` to its ends, so that no sliver past them can earn."""
+    """`is_clipped` holds each `Within` to its ends, so that no sliver past them can earn.
+
+    With integrals, each variable must have one value.
+    """
 
     def __init__(
-        self, variables: Mapping[Atom, Num], library: ModuleType = np, *, is_clipped: bool = False
+        self,
+        variables: Mapping[Atom, Num],
+        library: ModuleType = np,
+        *,
+        is_clipped: bool = False,
+        cuts: Cuts | None = None,
+        nodes: int = 8,
     ) -> None:
         self._atoms, self._library, self._is_clipped = dict(variables), library, is_clipped
+        self._cuts, self._rule = cuts or {}, gauss_rule(nodes)
 
     def __call__(self, term: Term) -> Num:
         return sum(self.summands(term))
 
     def summands(self, term: Term) -> list[Num]:
+        factor = self._at_each_node if term.is_timed else self._power
         return [
-            reduce(mul, (self._power(atom, power) for atom, power in monomial), float(weight))
+            reduce(mul, (factor(atom, power) for atom, power in monomial), float(weight))
             for monomial, weight in term.parts.items()
         ] or [0.0]
 
+    def _at_each_node(self, atom: Atom, power: int) -> Num:
+        value = self._power(atom, power)
+        return value if atom.is_timed else self._spread(value)
+
+    def _spread(self, value: Num) -> Num:
+        """Pyomo would flatten an array that met one of its expressions."""
+        if self._library is np or hasattr(self._library, "DM"):
+            return value
+        boxed = np.empty((1, 1), dtype=object)
+        boxed[0, 0] = value
+        return boxed
+
     def _power(self, atom: Atom, power: int) -> Num:
         if atom not in self._atoms:
-            assert atom.function and atom.argument
-            function, x, library = atom.function, self(atom.argument), self._library
-            if self._is_clipped and isinstance(function, Within):
-                x = library.fmin(library.fmax(x, function.low), function.high)
-            self._atoms[atom] = (
-                function.value(x) if library is np else function.symbolic(x, library)
-            )
+            self._atoms[atom] = self._worked_out(atom)
         return self._atoms[atom] if power == 1 else self._atoms[atom] ** power
+
+    def _worked_out(self, atom: Atom) -> Num:
+        """One that is timed has a row for each node, and a column for each panel."""
+        function, rule = atom.function, self._rule
+        if not isinstance(function, OverSpan):
+            assert function and atom.argument
+            return self._applied(function, self(atom.argument))
+        span = function.span
+        cuts, width = np.array(self._cuts.get(span, (0.0, 1.0))), self(span.width)
+        lengths = np.diff(cuts)
+        if atom.argument is None:
+            return self._matrix(cuts[:-1] + np.outer(rule.nodes, lengths)) * self._spread(width)
+        rates = self(atom.argument) * self._matrix(np.tile(lengths, (len(rule.nodes), 1)))
+        parts = self._matrix(rule.weights[None]) @ rates
+        if isinstance(function, Integral):
+            return (parts @ self._matrix(np.ones((len(lengths), 1))))[0, 0] * width
+        assert isinstance(function, Onwards)
+        onwards = self._matrix(rule.onwards) @ rates
+        if len(lengths) > 1:
+            later = parts @ self._matrix(np.tri(len(lengths), k=-1))
+            onwards = onwards + self._matrix(np.ones((len(rule.nodes), 1))) @ later
+        return onwards * self._spread(width)
+
+    def _matrix(self, numbers: Array) -> Num:
+        if self._library is np:
+            return numbers
+        return self._library.DM(numbers) if hasattr(self._library, "DM") else numbers.astype(object)
+
+    def _applied(self, function: Function, x: Num) -> Num:
+        library = self._library
+        if self._is_clipped and isinstance(function, Within):
+            x = library.fmin(library.fmax(x, function.low), function.high)
+        if library is np:
+            return function.value(x)
+        if isinstance(x, np.ndarray):
+            return np.frompyfunc(lambda one: function.symbolic(one, library), 1, 1)(np.asarray(x))
+        return function.symbolic(x, library)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from greenlot.expressions.functions import Arctan, Log, Power, Tanh, Wave
+from greenlot.expressions.functions import Arctan, Erf, Log, Power, Tanh, Wave
 from greenlot.expressions.terms import Term
 
 SMOOTH: dict[str, Callable[[Term], Term]] = {
@@ -20,6 +20,7 @@ SMOOTH: dict[str, Callable[[Term], Term]] = {
     "sinh": lambda x: (x.exp() - (-x).exp()) / 2,
     "cosh": lambda x: (x.exp() + (-x).exp()) / 2,
     "tanh": lambda x: x.through(Tanh()),
+    "erf": lambda x: x.through(Erf()),
     "asinh": lambda x: (x + (x**2 + 1) ** 0.5).through(Log()),
     "acosh": lambda x: (x + (x**2 - 1) ** 0.5).through(Log()),
     "atanh": lambda x: ((1 + x) / (1 - x)).through(Log()) / 2,

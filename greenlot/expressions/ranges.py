@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import reduce
 
 import numpy as np
 
 from greenlot.expressions.functions import Reciprocal, Square
-from greenlot.expressions.terms import Atom, Term
+from greenlot.expressions.integrals import Integral, OverSpan
+from greenlot.expressions.terms import Atom, Monomial, Term
 
 End = Fraction | float  # a float only where it is infinite
 Ends = tuple[End, End]
@@ -17,8 +19,20 @@ def _exact(end: End) -> End:
     return Fraction(end) if math.isfinite(end) else end
 
 
+def _sum(a: End, b: End) -> End:
+    return a if isinstance(a, float) else b if isinstance(b, float) else a + b
+
+
+def _times(a: End, b: End) -> End:
+    if not (a and b):
+        return Fraction(0)
+    if isinstance(a, float) or isinstance(b, float):
+        return math.inf if (a > 0) == (b > 0) else -math.inf
+    return a * b
+
+
 def _product(a: Ends, b: Ends) -> Ends:
-    corners = [x * y if x and y else Fraction(0) for x in a for y in b]
+    corners = [_times(x, y) for x in a for y in b]
     return min(corners), max(corners)
 
 
@@ -26,25 +40,39 @@ class Ranges:
     def __init__(self, ends: Mapping[Atom, tuple[float, float]]) -> None:
         self._known = {(atom, 1): (_exact(low), _exact(high)) for atom, (low, high) in ends.items()}
 
+    def declare(self, atom: Atom, low: float, high: float) -> None:
+        self._known[atom, 1] = _exact(low), _exact(high)
+
     def of(self, term: Term) -> Ends:
         low: End = Fraction(0)
         high: End = Fraction(0)
         for monomial, weight in term.parts.items():
             ends: Ends = weight, weight
-            for atom, power in monomial:
-                ends = _product(ends, self._power(atom, power))
-            low, high = low + ends[0], high + ends[1]
+            if monomial:
+                least, most = (_times(weight, end) for end in self._of_product(monomial))
+                ends = (least, most) if weight > 0 else (most, least)
+            low, high = _sum(low, ends[0]), _sum(high, ends[1])
         return low, high
+
+    def _of_product(self, monomial: Monomial) -> Ends:
+        return reduce(_product, (self._power(atom, power) for atom, power in monomial))
 
     def nearest_to_0(self, term: Term) -> float:
         low, high = self.of(term)
-        return float(min(max(low, 0), high))
+        return _rounded(min(max(low, Fraction(0)), high))
+
+    def _over_span(self, atom: Atom, function: OverSpan) -> Ends:
+        shortest, longest = (max(end, Fraction(0)) for end in self.of(function.span.width))
+        length = shortest if isinstance(function, Integral) else Fraction(0), longest
+        return _product(length, self.of(atom.argument)) if atom.argument else length
 
     def _power(self, atom: Atom, power: int) -> Ends:
         if (atom, power) not in self._known:
             function = atom.function
             inner: Ends = -math.inf, math.inf
-            if power == 1:
+            if power == 1 and isinstance(function, OverSpan):
+                inner, function = self._over_span(atom, function), None
+            elif power == 1:
                 inner = self.of(atom.argument) if atom.argument else inner
             elif power < 0 or power % 2 == 0:
                 function = Reciprocal() if power < 0 else Square()

@@ -24,6 +24,18 @@ class Models(NamedTuple):
     def take(self, which: Indices | list[int]) -> "Models":
         return Models(self.coefficients[which], self.remainders[which])
 
+    def of_boxes(self, which: Indices) -> "Models":
+        return Models(self.coefficients[..., which], self.remainders[..., which])
+
+    def tiled(self, count: int) -> "Models":
+        return Models(np.tile(self.coefficients, count), np.tile(self.remainders, count))
+
+    def with_rounding(self, share: float) -> "Models":
+        """With room for each of its numbers to be off by this share."""
+        remainders = self.remainders * (1 + share)
+        remainders[:, -1] += share * np.abs(self.coefficients).sum(axis=1)
+        return Models(self.coefficients, remainders)
+
     @property
     def remainder(self) -> Array:
         return np.asarray(self.remainders.sum(axis=-2) * _UPWARDS)
@@ -72,6 +84,15 @@ class Taylor:
         remainders = remainders.reshape(-1, self.count + 1, boxes)
         remainders[:, -1] += sums.error * (sums.sizes @ sizes)
         return Models(coefficients.reshape(-1, self.size, boxes), remainders)
+
+    def added(self, a: Models, b: Models) -> Models:
+        total = Models(a.coefficients + b.coefficients, a.remainders + b.remainders)
+        return total.with_rounding(2 * EPSILON)
+
+    def widened(self, a: Models, amount: Array) -> Models:
+        """The variables that move it take the blame."""
+        causes = np.nan_to_num(sum(self.spreads(a)), posinf=1e300)
+        return Models(a.coefficients, a.remainders + _shared(amount[:, None], causes))
 
     def product(self, a: Models, b: Models) -> Models:
         x, y = a.coefficients, b.coefficients

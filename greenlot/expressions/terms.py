@@ -13,17 +13,35 @@ _serials = count()
 
 
 class Atom:
-    """A variable, or a function of a term. Equal atoms are one object."""
+    """A variable, or a function of a term. Equal atoms are one object.
 
-    def __init__(self, function: Function | None = None, argument: "Term | None" = None) -> None:
+    One that `is_timed` changes within a span of time, so only an integral can use it.
+    """
+
+    def __init__(
+        self,
+        function: Function | None = None,
+        argument: "Term | None" = None,
+        *,
+        is_timed: bool | None = None,
+        ingredients: "tuple[Term, ...]" = (),
+    ) -> None:
         self.function, self.argument, self.serial = function, argument, next(_serials)
+        self.ingredients = ingredients or ((argument,) if argument else ())
+        self.is_timed = bool(argument and argument.is_timed) if is_timed is None else is_timed
         self.built_on: dict[object, Atom] = {}  # the atoms whose newest ingredient this is
 
     def __hash__(self) -> int:
         return self.serial
 
+    @property
+    def base(self) -> "Atom | None":
+        """Its argument, if that is one atom."""
+        return self.argument.atom if self.argument else None
+
 
 Monomial: TypeAlias = tuple[tuple[Atom, int], ...]  # atoms with their powers, the oldest first
+TermKey: TypeAlias = frozenset[tuple[Monomial, Fraction]]
 
 
 def times(a: Monomial, b: Monomial) -> Monomial:
@@ -59,10 +77,42 @@ class Term:
         return None if any(self.parts) else float(self.parts.get((), 0))
 
     @property
+    def offset(self) -> float:
+        """Its part that has no atom."""
+        return float(self.parts.get((), 0))
+
+    @property
     def atom(self) -> Atom | None:
         """The atom that it is, if it is just one."""
         monomial = next(iter(self.parts), ())
         return monomial[0][0] if monomial and self.parts == {((monomial[0][0], 1),): 1} else None
+
+    @property
+    def is_timed(self) -> bool:
+        return any(atom.is_timed for monomial in self.parts for atom, _ in monomial)
+
+    @property
+    def key(self) -> "TermKey":
+        """Equal for equal terms, and fit for a dictionary."""
+        return frozenset(self.parts.items())
+
+    def by_timed_part(self) -> "dict[Monomial, Term]":
+        """The factor, free of time, of each product of timed atoms."""
+        found: dict[Monomial, dict[Monomial, Fraction]] = {}
+        for monomial, weight in self.parts.items():
+            timed = tuple(factor for factor in monomial if factor[0].is_timed)
+            steady = tuple(factor for factor in monomial if not factor[0].is_timed)
+            found.setdefault(timed, {})[steady] = weight
+        return {timed: Term(parts) for timed, parts in found.items()}
+
+    def factor_of(self, atom: Atom, power: int = 1) -> "Term":
+        """What multiplies that power of the atom."""
+        factor = atom, power
+        having = {m: weight for m, weight in self.parts.items() if factor in m}
+        return Term({tuple(f for f in m if f != factor): weight for m, weight in having.items()})
+
+    def rewritten(self, replaced: "Mapping[Atom, Term]") -> "Term":
+        return Rewriting(replaced)(self)
 
     def atoms(self, seen: set[Atom] | None = None) -> Iterator[Atom]:
         """All that it is built from, each once, and each after its own ingredients."""
@@ -71,7 +121,8 @@ class Term:
             for atom, _ in monomial:
                 if atom not in seen:
                     seen.add(atom)
-                    yield from atom.argument.atoms(seen) if atom.argument else ()
+                    for ingredient in atom.ingredients:
+                        yield from ingredient.atoms(seen)
                     yield atom
 
     def __add__(self, other: "Term | float") -> "Term":
@@ -109,11 +160,14 @@ class Term:
         return self**-1 * other
 
     def __pow__(self, exponent: "Term | float") -> "Term":
+        """An exponent that varies needs a base that is not negative: the caller sees to that."""
         if (power := Term.of(exponent).constant) is None:
             return (self.through(Log()) * exponent).exp()
         if power != round(power) or abs(power) > 64:
             if power % 2 == 0:
                 return self.through(Square()) ** (power / 2)
+            if power % 2 == 1:  # a negative base keeps its sign
+                return self * self ** (power - 1)
             # With its factor taken out, one root serves every multiple of its argument.
             factor = abs(next(iter(self.parts.values()))) if len(self.parts) == 1 else Fraction(1)
             return (self * Term.of(1 / factor)).through(Power(power)) * math.pow(factor, power)
@@ -127,7 +181,7 @@ class Term:
         return Term({tuple((a, p * whole) for a, p in m): w**whole for m, w in self.parts.items()})
 
     def __rpow__(self, base: float) -> "Term":
-        return (self * math.log(base)).exp()
+        return Term.of(base) ** self
 
     def exp(self) -> "Term":
         return self.through(Exp())
@@ -136,7 +190,7 @@ class Term:
         if (value := self.constant) is not None:
             return Term.of(function.at(value))
         newest = max((atom for m in self.parts for atom, _ in m), key=lambda atom: atom.serial)
-        key = function, frozenset(self.parts.items())
+        key = function, self.key
         if key not in newest.built_on:
             newest.built_on[key] = Atom(function, self)
         return Term.of(newest.built_on[key])
@@ -166,7 +220,7 @@ def weighted_sum(weights: Iterable[float], terms: Iterable[Term]) -> Term:
 
 
 class Rewriting:
-    """Replaces atoms, inside other atoms too. `tidy` may then change each monomial."""
+    """Replaces atoms, inside functions but not integrals. `tidy` may then change each monomial."""
 
     def __init__(
         self,
@@ -182,7 +236,7 @@ class Rewriting:
         """None where it stays as it is."""
         if atom in self._replaced:
             return None if self._in_numerators_only and power < 0 else self._replaced[atom]
-        if atom.argument is None or atom.function is None:
+        if atom.argument is None or atom.function is None or not atom.function.is_pointwise:
             return None
         if atom not in self._rebuilt:
             new = self(atom.argument)

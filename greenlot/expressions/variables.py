@@ -62,6 +62,7 @@ class Variable:
     grid: Grid | None = None
     is_enumerated: bool = False
     atom: Atom = field(default_factory=Atom)
+    may_be_substituted: bool = False  # false for those that shape a tail or an integral
 
     @property
     def term(self) -> Term:

@@ -9,7 +9,7 @@ from typing import Any
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, write_text
 from greenlot.models.algebraic.aliases import Component
-from greenlot.models.algebraic.building.item_block import Region
+from greenlot.models.algebraic.building.item_block import Case
 from greenlot.models.algebraic.building.item_model import build_model
 from greenlot.models.algebraic.editing.extension import Extension, apply_extension
 from greenlot.models.algebraic.editing.rewards import may_raise_profit
@@ -54,7 +54,7 @@ def export(
     )
     try:
         boxes = next(filter(None, found))
-        program = program_for(snapshot, [Region(part.start, hull(boxes), None, None)])
+        program = program_for(snapshot, [Case(part.start, hull(boxes), None, None)])
         if not scaled:
             program = dataclasses.replace(
                 program,

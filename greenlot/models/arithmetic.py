@@ -24,10 +24,11 @@ class CycleQuantities(NamedTuple):
     lost: Num
     revenue: Num
     spoiled_share: Num  # of the need. It stands apart, since it has a value at no demand too
+    topped_up: Num = 0.0  # what is needed beyond the peak stock and backlog, as in a production run
 
     @property
     def need(self) -> Num:
-        return self.stock + self.backlog
+        return self.stock + self.backlog + self.topped_up
 
 
 class Greenness(NamedTuple):

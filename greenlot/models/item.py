@@ -29,6 +29,7 @@ from greenlot.models.fields import (
     is_linear,
     resolve_field,
 )
+from greenlot.models.formulas.checks import check
 from greenlot.models.formulas.definitions import Definitions
 from greenlot.models.formulas.tables import (
     OBJECTIVES,
@@ -39,6 +40,7 @@ from greenlot.models.formulas.tables import (
     as_plain,
     checked_table,
 )
+from greenlot.models.formulas.tree import Rounded
 from greenlot.models.item_numbers import ItemNumbers
 from greenlot.models.levels import parse_levels
 from greenlot.models.rule_spellings import parse_list
@@ -135,6 +137,9 @@ class Item:
     costs: Mapping[str, str] = field(default_factory=Frozen)
     income: Mapping[str, str] = field(default_factory=Frozen)
     constraints: Mapping[str, str] = field(default_factory=Frozen)
+    cycle: Mapping[str, str] = field(default_factory=Frozen)
+    stocks: Mapping[str, Mapping[str, str]] = field(default_factory=Frozen)
+    outputs: Mapping[str, str] = field(default_factory=Frozen)
 
     def __post_init__(self) -> None:
         for table in TABLES:
@@ -165,7 +170,7 @@ class Item:
             raise InputError("limits must be a greenlot.Limits, such as Limits(max_stock=300).")
         rules = validity.item_rules(self._numbers, rule_lists(self).extent())
         if definitions := self._definitions:
-            definitions.check(missing)
+            check(definitions, missing)
             rules = (rule for rule in rules if not definitions.excuses(rule.field))
         validity.enforce(rules, self._numbers)
 
@@ -187,6 +192,7 @@ class Item:
             self.parameters,
             {name: Decision.of(entry) for name, entry in self.decisions.items()},
             {table: getattr(self, table) for table in TEXT_TABLES},
+            self.stocks,
         )
 
     @cached_property
@@ -242,7 +248,8 @@ def flatten(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def changed_fields(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Flat fields with changes, which may name a parameter, a decision to fix, or "costs.rent"."""
-    whole = {key: value for key, value in changes.items() if key in MODEL_KEYS}
+    declared = {name for table in ("parameters", "decisions") for name in fields.get(table) or ()}
+    whole = {key: value for key, value in changes.items() if key in set(MODEL_KEYS) - declared}
     changed, others = dict(fields) | whole, {}
     for key, value in changes.items():
         table, _, name = str(key).rpartition(".")
@@ -262,6 +269,21 @@ def changed_fields(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
 def has_formulas(item: Item) -> bool:
     """Whether it states a model of its own, for which the built-in closed forms do not hold."""
     return item.objective != "profit" or any(getattr(item, table) for table in TABLES)
+
+
+def whole_decisions(item: Item) -> list[str]:
+    allowed = {name: Decision.of(entry) for name, entry in item.decisions.items()}
+    return [name for name, one in allowed.items() if one.is_whole or one.listed]
+
+
+def step_names(item: Item) -> list[str]:
+    """Each floor and ceil in its formulas is a whole variable."""
+    model = formulas_of(item)
+    return (
+        list(dict.fromkeys(node.function for node in model.nodes() if isinstance(node, Rounded)))
+        if model
+        else []
+    )
 
 
 def worth_of_no_plan(item: Item) -> float:

@@ -1,23 +1,21 @@
 """A plan, and what it earns."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
 import numpy as np
 
-from greenlot.arrays import Array, Num
+from greenlot.arrays import Array
 from greenlot.errors import InputError
 from greenlot.models.arithmetic import Order, PlanFields
 from greenlot.models.buying_rules import RuleLists, cheapest_order
 from greenlot.models.closed_forms import item_cycle, numeric_fields
 from greenlot.models.curves import decay
+from greenlot.models.excess import limit_excess, multiple_excess
 from greenlot.models.fields import (
-    LIMITED_PLAN_FIELD,
-    MULTIPLES,
     PRICE_LISTS,
-    FieldName,
     PlanField,
     finite_number,
 )
@@ -32,11 +30,15 @@ from greenlot.models.item import (
     require_item,
     rule_lists,
 )
-from greenlot.models.item_numbers import ItemNumbers, decay_curve, emission_factor
+from greenlot.models.item_numbers import decay_curve, emission_factor
 from greenlot.notebook import view
 from greenlot.text import listed, number, plain, quoted, suggestion, words
 
+if TYPE_CHECKING:
+    from greenlot.models.formulas.reference.outcome import Outcome
+
 SHORT_ORDER_TOLERANCE = 1e-6
+RUN_TIMES = ("run_end", "restart")  # which follow from the decisions, where there is production
 NoPrice: TypeAlias = Any  # None, under objective = "cost" alone, so no other caller need check
 
 
@@ -71,6 +73,7 @@ class Plan:
     variables: Mapping[str, float] = field(default=Frozen(), repr=False)
     costs: Mapping[str, float] = field(default=Frozen(), repr=False)
     income: Mapping[str, float] = field(default=Frozen(), repr=False)
+    outputs: Mapping[str, float] = field(default=Frozen(), repr=False)
 
     @property
     def cost_rate(self) -> float:
@@ -78,9 +81,8 @@ class Plan:
         return self.revenue_rate - self.profit_rate
 
     def to_dict(self) -> dict[str, Any]:
-        tables = {
-            n: dict(getattr(self, n)) for n in ("variables", "costs", "income") if getattr(self, n)
-        }
+        names = ("variables", "costs", "income", "outputs")
+        tables = {name: dict(getattr(self, name)) for name in names if getattr(self, name)}
         return (
             {str(n): getattr(self, n) for n in PLAN_FIELDS} | {"cost_rate": self.cost_rate} | tables
         )
@@ -92,7 +94,7 @@ class Plan:
         return view(
             "Plan.",
             "Rates are per unit time, and figures of 0 are left out.",
-            {**own, **self.variables, **lines},
+            {**own, **self.variables, **self.outputs, **lines},
         )
 
 
@@ -137,9 +139,8 @@ def evaluate(
         raise InputError(
             "the plan's quantities overflow. Shorten stockout_time or cycle_time."
         ) from None
-    if plan.order_quantity < (need := plan.max_stock + plan.max_backlog) * (
-        1 - SHORT_ORDER_TOLERANCE
-    ):
+    need = plan.order_quantity - plan.surplus
+    if plan.order_quantity < need * (1 - SHORT_ORDER_TOLERANCE):
         raise InputError(
             f"order_quantity ({plain(plan.order_quantity)}) does not cover the need of "
             f"{number(need)}. Order more, or shorten the cycle."
@@ -188,7 +189,8 @@ def _checked_schedule(
 
 
 def _checked_decisions(item: Item, given: Mapping[str, float]) -> dict[str, float]:
-    for name in given.keys() - item.decisions.keys():
+    following = set(RUN_TIMES) - item.decisions.keys() if "production" in item.cycle else set()
+    for name in given.keys() - item.decisions.keys() - following:
         hint = suggestion(name, [*item.decisions, *DECISIONS])
         raise InputError(f"the item has no decision {quoted(name)}.{hint}")
     allowed = {name: Decision.of(entry) for name, entry in item.decisions.items()}
@@ -220,70 +222,35 @@ def _by_closed_forms(item: Item, decisions: list[float], order: float | None) ->
 
 
 def _by_formulas(definitions: Definitions, inputs: dict[str, float], order: float | None) -> Plan:
-    from greenlot.models.formulas.ode import best_scope
+    from greenlot.models.formulas.reference.outcome import outcome_of
 
-    scope = best_scope(definitions, inputs, order)
-    accounts, length = scope.accounts(), inputs["cycle_time"]
-    if scope.least_demand < -1e-7 * abs(accounts.cycle.demand_rate):
-        raise InputError(
-            f"demand falls to {number(scope.least_demand)} in the cycle{scope.whereabouts(None)}."
-        )
-    need = accounts.cycle.need
-    order = scope.known.get("order_quantity", need) if order is None else order
-    bought = (
-        Order(order, 0.0 if abs(order - need) <= 1e-9 * order else order - need) if order else None
-    )
-    fields = accounts.fields(inputs["price"], inputs["green_level"], bought)
-    if not all(map(math.isfinite, fields)):
-        raise OverflowError
+    outcome = outcome_of(definitions, inputs, order)
+    accounts, length, need = outcome.accounts, inputs["cycle_time"], outcome.accounts.cycle.need
+    order = outcome.inputs.get("order_quantity", need) if order is None else order
+    surplus = 0.0 if abs(order - need) <= 1e-9 * order else order - need
+    bought = Order(order, surplus) if order else None
+    variables = {name: inputs[name] for name in definitions.decisions}
+    if definitions.has_production:
+        variables = {n: outcome.scope.known[f"the {n}"] for n in RUN_TIMES} | variables
     return replace(
-        as_plan(fields),
+        as_plan(accounts.fields(inputs["price"], inputs["green_level"], bought)),
         price=inputs["price"] if definitions.has_price else None,
-        variables=Frozen({name: inputs[name] for name in definitions.decisions}),
+        variables=Frozen(variables),
         costs=Frozen({name: amount / length for name, amount in accounts.costs.items()}),
         income=Frozen({name: amount / length for name, amount in accounts.income.items()}),
+        outputs=Frozen(outcome.outputs),
     )
 
 
-def inputs_of(plan: Plan, definitions: Definitions) -> dict[str, float]:
+def outcome_at(plan: Plan, definitions: Definitions) -> "Outcome":
+    from greenlot.models.formulas.reference.outcome import outcome_of
+
     known = {str(name): getattr(plan, name) or 0.0 for name in PLAN_FIELDS} | dict(plan.variables)
-    return {name: known[name] for name in definitions.inputs}
+    return outcome_of(definitions, known, plan.order_quantity)
 
 
 def as_plan(fields: PlanFields) -> Plan:
     return Plan(**dict(zip(PLAN_FIELDS, np.array(fields, dtype=float).tolist(), strict=True)))
-
-
-def limit_excess(
-    item: ItemNumbers, fields: Plan | PlanFields, names: Iterable[FieldName]
-) -> dict[str, Num]:
-    """How far a plan is past each limit, relative to that limit. Negative means slack."""
-    # A limit of 0 has no size of its own.
-    stand_in: dict[FieldName, Num] = {
-        "max_stock": fields.order_quantity,
-        "max_stockout_time": fields.cycle_time,
-        "max_emissions": fields.emissions_rate + 1e-300,
-    }
-    excess: dict[str, Num] = {}
-    with np.errstate(all="ignore"):
-        for name in names:
-            limit, value = item.get(name), getattr(fields, LIMITED_PLAN_FIELD[name])
-            size = np.where(limit > 0, limit, stand_in.get(name, 1.0))
-            past = limit - value if name.startswith("min") else value - limit
-            excess[name] = np.where(np.isinf(limit), -1.0, past / size)
-    return excess
-
-
-def multiple_excess(item: ItemNumbers, fields: Plan | PlanFields) -> dict[str, Num]:
-    """How far the order and the cycle are from a multiple, as a share of one."""
-    excess: dict[str, Num] = {}
-    for name, value in zip(MULTIPLES, (fields.order_quantity, fields.cycle_time), strict=True):
-        if np.any(step := item.get(name)):
-            with np.errstate(all="ignore"):
-                count = value / np.asarray(step)
-                off = np.abs(count - np.maximum(np.round(count), 1)) - 1e-12 * count
-            excess[name] = np.where(step > 0, off, 0.0)
-    return excess
 
 
 def violations(item: Item, plan: Plan) -> dict[str, float]:
@@ -295,29 +262,32 @@ def violations(item: Item, plan: Plan) -> dict[str, float]:
             nearest = RuleLists(**{name: listed}).nearest_price(plan.price)
             excess[name] = abs(plan.price - nearest) / (nearest or 1.0)
     need = plan.max_stock + plan.max_backlog
+    if definitions := formulas_of(item):
+        outcome = outcome_at(plan, definitions)
+        need, excess = outcome.accounts.cycle.need, excess | outcome.constraint_excess
+        for name, decision in definitions.decisions.items():
+            excess[name] = decision.excess(plan.variables[name])
     excess["order_quantity"] = max(need - plan.order_quantity * (1 + 1e-9), 0) / (need or 1.0)
     if plan.surplus and not orders_freely(item):
         excess["surplus"] = plan.surplus / plan.order_quantity
-    if definitions := formulas_of(item):
-        from greenlot.models.formulas.ode import constraint_excess, integrated
-
-        excess |= {
-            name: one.excess(plan.variables[name]) for name, one in definitions.decisions.items()
-        }
-        if definitions.constraints:
-            accounts = integrated(definitions, inputs_of(plan, definitions)).accounts()
-            excess |= constraint_excess(definitions, accounts)
     return {name: float(amount) for name, amount in excess.items() if amount > 0}
 
 
 def stock_curve(item: Item, plan: Plan, times: Array) -> Array:
-    """Stock on hand (negative: the backlog) at times within a cycle. Equations 2, 4 and 8."""
-    if definitions := formulas_of(item):
-        from greenlot.models.formulas.ode import integrated
+    """Stock on hand (negative: the backlog) at times within a cycle."""
+    return stock_curves(item, plan, times)["stock"]
 
-        return np.array(
-            [*map(integrated(definitions, inputs_of(plan, definitions)).net_stock, times.tolist())]
-        )
+
+def stock_curves(item: Item, plan: Plan, times: Array) -> dict[str, Array]:
+    """That of `stock`, and of each further stock."""
+    if definitions := formulas_of(item):
+        scope = outcome_at(plan, definitions).scope
+        return scope.get(lambda: scope.curves(times))
+    return {"stock": _closed_form_curve(item, plan, times)}
+
+
+def _closed_form_curve(item: Item, plan: Plan, times: Array) -> Array:
+    """Equations 2, 4 and 8."""
     numbers, t1 = numbers_of(item), plan.stockout_time
     # What is still to be sold, as bought on delivery, times the share that has survived.
     until = np.minimum(times, t1)

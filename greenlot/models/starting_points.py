@@ -9,10 +9,10 @@ import numpy as np
 from greenlot.arrays import Array
 from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.curves.elementary import TINY
+from greenlot.models.excess import limit_excess
 from greenlot.models.formulas.tables import Frozen
 from greenlot.models.item_at_level import ItemAtLevel, at_level
 from greenlot.models.item_numbers import ItemNumbers, emission_factor
-from greenlot.models.plan import limit_excess
 from greenlot.models.variable_bounds import VariableBounds, typical_cycle
 
 _FILL_RATES = np.array([0.02, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 1.0])

@@ -9,34 +9,36 @@ from greenlot.models.variable_bounds import VariableBounds
 from greenlot.solvers.driving.region_search import RegionSearch
 from greenlot.solvers.exact.search import find_optima
 from greenlot.solvers.exact.shrinking import shrunk
-from greenlot.solvers.interval.claims import claim_of, searched
+from greenlot.solvers.interval.claims import interval_claims
 from greenlot.solvers.interval.search import Reach
 from greenlot.solvers.interval.solver import Interval
-from greenlot.solvers.job import Job
+from greenlot.solvers.job import SEARCH_TIME_LIMIT, Job
 from greenlot.solvers.protocol import Claim, Solver
 from greenlot.solvers.scip import Scip
 from greenlot.verification.result import SETTLED, Result
 from greenlot.verification.verdict import judge
 
-_SHORT_BOXES, _SHORT_SECONDS = 40_000, 5.0  # the try that is made without being asked for
+_SHORT_WORK = 2e8  # the try that is made without being asked for
 # SCIP must find the local plan again above this floor, so a search that cut it off shows up.
 _FLOOR_MARGIN = 1e-5
 
 
 def with_proof(job: Job, local: Result, *, in_full: bool) -> Result:
     """The result with any better plan and lower bound. SCIP joins in only `in_full`."""
-    left = job.time_left()
-    share = job.within(left / 2 if in_full else min(left, _SHORT_SECONDS))
+    share = job.within(job.time_left() / 2 if in_full else job.time_left())
     try:
-        proof = searched(share, job.worth(local.objective), math.inf if in_full else _SHORT_BOXES)
+        claims, proof = interval_claims(
+            share, job.worth(local.objective), None if in_full else _SHORT_WORK
+        )
     except UnsupportedError as error:
         return _with_note(local, f"No proof was tried: {error}")
-    claim = claim_of(job, proof)
-    result = _joined(job, local, Interval(), [dataclasses.replace(claim, notes=())])
-    if in_full and result.status not in SETTLED and job.time_left() > 0:
+    result = _joined(job, local, Interval(), [dataclasses.replace(c, notes=()) for c in claims])
+    is_worth_it = in_full and result.status not in SETTLED and job.time_left() > 0
+    if is_worth_it and job.snapshot.parts[0].is_exact:  # SCIP's bound on a sum would not count
+        job = job.within(SEARCH_TIME_LIMIT) if job.time_limit is None else job
         closing = _scip_claims(job, job.worth(result.objective), proof.open_part)
         result = _joined(job, result, Scip(), closing)
-    return result if result.status in SETTLED else _with_note(result, *claim.notes)
+    return result if result.status in SETTLED else _with_note(result, *claims[0].notes)
 
 
 def _with_note(result: Result, *notes: str) -> Result:
@@ -57,7 +59,7 @@ def _joined(job: Job, before: Result, prover: Solver, claims: list[Claim]) -> Re
     if (
         is_looser
         and result.status not in SETTLED
-        and (result.objective or 0.0) <= (before.upper_bound or 0.0)
+        and job.worth(result.objective) <= (before.upper_bound or 0.0)
     ):
         kept += ["upper_bound", "bound_source"]
     return dataclasses.replace(result, **{name: getattr(before, name) for name in kept})
@@ -98,7 +100,7 @@ def _scip_claims(job: Job, to_beat: float, left_open: Reach | None) -> list[Clai
 
 def _confirmed(box: VariableBounds, left_open: Reach | None) -> VariableBounds:
     """A guessed box is valid once it holds all that the interval search left open."""
-    if left_open is None:
+    if left_open is None or not left_open.ranges:
         return box
     open_ranges = [left_open.ranges[name] for name in ("price", "stockout_time", "shortage_time")]
     cycle = left_open.shortest_cycle, open_ranges[1][1] + open_ranges[2][1]

@@ -1,12 +1,14 @@
 """Solve an item or an edited model, and check the answer."""
 
 import dataclasses
+import math
 import time
 from collections.abc import Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from greenlot.activity import doing
+from greenlot.deadline import OutOfTime, ending_within
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.algebraic.aliases import Block
 from greenlot.models.algebraic.editing.extension import Extension, apply_extension
@@ -15,30 +17,27 @@ from greenlot.models.fields import finite_number
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import (
     Item,
-    buying_rules,
-    has_formulas,
     numbers_of,
-    refuse_formulas,
     require_finite_optimum,
     require_item,
 )
 from greenlot.planning.alternatives import best_without_rules, current_values, held_at, with_current
 from greenlot.planning.cautions import discard_notes
 from greenlot.processes.turns import solving_turn
+from greenlot.solvers.choosing import default_solver, require_able
 from greenlot.solvers.exact.solver import SolvesCatalogues
-from greenlot.solvers.job import Job
+from greenlot.solvers.job import SEARCH_TIME_LIMIT, Job, Needs
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
-from greenlot.text import listed, money, quoted
+from greenlot.text import money, quoted
 from greenlot.verification.bounds import REFUTING_SECONDS
-from greenlot.verification.recompute import point_of, recompute
+from greenlot.verification.recompute import best_of, point_of, recompute
 from greenlot.verification.result import SETTLED, CrossCheck, Result, Status, in_own_terms
-from greenlot.verification.verdict import best_of, judge
+from greenlot.verification.verdict import judge
 
 if TYPE_CHECKING:
     from greenlot.models.algebraic.editing.snapshot import Snapshot
 
-SEARCH_TIME_LIMIT = 60.0  # a global or integer search may never close, so it needs an end
 _NEAR_MISS = 1e-2
 LEVEL_METHODS = ("enumerate", "minlp")
 
@@ -75,14 +74,18 @@ def solve(
     require_item(item)
     held = current_values(current or {}, item)
     with solving_turn():
-        chosen, job = prepare(
-            item, solver, formulation, levels, extend, time_limit, options, gap, verbose
-        )
+        started = time.perf_counter()
+        try:
+            chosen, job = prepare(
+                item, solver, formulation, levels, extend, time_limit, options, gap, verbose
+            )
+        except OutOfTime:
+            return _unbuilt(item, get_solver(solver or "interval"), time.perf_counter() - started)
         result = in_own_terms(run(chosen, job, cross_check, prove, is_default=solver is None))
-        if not job.extended and result.status in (Status.OPTIMAL, Status.UNPROFITABLE):
+        if job.is_built_in and result.status in (Status.OPTIMAL, Status.UNPROFITABLE):
             free = best_without_rules(item, job.overtime())
             result = dataclasses.replace(result, without_rules=free)
-        if (plan := result.plan) and not has_formulas(item):
+        if (plan := result.plan) and not job.needs.formulas:
             wasted = discard_notes(
                 numbers_of(item), plan.cycle_time, plan.surplus, plan.order_quantity
             )
@@ -90,7 +93,7 @@ def solve(
         if not held:
             return result
         seconds = None if job.time_limit is None else max(job.overtime(), 0.1)
-        is_plain = extend is None and not has_formulas(item)
+        is_plain = extend is None and job.is_built_in
         today = solve(
             held_at(item, held), "exact" if is_plain else None, extend=extend, time_limit=seconds
         )
@@ -158,17 +161,24 @@ def prepare(
                 "this solver does not use the Pyomo model, so it takes no formulation. "
                 "Leave that out, or use ipopt, bonmin or scip."
             )
-    snapshot = None
-    if extend is not None or has_formulas(item):
+    snapshot, building = None, 0.0
+    if extend is not None:
         from greenlot.models.algebraic.building.item_model import build_model
         from greenlot.models.algebraic.editing.snapshot import Snapshot
 
         built = formulation or (abilities and abilities.formulation) or "ratio"
-        model = build_model(item, formulation=built)
-        if extend is not None:
-            apply_extension(extend, model)
+        started = time.perf_counter()  # importing Pyomo is no part of the time
+        with ending_within(
+            math.inf if time_limit is None else positive("time_limit", time_limit) + 1
+        ):
+            model = build_model(item, formulation=built)
+        apply_extension(extend, model)
         snapshot = Snapshot(model)
-    return _job(item, solver, formulation, levels, snapshot, time_limit, options, gap, verbose)
+        building = time.perf_counter() - started
+    chosen, job = _job(
+        item, solver, formulation, levels, snapshot, time_limit, options, gap, verbose
+    )
+    return chosen, dataclasses.replace(job, _started=job._started - building)
 
 
 def positive(name: str, value: object) -> float:
@@ -194,36 +204,20 @@ def _job(
     verbose: bool,
 ) -> tuple[Solver, Job]:
     check_level_method(levels)
-    integers, rules = snapshot.integer_names if snapshot else [], buying_rules(item)
-    wants_pyomo = snapshot is not None or formulation or levels == "minlp" or options
-    if solver is None and has_formulas(item) and not (formulation or levels == "minlp" or options):
-        solver = "interval"
-    elif solver is None and rules and not wants_pyomo:
-        solver = "exact"
-    elif solver is None:
-        solver = "bonmin" if integers or rules or levels == "minlp" else "ipopt"
-        levels = levels or "enumerate"
+    needs = Needs.of(item, snapshot)
+    if solver is None:
+        is_tuned = bool(formulation or levels == "minlp" or options)
+        solver = default_solver(needs, levels == "minlp", is_tuned, snapshot is not None)
+        levels = levels or ("enumerate" if get_solver(solver).abilities.formulation else None)
     chosen = get_solver(solver)
-    can, name, is_reference = chosen.abilities, chosen.name, isinstance(chosen, SolvesCatalogues)
-    if is_reference or not can.extensions:
-        refuse_formulas(item, name)
-    if snapshot and snapshot.is_extended and not (can.extensions or is_reference):
-        raise UnsupportedError(
-            f"{name} cannot take an extension. Use ipopt, bonmin, interval or scip."
-        )
-    if (integers or levels == "minlp") and not can.integers:
-        need = f"the integer variable {integers[0]!r}" if integers else "the MINLP's binaries"
-        need += " of this extension" if integers else ""
-        raise UnsupportedError(f"{name} cannot handle {need}. Use bonmin or scip.")
-    if rules and not (can.integers or is_reference):
-        raise UnsupportedError(f"{name} cannot handle {listed(rules)}. Use exact, bonmin or scip.")
-    if (limits := item.limits.to_dict()) and not can.limits:
-        raise UnsupportedError(
-            f"{name} takes no limits, and this item has {listed(limits)}. Use ipopt or scip."
-        )
+    require_able(chosen, item, needs, levels == "minlp")
+    can, is_ours = (
+        chosen.abilities,
+        isinstance(chosen, SolvesCatalogues) or chosen.abilities.rounds_outwards,
+    )
     if can.formulation:  # importing Pyomo is no part of the solver's time
         import_module("greenlot.solvers.driving.region_search")
-    if time_limit is None and not is_reference and (can.proves_global or can.integers):
+    if time_limit is None and not is_ours and (can.proves_global or can.integers):
         time_limit = SEARCH_TIME_LIMIT
     return chosen, Job(
         item=item,
@@ -245,35 +239,49 @@ def run(
     *,
     is_default: bool = False,
 ) -> Result:
-    started, can = time.perf_counter(), solver.abilities
-    if prove and job.time_limit is None:
-        job = job.within(SEARCH_TIME_LIMIT)
-    own, left = job, job.time_left()
+    can, own, left = solver.abilities, job, job.time_left()
     if prove and (can.formulation or can.rounds_outwards):
         own = job.within(left / 2)
-    elif can.proves_global and can.formulation and job.extended:  # its bound is then challenged
-        own = job.within(left - min(left / 5, REFUTING_SECONDS))
+    elif can.proves_global and can.formulation and not job.is_built_in:
+        own = job.within(left - min(left / 5, REFUTING_SECONDS))  # its bound is then challenged
     with pyomo_log_muted():
-        with doing(f"Solving with {solver.name}"):
-            claims = list(solver.solve(own))
-        seconds = time.perf_counter() - started
+        try:
+            with doing(f"Solving with {solver.name}"), ending_within(job.overtime()):
+                claims = list(solver.solve(own))
+        except OutOfTime:
+            return _unbuilt(job.item, solver, job.seconds_used())
+        seconds = job.seconds_used()
         result = judge(job, solver, claims)
         if can.formulation and result.status not in SETTLED:
             result = _with_points_mended(job, solver, result)
-        if is_default and not job.options and result.status not in SETTLED:
+        is_left_to_us = is_default and not job.options
+        if is_left_to_us and result.status not in SETTLED:
             result = _proven_by_exact(job, result)
-        if (
-            prove or (is_default and not job.options and not can.rounds_outwards)
-        ) and result.status not in SETTLED:
+        # A general solver's bound on a quadrature does not count, so one that does is looked for.
+        saw_sums = (
+            can.proves_global
+            and can.formulation
+            and job.needs.formulas
+            and not own.snapshot.parts[0].is_exact
+        )
+        tries_proof = prove or saw_sums or (is_left_to_us and not can.rounds_outwards)
+        if tries_proof and result.status not in SETTLED:
             from greenlot.planning.proving import with_proof
 
             result = with_proof(job, result, in_full=prove)
-            seconds = time.perf_counter() - started
+            seconds = job.seconds_used()
     notes = result.notes
     if result.status not in SETTLED and not (prove or can.rounds_outwards):
         notes += ("To look for a proof, add --prove (in Python, prove=True).",)
     checked = _cross_check(job, result) if cross_check else None
     return dataclasses.replace(result, seconds=seconds, cross_check=checked, notes=notes)
+
+
+def _unbuilt(item: Item, solver: Solver, seconds: float) -> Result:
+    note = "The time limit ended while the model was still being built. Allow more time."
+    return Result(
+        status=Status.NO_PLAN, item=item, solver=solver.name, notes=(note,), seconds=seconds
+    )
 
 
 def _with_points_mended(job: Job, solver: Solver, result: Result) -> Result:
@@ -297,7 +305,7 @@ def _proven_by_exact(job: Job, local: Result) -> Result:
     exact = get_solver("exact")
     if (
         local.solver == exact.name
-        or has_formulas(job.item)
+        or job.needs.formulas
         or job.time_left() <= 0
         or (job.restated and not job.restated.is_everything)
     ):
@@ -313,8 +321,8 @@ def _proven_by_exact(job: Job, local: Result) -> Result:
 def _cross_check(job: Job, result: Result) -> CrossCheck:
     if result.solver == "paper":
         return CrossCheck(None, "does not apply: the paper's algorithm is the solver here")
-    if job.extended or job.item.limits.to_dict():
-        added = "formulas" if has_formulas(job.item) else "extensions" if job.extended else "limits"
+    if job.needs.limits or not job.is_built_in:
+        added = "formulas" if job.needs.formulas else "extensions" if job.extended else "limits"
         return CrossCheck(None, f"does not apply: the paper's algorithm takes no {added}")
     plain = Job(item=job.item, time_limit=job.overtime())
     try:

@@ -7,7 +7,7 @@ from greenlot.files.disk import PathLike
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import has_formulas
 from greenlot.models.plan import Plan
-from greenlot.planning.solve import SEARCH_TIME_LIMIT, positive
+from greenlot.planning.solve import positive
 from greenlot.processes.pool import Progress
 from greenlot.reports import wording
 from greenlot.reports.figures import plan as figures
@@ -16,6 +16,7 @@ from greenlot.reports.item_data import data_section
 from greenlot.reports.labels import Labels
 from greenlot.reports.page import Section, write_page
 from greenlot.reports.study_pages import ELASTICITY_MEANING, elasticity_table, switch_table
+from greenlot.solvers.job import SEARCH_TIME_LIMIT
 from greenlot.verification.result import Result, added_terms, meaning_of, shown_fields
 
 

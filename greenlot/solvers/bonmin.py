@@ -60,7 +60,8 @@ def run_bonmin(
     import casadi as ca
 
     from greenlot.solvers.driving.casadi_bridge import translate
-    from greenlot.solvers.driving.ipopt_calls import DEFAULT_OPTIONS, run_ipopt
+    from greenlot.solvers.driving.ipopt_calls import run_ipopt
+    from greenlot.solvers.driving.ipopt_defaults import DEFAULT_OPTIONS
 
     if not program.variables:
         return run_ipopt(program)

@@ -1,10 +1,20 @@
 """A task as greenlot's own solvers and its verdict see it: with the Pyomo model behind it."""
 
+import math
+import time
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from greenlot.models.item import worth_of_no_plan
+from greenlot.models.item import (
+    Item,
+    buying_rules,
+    formulas_of,
+    has_formulas,
+    step_names,
+    whole_decisions,
+    worth_of_no_plan,
+)
 from greenlot.solvers.protocol import Task
 
 if TYPE_CHECKING:
@@ -12,11 +22,38 @@ if TYPE_CHECKING:
     from greenlot.models.algebraic.editing.snapshot import Snapshot
 
 OVERTIME = 0.3
+SEARCH_TIME_LIMIT = 60.0  # for another's global or integer search, which may never end
 
 
 def within_gap(value: float, bound: float, gap: float) -> bool:
     """Whether the bound is no further above the value than this share of its size."""
     return bound <= value + gap * abs(value)
+
+
+class Needs(NamedTuple):
+    """What a solver must be able to take. Each list names the parts that ask for it."""
+
+    formulas: bool
+    edits: bool
+    whole_variables: list[str]
+    rules: list[str]
+    limits: list[str]
+
+    @classmethod
+    def of(cls, item: Item, edited: "Snapshot | None") -> "Needs":
+        whole = edited.integer_names if edited else whole_decisions(item)
+        edits = edited is not None and edited.is_edited
+        return cls(
+            has_formulas(item),
+            edits,
+            [*whole, *step_names(item)],
+            buying_rules(item),
+            [*item.limits.to_dict()],
+        )
+
+    @property
+    def integers(self) -> bool:
+        return bool(self.whole_variables or self.rules)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +65,11 @@ class Job(Task):
     def within(self, seconds: float, **changes: Any) -> "Job":
         """The same problem for a solver that must end within `seconds` from now."""
         given = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
-        given |= {"time_limit": seconds, **changes}
+        given |= {"time_limit": seconds if seconds < math.inf else None, **changes}
         return Job(**given)
+
+    def seconds_used(self) -> float:
+        return time.perf_counter() - self._started
 
     def overtime(self) -> float:
         """The seconds left for the checks, which share a moment past the time limit."""
@@ -56,17 +96,38 @@ class Job(Task):
         return self.edited is not None and self.edited.is_extended
 
     @cached_property
+    def needs(self) -> Needs:
+        return Needs.of(self.item, self.edited)
+
+    @property
+    def is_built_in(self) -> bool:
+        return not (self.needs.formulas or self.needs.edits)
+
+    @cached_property
     def may_raise_profit(self) -> bool:
-        if not self.extended:
-            return False
+        """Above what the built-in model earns, whose bound then does not hold."""
+        if self.needs.formulas or not self.extended:
+            return self.needs.formulas
 
         from greenlot.models.algebraic.editing.rewards import may_raise_profit
 
         return may_raise_profit(self.snapshot)
 
     @cached_property
+    def stated_rows(self) -> dict[str, bool]:
+        """The user's own constraints by name, and whether each is an equality."""
+        model, snapshot = formulas_of(self.item), self.edited
+        rows = {n: links[0].sign == "==" for n, links in model.constraints.items()} if model else {}
+        added = (
+            [r for r in snapshot.user_rows if not (model and snapshot.is_stated(r))]
+            if snapshot
+            else []
+        )
+        return rows | {row.name: row.lower == row.upper for row in added}
+
+    @cached_property
     def restated(self) -> "Restated | None":
-        if not self.extended or self.snapshot.has_formulas:
+        if not self.extended or self.needs.formulas:
             return None
 
         from greenlot.models.algebraic.editing.restated_limits import restated_limits

@@ -47,6 +47,14 @@ class Claim:
     notes: Sequence[str] = ()
 
 
+def claim_at(values: Mapping[str, float]) -> Claim:
+    """A plan, from its decisions by name, with nothing said for it."""
+    names = ("green_level", "price", "stockout_time", "cycle_time", "order_quantity")
+    schedule: dict[str, Any] = {name: values.get(name) for name in names}
+    others = {name: value for name, value in values.items() if name not in names}
+    return Claim(termination="stopped", **schedule, variables=others)
+
+
 def decisions_of(claim: Claim, item: Item) -> dict[str, Any]:
     """As `evaluate` takes them."""
     names = ("green_level", "price", "stockout_time", "cycle_time", "order_quantity")

@@ -10,9 +10,9 @@ from greenlot.models.arithmetic import PlanFields
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.curves.elementary import TINY
+from greenlot.models.excess import limit_excess, multiple_excess
 from greenlot.models.item_at_level import at_level
 from greenlot.models.item_numbers import ItemNumbers
-from greenlot.models.plan import limit_excess, multiple_excess
 from greenlot.solvers.exact.search import Optima
 from greenlot.verification.status import is_beaten, is_proven
 

@@ -1,18 +1,14 @@
 """Each shadow price in words whose direction is right however its row was written."""
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 from greenlot.text import number
 
-if TYPE_CHECKING:
-    from greenlot.models.algebraic.rows import Row
-
 
 def price_meanings(
-    prices: Mapping[str, float], user_rows: Iterable["Row"], objective: str = "profit"
+    prices: Mapping[str, float], equalities: Mapping[str, bool], objective: str = "profit"
 ) -> dict[str, str]:
-    equalities = {row.name: row.lower == row.upper for row in user_rows}
+    """`equalities` says of each of the user's own rows whether it is one."""
     meanings = {}
     gains, loses = ("saves", "costs") if objective == "cost" else ("gains", "loses")
     for name, price in prices.items():

@@ -1,19 +1,23 @@
 """Recompute profit and feasibility from a claim's decisions, trusting nothing else in it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from greenlot.errors import InputError
-from greenlot.models.plan import Plan, evaluate, violations
+from greenlot.deadline import OutOfTime, ending_within
+from greenlot.errors import InputError, UnsupportedError
+from greenlot.models.item import formulas_of
+from greenlot.models.plan import Plan, evaluate, outcome_at, violations
 from greenlot.models.starting_points import Start
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim, decisions_of
 
 if TYPE_CHECKING:
-    from greenlot.verification.stationarity import Conditions
+    from greenlot.verification.multipliers import Conditions
 
 FEASIBILITY_TOLERANCE = 1e-6
+_TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,15 @@ class Checked:
 
     def conditions(self, job: Job) -> "Conditions":
         """The optimality conditions at the plan, worked out once."""
-        from greenlot.verification.stationarity import conditions_at
-
-        assert self.plan is not None
         if not self._conditions:
-            point = [point_of(self.plan)]
-            self._conditions.append(conditions_at(job.snapshot, point, self.claim.variables))
+            self._conditions.append(_conditions(job, self))
         return self._conditions[0]
+
+    @property
+    def sure_objective(self) -> float:
+        """Less the most that it may gain from the sliver by which it oversteps a limit."""
+        turnover = abs(self.objective) + (self.plan.revenue_rate if self.plan else 0.0)
+        return self.objective - 100 * self.violation * turnover
 
     @property
     def violation(self) -> float:
@@ -49,6 +55,41 @@ class Checked:
     @property
     def usable(self) -> bool:
         return self.feasible and self.objective > self.floor
+
+
+def best_of(checked: Sequence[Checked]) -> Checked | None:
+    """The best usable claim. Among equals: a converged one, then the lowest level."""
+    usable = [one for one in checked if one.usable]
+    if not usable:
+        return None
+    # A plan gains no rank from the sliver by which it oversteps a limit.
+    merit = [one.objective - 10 * one.violation * abs(one.objective) for one in usable]
+    top = max(merit) - _TIE * abs(max(merit))
+    equals = [one for one, value in zip(usable, merit, strict=True) if value >= top]
+    return min(equals, key=lambda c: (c.claim.termination != "converged", c.claim.green_level or 0))
+
+
+def _conditions(job: Job, checked: Checked) -> "Conditions":
+    from greenlot.verification.multipliers import Conditions
+
+    assert checked.plan is not None
+    if (model := formulas_of(job.item)) is None:
+        from greenlot.verification.stationarity import conditions_at
+
+        return conditions_at(job.snapshot, [point_of(checked.plan)], checked.claim.variables)
+
+    from greenlot.models.problem_of import problem_of
+    from greenlot.models.terms.formula_terms import variable_values
+    from greenlot.verification.region_conditions import conditions_in
+
+    values = {**checked.claim.variables, **variable_values(outcome_at(checked.plan, model))}
+    priced = [*job.item.limits.to_dict(), *job.stated_rows]
+    try:
+        with ending_within(job.overtime() + 1.0):
+            problem = problem_of(job.item, job.edited, near=values)
+            return conditions_in(problem, values, checked.objective, priced)
+    except (OutOfTime, UnsupportedError):
+        return Conditions()
 
 
 def point_of(plan: Plan) -> Start:
@@ -83,7 +124,9 @@ def recompute(job: Job, claim: Claim) -> Checked:
     excess, objective = violations(item, plan), plan.profit_rate
     if job.extended:
         objective, broken = _check_extension(job, plan, claim)
-        excess = {name: by for name, by in excess.items() if name not in item.constraints} | broken
+        excess = excess | {
+            n: by for n, by in broken.items() if n.partition("[")[0] not in item.constraints
+        }
     worst = max(excess, key=excess.__getitem__, default=None)
     fault = "" if math.isfinite(objective) else "has no finite objective"
     if worst is not None and excess[worst] > FEASIBILITY_TOLERANCE:

@@ -5,25 +5,32 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from greenlot.models.item import buying_rules, has_formulas, numbers_of, range_limits
+from greenlot.models.excess import limit_excess
+from greenlot.models.item import buying_rules, numbers_of, range_limits
 from greenlot.models.item_at_level import choke_price
-from greenlot.models.plan import Plan, limit_excess
+from greenlot.models.plan import Plan
+from greenlot.models.terms.translation.cycle_rules import RUN_ROW
 from greenlot.solvers.job import Job, within_gap
 from greenlot.solvers.protocol import Claim, Solver
 from greenlot.text import listed, money, plain
 from greenlot.verification.bounds import Bounds, valid_bounds
+from greenlot.verification.challenge import witnesses
 from greenlot.verification.conflicts import find_conflict
 from greenlot.verification.price_meanings import price_meanings
-from greenlot.verification.recompute import Checked, recompute
+from greenlot.verification.recompute import Checked, best_of, recompute
 from greenlot.verification.result import LEVEL_PLAN_FIELDS, Result, Status
+from greenlot.verification.status import standing_bound, status_of
 
-_TIE = 1e-9
+_FALSE_CONFLICT = (
+    "A plan keeps limits that the search held to be in conflict, so nothing is proven. This is a "
+    "fault in greenlot, not in your input. Please report it."
+)
 
 
 def judge(job: Job, solver: Solver, claims: Sequence[Claim], *, refute: bool = True) -> Result:
     checked = [recompute(job, claim) for claim in claims]
     bounds = valid_bounds(job, solver, checked, refute)
-    best = best_of(checked)
+    best = best_of([*checked, *bounds.victors])
     shown = best or next((c for c in checked if c.fault), checked[-1] if checked else None)
     result = Result(
         status=Status.NO_PLAN,
@@ -36,7 +43,7 @@ def judge(job: Job, solver: Solver, claims: Sequence[Claim], *, refute: bool = T
         driver=shown.claim.driver if shown else None,
         formulation=job.formulation,
         level_method=job.levels,
-        extended=job.extended and job.snapshot.is_edited,
+        extended=job.needs.edits,
         claims=tuple(claims),
     )
     if best is None:
@@ -46,7 +53,7 @@ def judge(job: Job, solver: Solver, claims: Sequence[Claim], *, refute: bool = T
     notes = [
         *result.notes,
         *bounds.notes,
-        *_rejections(checked, best),
+        *_rejections(checked, best, result.status),
         *_better_plan(job, bounds, best),
     ]
     notes += shown.claim.notes if shown else ()
@@ -68,24 +75,19 @@ def _claimed_bound(job: Job, claims: Sequence[Claim]) -> float | None:
     return max(job.floor, *(float(claim.upper_bound or 0) for claim in bounded))
 
 
-def best_of(checked: Sequence[Checked]) -> Checked | None:
-    """The best usable claim. Among equals: a converged one, then the lowest level."""
-    usable = [one for one in checked if one.usable]
-    if not usable:
-        return None
-    # A plan gains no rank from the sliver by which it oversteps a limit.
-    merit = [one.objective - 10 * one.violation * abs(one.objective) for one in usable]
-    top = max(merit) - _TIE * abs(max(merit))
-    equals = [one for one, value in zip(usable, merit, strict=True) if value >= top]
-    return min(equals, key=lambda c: (c.claim.termination != "converged", c.claim.green_level or 0))
-
-
 def _plan_status(job: Job, best: Checked, bound: float, rivals: Sequence[Checked]) -> Status:
-    if job.is_proven(best.objective, bound):
-        return Status.OPTIMAL
-    if _cut_short(rivals) or not best.conditions(job).stationary:
-        return Status.FEASIBLE
-    return Status.LOCALLY_OPTIMAL
+    def is_stationary() -> bool:
+        # With thousands of levels, the conditions at each would outlast the time limit.
+        return job.overtime() > 0 and not _cut_short(rivals) and best.conditions(job).stationary
+
+    return status_of(best.objective, _met(bound, best), gap=job.gap, is_stationary=is_stationary)
+
+
+def _met(bound: float, best: Checked) -> float | None:
+    """A bound that the plan has not beaten, raised by what the plan gains within tolerance."""
+    revenue = best.plan.revenue_rate if best.plan else 0.0
+    standing = standing_bound(bound, best.sure_objective, revenue)
+    return None if standing is None else max(standing, best.objective)
 
 
 def _cut_short(checked: Sequence[Checked]) -> bool:
@@ -113,7 +115,7 @@ def _with_plan(
         status != Status.OPTIMAL
         and result.extended
         and result.upper_bound is None
-        and not has_formulas(job.item)
+        and not job.needs.formulas
     ):
         notes.append("The extension may raise the objective, so the built-in bound does not apply.")
     elif status != Status.OPTIMAL and job.extended and result.bound_source == "exact":
@@ -125,22 +127,21 @@ def _with_plan(
         status=status,
         plan=plan,
         objective=best.objective,
-        # Within the feasibility tolerance a plan can earn a sliver more than the bound.
-        upper_bound=None if result.upper_bound is None else max(result.upper_bound, best.objective),
+        upper_bound=_met(bounds.overall.value, best),
         violation=best.violation,
         shadow_prices=prices,
-        shadow_price_meanings=price_meanings(
-            prices, job.snapshot.user_rows if job.extended else (), job.item.objective
-        ),
-        variables={name: float(value) for name, value in best.claim.variables.items()},
+        shadow_price_meanings=price_meanings(prices, job.stated_rows, job.item.objective),
+        variables={**plan.variables, **{n: float(v) for n, v in best.claim.variables.items()}},
         notes=(*notes, *price_notes),
     )
 
 
 def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float], list[str]]:
     limits = range_limits(job.item)
+    if job.item.backorder_cost is None and limits.get("min_fill_rate") == 1:
+        del limits["min_fill_rate"]  # a shortage has no cost, so it has no price
     excess = limit_excess(numbers_of(job.item), plan, limits)
-    has_rows = job.extended and (job.snapshot.user_rows or not has_formulas(job.item))
+    has_rows = job.stated_rows or job.needs.edits
     if not has_rows and not any(amount > -1e-3 for amount in excess.values()):
         return {}, []
     conditions = best.conditions(job)
@@ -151,7 +152,7 @@ def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float
         notes.append("Some active limits overlap, so their shadow prices are not unique.")
     if conditions.shadow_prices and buying_rules(job.item):
         notes.append("Shadow prices hold with each choice under the buying rules kept as it is.")
-    elif conditions.shadow_prices and job.snapshot.integer_names:
+    elif conditions.shadow_prices and job.needs.whole_variables:
         notes.append("Shadow prices hold with the integer variables kept at their values.")
     return dict(conditions.shadow_prices), notes
 
@@ -161,17 +162,25 @@ def _without_plan(job: Job, result: Result) -> Result:
         from greenlot.models.algebraic.programs.sampling import require_evaluable
 
         require_evaluable(job.snapshot)
-    if conflict := find_conflict(job):
-        note = f"No plan satisfies {listed(conflict)}"
-        note += " together. Relax one of them." if len(conflict) > 1 else ". Relax it."
+    conflict = find_conflict(job)
+    if conflict and any(one.feasible for one in witnesses(job, None)):
+        return dataclasses.replace(
+            result, upper_bound=None, bound_source=None, notes=(_FALSE_CONFLICT,)
+        )
+    status = status_of(
+        None, result.upper_bound, gap=job.gap, floor=job.floor, has_conflict=bool(conflict)
+    )
+    if conflict:
         changes: dict[str, Any] = {"upper_bound": None, "bound_source": None, "conflict": conflict}
-        return dataclasses.replace(result, status=Status.INFEASIBLE, notes=(note,), **changes)
-    if result.upper_bound is not None and result.upper_bound <= job.floor:
-        return dataclasses.replace(result, status=Status.UNPROFITABLE)
+        return dataclasses.replace(
+            result, status=status, notes=(_conflict_note(job, conflict),), **changes
+        )
+    if status == Status.UNPROFITABLE and job.floor > -math.inf:
+        return dataclasses.replace(result, status=status)
     notes = []
     if (
         job.item.limits.max_price is None
-        and not has_formulas(job.item)
+        and not job.needs.formulas
         and choke_price(numbers_of(job.item), 0.0) == math.inf
     ):
         notes.append("Demand never ends at any price, so the proof may need a max_price.")
@@ -187,7 +196,19 @@ def _without_plan(job: Job, result: Result) -> Result:
     return dataclasses.replace(result, notes=tuple(notes))
 
 
-def _rejections(checked: Sequence[Checked], best: Checked | None) -> list[str]:
+def _conflict_note(job: Job, conflict: tuple[str, ...]) -> str:
+    if conflict == (RUN_ROW,) and RUN_ROW not in job.stated_rows:
+        return "The line cannot keep up with demand at any plan. Raise production, or lower demand."
+    together = " together. Relax one of them." if len(conflict) > 1 else ". Relax it."
+    return f"No plan satisfies {listed(conflict)}{together}"
+
+
+def _rejections(checked: Sequence[Checked], best: Checked | None, status: Status) -> list[str]:
+    if status in (
+        Status.UNPROFITABLE,
+        Status.INFEASIBLE,
+    ):  # a point that was no plan bears that out
+        return []
     return [
         f"The solver reported success at a point that {one.fault}. It was rejected."
         for one in checked
@@ -225,14 +246,12 @@ def _level_rows(
     for level, tried in sorted(by_level.items()):
         best, bound = best_of(tried), bounds.by_level[level].value
         if best:
-            # With thousands of levels, the conditions at each would outlast the time limit.
-            in_time = job.overtime() > 0 or job.is_proven(best.objective, bound)
-            status = _plan_status(job, best, bound, tried) if in_time else Status.FEASIBLE
-            bound = max(bound, best.objective)
+            status, met = _plan_status(job, best, bound, tried), _met(bound, best)
+            bound = math.inf if met is None else met
         elif overall in (Status.INFEASIBLE, Status.UNPROFITABLE):
             status, bound = overall, 0.0 if overall == Status.UNPROFITABLE else math.inf
         else:
-            status = Status.UNPROFITABLE if bound <= job.floor else Status.NO_PLAN
+            status = status_of(None, bound, gap=job.gap, floor=job.floor)
         rows.append(
             {"green_level": level, "status": status.value}
             | {name: getattr(best.plan, name) if best else None for name in LEVEL_PLAN_FIELDS}

@@ -13,7 +13,7 @@ from greenlot.expressions import intervals
 from greenlot.models.curves.decay import Decay
 from greenlot.models.curves.demand import Demand
 from greenlot.models.curves.waiting import Waiting
-from greenlot.solvers.interval import curve_functions as curves
+from greenlot.models.terms import curve_functions as curves
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 EDGES = [0.0, 5e-324, 1e-200, 1e-17, 0.02, 1 / 3, 1.0, math.pi / 2, 2.0, 709.9, 1e160, 1.7e308]

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 import greenlot as gl
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.plan import limit_excess
+from greenlot.models.excess import limit_excess
 from greenlot.models.resources import RESOURCES, USAGE_NAMES, usage
 from tests.support.grocery import grocery_items
 

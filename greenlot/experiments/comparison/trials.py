@@ -16,9 +16,8 @@ from greenlot.processes.isolation import Lost
 from greenlot.solvers.protocol import Solver
 from greenlot.text import money, plain
 from greenlot.verification.bounds import reference_plans
-from greenlot.verification.recompute import recompute
+from greenlot.verification.recompute import best_of, recompute
 from greenlot.verification.result import Status
-from greenlot.verification.verdict import best_of
 
 TOLERANCE = 1e-6
 FAILURES = ("crashed", "hung", "error", "overran")

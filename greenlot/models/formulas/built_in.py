@@ -5,6 +5,7 @@ from collections.abc import Collection
 from greenlot.models.buying_rules import Discounts
 from greenlot.models.curves import demand, waiting
 from greenlot.models.fields import FieldName
+from greenlot.models.formulas.tree import Choice, Comparison, Name, Node, Number, Place, Source
 from greenlot.models.item_numbers import ItemNumbers
 
 _POTENTIAL = "(market_potential + green_sensitivity * green_level)"
@@ -28,14 +29,14 @@ CURVE_FIELDS: tuple[FieldName, ...] = (
 
 
 def built_in_formulas(
-    item: ItemNumbers, discounts: Discounts, replaced: Collection[str], *, has_price: bool
+    item: ItemNumbers, replaced: Collection[str], has_price: bool
 ) -> dict[str, str]:
     """`replaced` names the fields that the user gave a formula, whose values are not known yet."""
     is_bent = item.deterioration_shape != 1 or "deterioration_shape" in replaced
     spoilage = f"{_WEIBULL if is_bent else 'deterioration_rate'} * stock"
     if item.fresh_period or "fresh_period" in replaced:
         spoilage += " if time > fresh_period else 0"
-    formulas = {
+    return {
         "selling_price": "price" if has_price else "0",
         "demand": _DEMAND[int(item.demand_curve)] if has_price else _POTENTIAL,
         "spoilage": spoilage
@@ -43,9 +44,15 @@ def built_in_formulas(
         else "0",
         "waiting_share": _WAITING[int(item.backlog_curve)],
     }
-    if discounts:
-        tiers = (
-            f"{cost!r} if order_quantity >= {least!r} else " for least, cost in discounts[::-1]
-        )
-        formulas["unit_cost"] = "".join(tiers) + repr(item.unit_cost)
-    return formulas
+
+
+def discounted_cost(full_cost: float, discounts: Discounts) -> Node:
+    """The tiers are halved at each choice, so that even a long list makes a shallow tree."""
+    place = Place(Source("quantity_discounts", ""), 0)
+    if not discounts:
+        return Number(place, full_cost)
+    middle = len(discounts) // 2
+    least, cost = discounts[middle]
+    is_large = Comparison(place, ">=", Name(place, "order_quantity"), Number(place, least))
+    below = discounted_cost(full_cost, discounts[:middle])
+    return Choice(place, is_large, discounted_cost(cost, discounts[middle + 1 :]), below)

@@ -1,84 +1,58 @@
-"""Work out a model's formulas for given decisions, which may be floats or terms."""
+"""What a model's formulas mean, for decisions that may be floats or terms.
+
+A subclass says how to compare, and how to integrate. All else is the same for both.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from enum import Enum
 
 from greenlot.arrays import Num
 from greenlot.errors import InputError
-from greenlot.models.arithmetic import CycleQuantities, Greenness, Order, PlanFields, plan_fields
+from greenlot.models.arithmetic import CycleQuantities, Order
 from greenlot.models.fields import FieldName
-from greenlot.models.formulas.definitions import COST_FIELDS, FIELDS_BEHIND, TOTALS, Definitions
-from greenlot.models.formulas.syntax import ARITHMETIC, Node
-from greenlot.models.item_numbers import ItemNumbers
-
-_ORDERINGS = {"<": (0, True), "<=": (0, False), ">": (1, True), ">=": (1, False)}
+from greenlot.models.formulas import tree
+from greenlot.models.formulas.accounts import Accounts, Relation
+from greenlot.models.formulas.definitions import Definitions
+from greenlot.models.formulas.names import (
+    BACKLOG,
+    CARRIED,
+    CLEARED,
+    COST_FIELDS,
+    FIELDS_BEHIND,
+    PRODUCTION,
+    RESTART,
+    RUN_END,
+    TOTALS,
+)
+from greenlot.models.formulas.tree import Node
 
 
 class Undefined(InputError):
     """A formula has no value at a plan."""
 
 
-class Accounts(NamedTuple):
-    """All that a cycle gives. `numbers` has the value of each field's formula."""
+class Phase(Enum):
+    """In their order. Without production, there are only the middle two."""
 
-    cycle: CycleQuantities
-    numbers: ItemNumbers
-    emission_factor: Num
-    costs: dict[str, Num]
-    income: dict[str, Num]
-    sides: dict[str, tuple[Num, Num]]  # of each constraint
-
-    def fields(self, price: Num, level: Num, order: Order | None) -> PlanFields:
-        green = Greenness(level, level * level, self.emission_factor)
-        fields = plan_fields(self.numbers, self.cycle, price, green, order)
-        added = sum(self.income.values()) - sum(self.costs.values())
-        return fields._replace(profit_rate=fields.profit_rate + added / self.cycle.length)
-
-    def mapped(self, change: Callable[[str, Num], Num]) -> "Accounts":
-        """Each value changed. `change` is also told a name for it."""
-        names = [
-            n
-            for n in CycleQuantities._fields
-            if n not in ("stockout_time", "length", "spoiled_share")
-        ]
-        cycle = self.cycle._replace(
-            **{n: change(f"cycle_{n}", getattr(self.cycle, n)) for n in names}
-        )
-        return Accounts(
-            cycle,
-            self.numbers.changed(
-                {name: change(name, self.numbers.get(name)) for name in COST_FIELDS}
-            ),
-            change("abated", self.emission_factor),
-            {name: change(f"cost_{n}", cost) for n, (name, cost) in enumerate(self.costs.items())},
-            {
-                name: change(f"income_{n}", gain)
-                for n, (name, gain) in enumerate(self.income.items())
-            },
-            {
-                n: (change(f"{n}_left", a), change(f"{n}_right", b))
-                for n, (a, b) in self.sides.items()
-            },
-        )
-
-    def by_name(self) -> dict[str, Num]:
-        """The values that `mapped` would be asked to change."""
-        found: dict[str, Num] = {}
-        self.mapped(found.setdefault)
-        return found
+    MAKING, SELLING, OWING, CATCHING_UP = range(4)
 
 
-@dataclass
+IN_STOCK = Phase.MAKING, Phase.SELLING
+OUT_OF_STOCK = Phase.OWING, Phase.CATCHING_UP
+RUNNING = Phase.MAKING, Phase.CATCHING_UP
+
+
+@dataclass(eq=False)
 class Moment:
-    """An instant of the cycle, and the helpers' values that are known for it."""
+    """The instants of one piece of the cycle, and the values that are known for them."""
 
-    time: Num
-    stock: Num
-    wait: Num
-    in_stock: bool
+    phase: Phase
     known: dict[str, Num] = field(default_factory=dict)
+
+
+Rate = Callable[[Moment], Num]
 
 
 class Scope(ABC):
@@ -89,62 +63,123 @@ class Scope(ABC):
         self._cycle: CycleQuantities | None = None
 
     @abstractmethod
-    def call(self, function: str, argument: Num) -> Num: ...
+    def smooth(self, node: tree.Smooth, argument: Num, at: Moment | None) -> Num: ...
 
     @abstractmethod
-    def arithmetic(self, node: Node, left: Num, right: Num) -> Num: ...
+    def arithmetic(
+        self, node: tree.Arithmetic, left: Num, right: Num, at: Moment | None
+    ) -> Num: ...
+
+    @abstractmethod
+    def rounded(self, node: tree.Rounded, argument: Num) -> Num: ...
 
     @abstractmethod
     def is_below(
         self, node: Node, left: Num, right: Num, is_strict: bool, at: Moment | None
     ) -> bool:
-        """Whether left < right, or left <= right."""
+        """Whether left < right, or left <= right. The node is a comparison or a kink."""
 
     @abstractmethod
-    def stock_at(self, time: Num) -> Num: ...
+    def level(self, stock: str, at: Moment) -> Num:
+        """What a stock, or the backlog, holds at a moment."""
+
+    @abstractmethod
+    def stock_at(self, time: Num, stock: str = "stock") -> Num: ...
+
+    @abstractmethod
+    def peak_stock(self) -> Num: ...
 
     @abstractmethod
     def integral(
-        self,
-        rate: Callable[[Moment], Num],
-        ends: tuple[Num, Num] | None = None,
-        in_stock: bool | None = None,
+        self, rate: Rate, ends: Collection[Num] = (), phases: Collection[Phase] = tuple(Phase)
     ) -> Num:
-        """Over the cycle or the part between `ends`, and only with or without stock if told."""
+        """Over the cycle or the part between two ends, and only in these phases."""
+
+    def whereabouts(self, at: Moment | None) -> str:
+        return ""
+
+    # The cycle.
+
+    def phase_ends(self) -> list[tuple[Phase, Num]]:
+        stockout, length = self.known["stockout_time"], self.known["cycle_time"]
+        if not self.definitions.has_production:
+            return [(Phase.SELLING, stockout), (Phase.OWING, length)]
+        ends = self.known[RUN_END], stockout, self.known[RESTART], length
+        return list(zip(Phase, ends, strict=True))
+
+    def outflow(self, stock: str, at: Moment) -> Num:
+        """How fast a stock falls."""
+        if stock == BACKLOG:
+            return self._production(at) - self.value("sales", at)
+        if stock == "stock":
+            return self.value("demand", at) + self.value("spoilage", at) - self._production(at)
+        return -self.of(self.definitions.stocks[stock].rate, at)
+
+    def _production(self, at: Moment) -> Num:
+        return self.value(PRODUCTION, at) if at.phase in RUNNING else 0.0
+
+    def leftover(self) -> Num:
+        return self.value(CARRIED) + self.value(CLEARED)
+
+    def known_level(self, stock: str) -> tuple[Num, bool]:
+        """What it holds at one end, and whether that is the start."""
+        if stock in self.definitions.stocks:
+            further = self.definitions.stocks[stock]
+            return self.of(further.level), further.is_known_at_start
+        return (0.0, True) if stock == BACKLOG else (self.leftover(), False)
+
+    def rules_at(self, at: Moment) -> dict[str, Num]:
+        """What may not be negative at any instant of a plan, by the words for it."""
+        rules = {"demand": self.value("demand", at)}
+        if at.phase is Phase.OWING:
+            share = self.value("waiting_share", at)
+            rules |= {"waiting_share": share, "1 - waiting_share": 1 - share}
+        if at.phase in RUNNING:
+            rules["production"] = self.value(PRODUCTION, at)
+        return rules | {name: self.value(name, at) for name in self.definitions.stocks}
 
     def cycle(self) -> CycleQuantities:
         self._cycle = self._cycle or self.integrate_cycle()
         return self._cycle
 
     def integrate_cycle(self) -> CycleQuantities:
-        def total(*names: str, in_stock: bool | None) -> Num:
+        def total(name: str, phases: Collection[Phase], factor: str = "") -> Num:
             def rate(at: Moment) -> Num:
-                first = self.value(names[0], at)
-                return first * self.value(names[1], at) if names[1:] else first
+                return self.value(name, at) * (self.value(factor, at) if factor else 1.0)
 
-            return self.integral(rate, None, in_stock)
+            return self.integral(rate, (), phases)
 
-        length, stock = self.known["cycle_time"], self.stock_at(0.0)
-        spoiled, backlog = total("spoilage", in_stock=True), total("sales", in_stock=False)
-        lost = self.integral(
-            lambda at: self.value("demand", at) - self.value("sales", at), None, False
-        )
+        def unmet(at: Moment) -> Num:
+            return self.value("demand", at) - self.value("sales", at)
+
+        length, peak = self.known["cycle_time"], self.peak_stock()
+        backlog = total("sales", [Phase.OWING])
+        waited = total("sales", [Phase.OWING], "wait")
+        if self.definitions.has_production:
+            waited += total(BACKLOG, [Phase.CATCHING_UP])
+            topped_up = total(PRODUCTION, RUNNING) - peak - backlog
+        else:
+            topped_up = -self.value(CARRIED)
+        spoiled = total("spoilage", IN_STOCK) + self.value(CLEARED)
         return CycleQuantities(
             stockout_time=self.known["stockout_time"],
             length=length,
-            demand_rate=total("demand", in_stock=None) / length,
-            stock=stock,
+            demand_rate=total("demand", tuple(Phase)) / length,
+            stock=peak,
             backlog=backlog,
             spoiled=spoiled,
-            held=total("stock", in_stock=True),
-            waited=total("sales", "wait", in_stock=False),
-            lost=lost,
-            revenue=total("sales", "selling_price", in_stock=None),
-            spoiled_share=self.share(spoiled, stock + backlog),
+            held=total("stock", IN_STOCK),
+            waited=waited,
+            lost=self.integral(unmet, (), [Phase.OWING]),
+            revenue=total("sales", tuple(Phase), "selling_price"),
+            spoiled_share=self.share(spoiled, peak + backlog + topped_up),
+            topped_up=topped_up,
         )
 
     def share(self, part: Num, whole: Num) -> Num:
         return part / whole if whole else 0.0
+
+    # The accounts.
 
     def order(self) -> Order | None:
         if not self.definitions.orders_freely:
@@ -152,111 +187,118 @@ class Scope(ABC):
         quantity = self.known["order_quantity"]
         return Order(quantity, quantity - self.cycle().need)
 
-    def accounts(self) -> Accounts:
-        model = self.definitions
-        sides = {
-            n: (self.of(c.arguments[0]), self.of(c.arguments[1]))
-            for n, c in model.constraints.items()
-        }
-        return self._with_lines()._replace(sides=sides)
-
-    def _with_lines(self) -> Accounts:
-        costs, income = (
-            {name: self.of(tree) for name, tree in table.items()}
-            for table in (self.definitions.costs, self.definitions.income)
+    def relations(self, constraint: str) -> tuple[Relation, ...]:
+        return tuple(
+            Relation(self.of(link.left), link.sign, self.of(link.right))
+            for link in self.definitions.constraints[constraint]
         )
-        return self._without_lines(COST_FIELDS)._replace(costs=costs, income=income)
 
-    def _without_lines(self, names: tuple[FieldName, ...]) -> Accounts:
-        numbers = self.definitions.numbers.changed({name: self.value(name) for name in names})
-        return Accounts(self.cycle(), numbers, self.emission_factor(numbers.abatement), {}, {}, {})
+    def accounts(self) -> Accounts:
+        """Without the constraints, which `relations` gives one by one."""
+        model = self.definitions
+        return self.accounts_of(COST_FIELDS)._replace(
+            costs={name: self.of(amount) for name, amount in model.costs.items()},
+            income={name: self.of(amount) for name, amount in model.income.items()},
+        )
+
+    def accounts_of(self, fields: tuple[FieldName, ...]) -> Accounts:
+        """With only these fields' formulas worked out, and none of the user's own lines."""
+        cycle = self.cycle()
+        numbers = self.definitions.numbers.changed({name: self.value(name) for name in fields})
+        return Accounts(cycle, numbers, self.emission_factor(numbers.abatement), {}, {})
 
     def emission_factor(self, abatement: Num) -> Num:
         return (1 - abatement) ** self.known["green_level"]
 
-    def value(self, name: str, at: Moment | None = None) -> Num:
-        if name in self.known:
-            return self.known[name]
-        tree = self.definitions.formulas.get(name)
-        if at is not None and (
-            name in ("time", "stock", "wait", "sales", "spoilage")
-            or (tree and self.definitions.is_timed(tree))
-        ):
-            if name not in at.known:
-                at.known[name] = self._at_instant(name, at)
-            return at.known[name]
-        self.known[name] = self.of(tree) if tree else self._plan_field(name)
-        return self.known[name]
-
-    def _at_instant(self, name: str, at: Moment) -> Num:
-        if name == "sales":
-            return self.value("demand", at) * (
-                1.0 if at.in_stock else self.value("waiting_share", at)
-            )
-        if name == "spoilage" and not at.in_stock:
-            return 0.0
-        tree = self.definitions.formulas.get(name)
-        return self.of(tree, at) if tree else getattr(at, name)
-
     def _plan_field(self, name: str) -> Num:
         if name == "fill_rate":
             return self.known["stockout_time"] / self.known["cycle_time"]
-        accounts = (
-            self._with_lines() if name in TOTALS else self._without_lines(FIELDS_BEHIND[name])
-        )
+        accounts = self.accounts() if name in TOTALS else self.accounts_of(FIELDS_BEHIND[name])
         fields = accounts.fields(self.known["price"], self.known["green_level"], self.order())
-        return (
-            fields.revenue_rate - fields.profit_rate
-            if name == "cost_rate"
-            else getattr(fields, name)
-        )
+        if name == "cost_rate":
+            return fields.revenue_rate - fields.profit_rate
+        return getattr(fields, name)
+
+    # The language.
+
+    def value(self, name: str, at: Moment | None = None) -> Num:
+        if name in self.known:
+            return self.known[name]
+        if at is not None and name in self.definitions.timed_names:
+            if name not in at.known:
+                at.known[name] = self._at_instant(name, at)
+            return at.known[name]
+        formula = self.definitions.formulas.get(name)
+        self.known[name] = self.of(formula) if formula else self._plan_field(name)
+        return self.known[name]
+
+    def _at_instant(self, name: str, at: Moment) -> Num:
+        stopped = {
+            "stock": OUT_OF_STOCK,
+            "spoilage": OUT_OF_STOCK,
+            BACKLOG: IN_STOCK,
+            PRODUCTION: (Phase.SELLING, Phase.OWING),
+        }
+        if at.phase in stopped.get(name, ()):
+            return 0.0
+        if name == "sales":
+            share = self.value("waiting_share", at) if at.phase is Phase.OWING else 1.0
+            return self.value("demand", at) * share
+        if name == "wait":
+            served = dict(self.phase_ends())[Phase.OWING]
+            return served - at.known["time"] if at.phase is Phase.OWING else 0.0
+        formula = self.definitions.formulas.get(name)
+        return self.of(formula, at) if formula else self.level(name, at)
 
     def of(self, node: Node, at: Moment | None = None) -> Num:
-        if node.kind == "number":
-            return node.number
-        if node.kind == "name":
-            return self.value(node.word, at)
-        if node.kind == "if":
-            return self.of(node.arguments[1 if self._holds(node.arguments[0], at) else 2], at)
-        if node.word == "integral":
-            ends = [self.of(end) for end in node.arguments[1:]]
-            return self.integral(
-                lambda now: self.of(node.arguments[0], now), (ends[0], ends[1]) if ends else None
-            )
-        first, *others = (self.of(argument, at) for argument in node.arguments)
-        if node.word == "stock_at":
-            return self.stock_at(first)
-        if node.word in ("min", "max", "abs"):
-            for other in others or [-first]:
-                first = (
-                    first
-                    if self.is_below(node, first, other, False, at) == (node.word == "min")
-                    else other
-                )
-            return first
-        try:
-            return (
-                self.arithmetic(node, first, *others)
-                if node.word in ARITHMETIC
-                else self.call(node.word, first)
-            )
-        except (ZeroDivisionError, ValueError, FloatingPointError):
-            raise Undefined(node.error(f"this has no value{self.whereabouts(at)}.")) from None
+        match node:
+            case tree.Number(value=value):
+                return value
+            case tree.Name(name=name):
+                return self.value(name, at)
+            case tree.Arithmetic(left=left, right=right):
+                return self.arithmetic(node, self.of(left, at), self.of(right, at), at)
+            case tree.Smooth(argument=argument):
+                return self.smooth(node, self.of(argument, at), at)
+            case tree.Choice(condition=condition, chosen=chosen, other=other):
+                return self.of(chosen if self._holds(condition, at) else other, at)
+            case tree.Kink():
+                return self._kink(node, at)
+            case tree.Rounded(argument=argument):
+                return self.rounded(node, self.of(argument))
+            case tree.Integrated(rate=rate, ends=ends):
+                return self.integral(lambda now: self.of(rate, now), [*map(self.of, ends)])
+            case tree.StockAt(time=time, stock=stock):
+                return self.stock_at(self.of(time), stock)
+        raise TypeError(node)
 
-    def whereabouts(self, at: Moment | None) -> str:
-        return ""
+    def no_value(self, node: Node, at: Moment | None) -> Undefined:
+        return Undefined(node.error(f"this has no value{self.whereabouts(at)}."))
+
+    def _kink(self, node: tree.Kink, at: Moment | None) -> Num:
+        kept, *others = (self.of(argument, at) for argument in node.arguments)
+        if node.function == "abs":
+            others = [-kept]
+        for other in others:
+            is_lower = self.is_below(node, kept, other, False, at)
+            if is_lower != (node.function == "min"):
+                kept = other
+        return kept
 
     def _holds(self, node: Node, at: Moment | None) -> bool:
-        if node.kind != "compare":
-            parts = (self._holds(part, at) for part in node.arguments)
-            return any(parts) if node.kind == "or" else all(parts) == (node.kind == "and")
-        sides = [self.of(side, at) for side in node.arguments]
-        if node.word in _ORDERINGS:
-            lower, is_strict = _ORDERINGS[node.word]
-            return self.is_below(node, sides[lower], sides[1 - lower], is_strict, at)
-        if not self.definitions.leaves(node) <= self.definitions.discrete:
-            raise node.error(
-                "only whole or listed values can be tested for equality. Use <= or >=."
-            )
-        are_equal = all(self.is_below(node, a, b, False, at) for a, b in (sides, sides[::-1]))
-        return are_equal == (node.word == "==")
+        match node:
+            case tree.AllOf(conditions=conditions):
+                return all(self._holds(one, at) for one in conditions)
+            case tree.AnyOf(conditions=conditions):
+                return any(self._holds(one, at) for one in conditions)
+            case tree.Not(condition=condition):
+                return not self._holds(condition, at)
+        assert isinstance(node, tree.Comparison)
+        left, right = self.of(node.left, at), self.of(node.right, at)
+        if node.sign in ("<", "<="):
+            return self.is_below(node, left, right, node.sign == "<", at)
+        if node.sign in (">", ">="):
+            return self.is_below(node, right, left, node.sign == ">", at)
+        is_at_most = self.is_below(node, left, right, False, at)
+        are_equal = is_at_most and self.is_below(node, right, left, False, at)
+        return are_equal == (node.sign == "==")

@@ -6,12 +6,14 @@ from typing import Generic, NamedTuple, TypeVar
 
 from greenlot.errors import InputError
 from greenlot.models.fields import LARGEST_VALUE, finite_number
-from greenlot.text import plain, quoted
+from greenlot.text import listed, plain, quoted, suggestion
 
-TEXT_TABLES = ("formulas", "costs", "income", "constraints")
-TABLES = ("parameters", "decisions", *TEXT_TABLES)
+TEXT_TABLES = ("cycle", "formulas", "costs", "income", "constraints", "outputs")
+TABLES = ("parameters", "decisions", "cycle", "stocks", *TEXT_TABLES[1:])
+CYCLE_KEYS = ("production", "carried", "cleared")
 OBJECTIVES = ("profit", "cost")
-MAX_DECISIONS, MAX_ENTRIES, MAX_VALUES = 8, 100, 100
+MAX_DECISIONS, MAX_STOCKS, MAX_ENTRIES, MAX_VALUES = 8, 4, 100, 100
+SAME_VALUE = 1e-10  # relative, for two values on grids
 _DECISION_FORMS = (
     "Write { min = 0, max = 400 }, with integer = true if whole, or { values = [0, 1, 3] }."
 )
@@ -72,17 +74,21 @@ def checked_table(table: str, given: object) -> Frozen[object]:
         return Frozen()
     if not isinstance(given, Mapping):
         raise InputError(f"{table} must be a table of names, under a line that reads [{table}].")
-    most = MAX_DECISIONS if table == "decisions" else MAX_ENTRIES
+    most = {"decisions": MAX_DECISIONS, "stocks": MAX_STOCKS}.get(table, MAX_ENTRIES)
     if len(given) > most:
         raise InputError(f"[{table}] has {len(given):,} entries, over the limit of {most}.")
     readers: dict[str, Callable[[str, object], object]] = {
         "parameters": _number,
         "decisions": _decision,
+        "stocks": _stock,
     }
     entries = {}
     for name, value in given.items():
         if not (isinstance(name, str) and 0 < len(name) <= 60):
             raise InputError(f"[{table}] has the name {quoted(name)}. Give 1 to 60 characters.")
+        if table == "cycle" and name not in CYCLE_KEYS:
+            hint = suggestion(name, CYCLE_KEYS) or f" It takes {listed(CYCLE_KEYS)}."
+            raise InputError(f"[cycle] has no key {quoted(name)}.{hint}")
         entries[name] = readers.get(table, _text)(f"[{table}] {name}", value)
     return Frozen(entries)
 
@@ -110,6 +116,18 @@ def _text(label: str, given: object) -> str:
     if isinstance(given, int | float) and not isinstance(given, bool):
         return repr(finite_number(label, given))
     raise InputError(f'{label} is {quoted(given)}. Write a formula in quotes, such as "2 * time".')
+
+
+def _stock(label: str, given: object) -> Frozen[object]:
+    form = 'Write { rate = "-0.3 * raw", end = 0 }, or start in place of end.'
+    if isinstance(given, Mapping) and {"start", "end"} <= set(given):
+        raise InputError(
+            f"{label} has both start and end, and its rate fixes one from the other. Keep one, "
+            "and state the other under [constraints] with stock_at."
+        )
+    if not isinstance(given, Mapping) or set(given) not in ({"rate", "start"}, {"rate", "end"}):
+        raise InputError(f"{label} is {quoted(given)}. {form}")
+    return Frozen({key: _text(f"{label}'s {key}", text) for key, text in given.items()})
 
 
 def _decision(label: str, given: object) -> Frozen[object]:

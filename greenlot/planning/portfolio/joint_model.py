@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.arrays import Array
-from greenlot.models.algebraic.building.item_block import Region
+from greenlot.models.algebraic.building.item_block import Case
 from greenlot.models.algebraic.building.portfolio_model import build_portfolio
 from greenlot.models.algebraic.editing.extension import Extension, apply_extension
 from greenlot.models.algebraic.editing.rewards import may_raise_profit
@@ -30,8 +30,9 @@ from greenlot.solvers.driving.ipopt_calls import run_ipopt
 from greenlot.solvers.driving.region_search import decisions
 from greenlot.solvers.driving.runs import Outcome, Run, attempt
 from greenlot.verification.exclusion import rules_out
+from greenlot.verification.multipliers import Conditions
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
-from greenlot.verification.stationarity import Conditions, conditions_at
+from greenlot.verification.stationarity import conditions_at
 
 
 class Candidate(NamedTuple):
@@ -91,10 +92,10 @@ class JointModel:
     def boxes_are_valid(self) -> bool:
         return all(box.valid for boxes in self.boxes for box in boxes.values())
 
-    def _idle(self, row: int) -> Region:
+    def _idle(self, row: int) -> Case:
         part = self.snapshot.parts[row]
         boxes = list(self.boxes[row].values()) or [outer_bounds(part.loose, part.start.green_level)]
-        return Region(part.start, hull(boxes), None, None, False)
+        return Case(part.start, hull(boxes), None, None, False)
 
     def search(
         self, run: Run, start: Selection, seconds: float, is_global: bool
@@ -148,21 +149,19 @@ class JointModel:
             cases = turned
         return best
 
-    def _in_regime(
-        self, row: int, at: Start, box: VariableBounds, *, stocked: bool = True
-    ) -> Region:
+    def _in_regime(self, row: int, at: Start, box: VariableBounds, *, stocked: bool = True) -> Case:
         regimes = self.snapshot.parts[row].regimes(box)
         decays = at.stockout_time > self.snapshot.parts[row].onset
         decays = decays if decays in regimes else not decays
-        return Region(at, regimes[decays], at.green_level, decays, stocked)
+        return Case(at, regimes[decays], at.green_level, decays, stocked)
 
-    def _past_onset(self, row: int, case: Region, at: Start) -> Region:
+    def _past_onset(self, row: int, case: Case, at: Start) -> Case:
         """An item that rests on the onset of decay may do better on its other side."""
         part = self.snapshot.parts[row]
         if case.stocked and math.isclose(at.stockout_time, part.onset, rel_tol=1e-6):
             regimes = part.regimes(self.boxes[row][at.green_level])
             if (other := not case.regime) in regimes:
-                return Region(at, regimes[other], at.green_level, other)
+                return Case(at, regimes[other], at.green_level, other)
         return dataclasses.replace(case, start=at) if case.stocked else case
 
     def _check(self, program: Program, outcome: Outcome) -> Candidate | None:

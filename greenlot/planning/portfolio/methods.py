@@ -24,9 +24,9 @@ from greenlot.planning.portfolio.price_response import FREE
 from greenlot.planning.portfolio.problem import Choice, Problem
 from greenlot.planning.portfolio.selection import Selection
 from greenlot.planning.portfolio.shadow_prices import marginal_prices
-from greenlot.planning.solve import SEARCH_TIME_LIMIT
 from greenlot.processes.turns import solving_turn
 from greenlot.solvers.driving.runs import RunsPrograms
+from greenlot.solvers.job import SEARCH_TIME_LIMIT
 from greenlot.solvers.registry import get_solver
 from greenlot.text import money
 from greenlot.verification.result import SETTLED, Status

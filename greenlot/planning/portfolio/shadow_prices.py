@@ -7,8 +7,8 @@ from scipy.optimize import nnls
 
 from greenlot.arrays import Array
 from greenlot.models.catalogue import Catalogue
+from greenlot.models.excess import limit_excess
 from greenlot.models.item_at_level import at_level
-from greenlot.models.plan import limit_excess
 from greenlot.models.resources import usage
 from greenlot.planning.portfolio.selection import Selection
 

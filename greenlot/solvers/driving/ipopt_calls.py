@@ -13,24 +13,9 @@ from greenlot.models.algebraic.programs.program import Program
 from greenlot.processes.interrupts import signals_not_swallowed
 from greenlot.processes.native import run_in_child
 from greenlot.solvers.driving.casadi_bridge import Nlp, compiled, translate
+from greenlot.solvers.driving.ipopt_defaults import DEFAULT_OPTIONS
 from greenlot.solvers.driving.runs import Outcome, bad_option
 from greenlot.solvers.protocol import Termination
-
-DEFAULT_OPTIONS = {
-    "tol": 1e-10,
-    "constr_viol_tol": 1e-10,
-    # Profit is flat in the schedule, so even a faint barrier would shift its sixth digit.
-    "compl_inf_tol": 1e-16,
-    "acceptable_constr_viol_tol": 1e-8,
-    "bound_relax_factor": 1e-11,
-    "max_iter": 300,
-    # The start is already good, and the default barrier would push far away from it.
-    "mu_init": 1e-5,
-    "bound_push": 1e-5,
-    "bound_frac": 1e-5,
-    "option_file_name": "",
-    "sb": "yes",
-}
 
 # IPOPT's return codes, by the names that CasADi reports.
 _STATUSES: dict[int, tuple[str, Termination]] = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from greenlot.activity import doing
 from greenlot.errors import InputError
-from greenlot.models.algebraic.building.item_block import ItemBlock, Region
+from greenlot.models.algebraic.building.item_block import Case, ItemBlock
 from greenlot.models.algebraic.building.keys import Name
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.programs.program import Program, program_for
@@ -29,6 +29,10 @@ from greenlot.text import listed, quoted
 _RESTART_STRETCHES = (4.0, 0.25, 1.0, 16.0, 0.06, 2.0, 0.5, 8.0)
 _RESTARTS_WHEN_EXTENDED = 2
 _RESTARTS_AFTER_FAILURE = 3
+_QUADRATURE_NOTE = (
+    "The solver saw the integrals as sums, with no bound on their error, so its own bound is not "
+    "used."
+)
 
 
 def decisions(part: ItemBlock, values: dict[int, float]) -> Start:
@@ -59,7 +63,7 @@ def decisions(part: ItemBlock, values: dict[int, float]) -> Start:
     return at._replace(order_quantity=order)
 
 
-def claim_at(snapshot: Snapshot, values: dict[int, float], claim: Claim) -> Claim:
+def with_solution(snapshot: Snapshot, values: dict[int, float], claim: Claim) -> Claim:
     """The claim with the decisions of a solution."""
     level, price, t1, length, order = decisions(snapshot.parts[0], values)[:5]
     return dataclasses.replace(
@@ -128,9 +132,9 @@ class RegionSearch:
                 claims += self._with_bound(self._solve_level(run, cases, share), box)
         return claims
 
-    def _cases_at(self, level: float, box: VariableBounds) -> list[Region]:
+    def _cases_at(self, level: float, box: VariableBounds) -> list[Case]:
         cases = [
-            Region(self.part.start_in(level, region, regime), region, level, regime)
+            Case(self.part.start_in(level, region, regime), region, level, regime)
             for regime, region in self.part.regimes(box).items()
         ]
         return sorted(cases, key=lambda case: -case.start.score)
@@ -150,7 +154,7 @@ class RegionSearch:
                 for w, box in boxes.items()
             }
             starts = [self.part.start_in(level, box, regime) for level, box in own.items()]
-            cases.append(Region(max(starts, key=lambda start: start.score), region, None, regime))
+            cases.append(Case(max(starts, key=lambda start: start.score), region, None, regime))
         cases.sort(key=lambda case: -case.start.score)
         claims: list[Claim] = []
         for case in cases:
@@ -163,7 +167,7 @@ class RegionSearch:
             claims += self.solve_within(run, boxes)
         return self._with_bound(claims, whole)
 
-    def _solve_level(self, run: Run, cases: list[Region], share: float) -> list[Claim]:
+    def _solve_level(self, run: Run, cases: list[Case], share: float) -> list[Claim]:
         reserved = (1 - share) * min(self.task.time_left(), 1e9)
         claims: list[Claim] = []
         for case in cases:
@@ -182,7 +186,7 @@ class RegionSearch:
             claims += self._claims(run, case, seconds, floor)
         return claims
 
-    def _search_locally(self, run: Run, case: Region) -> list[Claim]:
+    def _search_locally(self, run: Run, case: Case) -> list[Claim]:
         level = case.start.green_level
 
         def from_start(start: Start, user_share: float | None = None) -> list[Claim]:
@@ -230,7 +234,7 @@ class RegionSearch:
     def _claims(
         self,
         run: Run,
-        case: Region,
+        case: Case,
         seconds: float,
         floor: float,
         user_share: float | None = None,
@@ -251,7 +255,7 @@ class RegionSearch:
             runs = [(program, attempt(run, program.with_floor(floor), seconds))]
         return [self._claim(solved, case, outcome, floor) for solved, outcome in runs]
 
-    def _claim(self, program: Program, case: Region, outcome: Outcome, floor: float) -> Claim:
+    def _claim(self, program: Program, case: Case, outcome: Outcome, floor: float) -> Claim:
         size = program.objective.size
         # The series' error is relative to costs, which the margin or the revenue exceeds.
         allowance = self.part.series_error * min(case.box.margin, 1e3 * size)
@@ -268,13 +272,13 @@ class RegionSearch:
         )
         if outcome.point is None:
             return claim
-        return claim_at(self.snapshot, program.solution(outcome.point), claim)
+        return with_solution(self.snapshot, program.solution(outcome.point), claim)
 
     def _with_bound(self, claims: list[Claim], box: VariableBounds) -> list[Claim]:
         """Give each claim the bound of all its regimes. A guessed box proves nothing outside."""
         bounds = [claim.upper_bound for claim in claims if claim.upper_bound is not None]
         complete = len(bounds) == len(claims)
-        bound = max(bounds) if complete and box.valid else None
+        bound = max(bounds) if complete and box.valid and self.part.is_exact else None
         return [
             dataclasses.replace(claim, upper_bound=bound, notes=self._guess_notes(claim, box))
             for claim in claims
@@ -282,7 +286,7 @@ class RegionSearch:
 
     def _guess_notes(self, claim: Claim, box: VariableBounds) -> list[str]:
         if box.valid:
-            return []
+            return [_QUADRATURE_NOTE] if self.is_global and not self.part.is_exact else []
         notes, v = [], self.part.loose
         if self.is_global and claim.termination == "failed":
             notes.append("The solver stopped with an error of its own. Try interval or scip.")

@@ -2,10 +2,10 @@
 
 import dataclasses
 
-from greenlot.models.algebraic.building.item_block import Region
+from greenlot.models.algebraic.building.item_block import Case
 from greenlot.models.algebraic.programs.program import program_for
 from greenlot.models.starting_points import Start
-from greenlot.solvers.driving.region_search import claim_at
+from greenlot.solvers.driving.region_search import with_solution
 from greenlot.solvers.driving.whole_integers import finished
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim
@@ -17,10 +17,10 @@ def repaired(job: Job, claim: Claim, at: Start) -> Claim | None:
     box, regime = part.search_box(at.green_level, is_wide=True), part.regime_at(at)
     if box is None or regime not in part.regimes(box):
         return None
-    region = Region(at, part.regimes(box)[regime], at.green_level, regime)
+    region = Case(at, part.regimes(box)[regime], at.green_level, regime)
     program = program_for(snapshot, [region], claim.variables)
     outcome = finished(program, program.start, f"{claim.message}, and IPOPT mended its point")
     if outcome is None or outcome.point is None:
         return None
     mended = dataclasses.replace(claim, message=outcome.message, objective=None)
-    return claim_at(snapshot, program.solution(outcome.point), mended)
+    return with_solution(snapshot, program.solution(outcome.point), mended)

@@ -1,109 +1,100 @@
-"""A job's problems for the search, and the search's outcome as a claim."""
+"""The search of a job's problem, and its outcome as a claim."""
 
 import math
 from collections.abc import Collection
 from dataclasses import replace
 
-from greenlot.errors import InputError
+from greenlot.deadline import OutOfTime, ending_within
 from greenlot.expressions.terms import Term
 from greenlot.models.buying_rules import tidy
-from greenlot.models.formulas.survey import NODE_COUNTS, Survey, survey_of
-from greenlot.models.item import formulas_of, orders_freely, rule_lists
-from greenlot.models.plan import evaluate
+from greenlot.models.item import orders_freely, rule_lists
+from greenlot.models.problem_of import known_plan, problem_of, share_to_check
 from greenlot.solvers.interval.local_search import Solution
-from greenlot.solvers.interval.plan_terms import plan_terms
-from greenlot.solvers.interval.presolve import presolved
-from greenlot.solvers.interval.problem import Problem
-from greenlot.solvers.interval.search import Proof, Reach, prove
+from greenlot.solvers.interval.search import MOST_WORK, Proof, Reach, prove
 from greenlot.solvers.job import Job
-from greenlot.solvers.protocol import Claim, decisions_of
+from greenlot.solvers.protocol import Claim, claim_at, decisions_of
 from greenlot.text import number
 
-_BOXES_FOR_A_CONFLICT = 4000
+_WORK_FOR_A_CONFLICT = 3e7
+_MOST_CHECKS = 8
+# The search must find a known plan again above this floor, so one that has lost it shows up.
+_FLOOR_MARGIN = 1e-4
+_TOLERATED = 1e-6  # the share by which a plan may miss a row
 
 
-def problems_of(
-    job: Job, kept: Collection[str] | None = None, nodes: int | None = None
-) -> list[Problem]:
-    plans = plan_terms(job.item, kept, nodes)
-    if job.extended:
-        from greenlot.solvers.interval.edited_models import edited_problem
-
-        return [edited_problem(job.snapshot, plan, kept) for plan in plans]
-    return [
-        presolved(plan.problem(plan.fields.profit_rate, {}, seeks_conflict=kept is not None), ())
-        for plan in plans
-    ]
-
-
-def searched(job: Job, to_beat: float | None = None, most_boxes: float = math.inf) -> Proof:
-    """A quadrature gets more nodes until it is within a tenth of the gap at the plan."""
-    floor, nodes = job.floor if to_beat is None else to_beat, None
-    while True:
-        problems = problems_of(job, None, nodes)
-        proof = prove(
-            problems, floor=floor, gap=job.gap, seconds=job.time_left(), most_boxes=most_boxes
-        )
-        survey = _survey(job)
-        if not (survey and proof.best) or _error(job, proof.best) <= 0.1 * job.gap:
-            return proof
-        nodes = next((n for n in NODE_COUNTS if n > (nodes or survey.accurate.nodes)), None)
-        if nodes is None or job.time_left() <= 0:
-            return proof._replace(bound=math.inf)
-
-
-def _survey(job: Job) -> Survey | None:
-    """That of a model which needs a quadrature."""
-    definitions = formulas_of(job.item)
-    return survey_of(definitions) if definitions and not definitions.is_steady else None
-
-
-def _error(job: Job, found: Solution) -> float:
-    """The quadrature's, in the profit, relative to the objective."""
-    claim = _with_plan(job, Claim(termination="converged"), found)
+def interval_claims(
+    job: Job, to_beat: float | None = None, most_work: float | None = None
+) -> tuple[list[Claim], Proof]:
+    """Without a time limit, the search ends after a fixed amount of work."""
+    most_work = most_work or (MOST_WORK if job.time_limit is None else math.inf)
+    floor, known = job.floor if to_beat is None else to_beat, None
     try:
-        true = evaluate(job.item, **decisions_of(claim, job.item)).profit_rate
-    except InputError:  # the verdict will say why
-        return 0.0
-    return abs(true - found.outputs["profit_rate"]) / (abs(found.objective) or 1.0)
+        with ending_within(job.time_left()):
+            known = None if job.edited else known_plan(job.item)
+    except OutOfTime:
+        pass
+    if known:
+        floor = max(floor, known.objective - _FLOOR_MARGIN * abs(known.objective))
+    proof, horizon = _searched(job, floor, most_work)
+    claims = [_claim_of(job, proof, horizon)]
+    if known and (proof.open_part or _share_to_check(job, proof) is not None):
+        claims.append(
+            replace(claim_at(known.inputs), message=claims[0].message, notes=claims[0].notes)
+        )
+    return claims, proof
 
 
-def rules_out(job: Job, names: Collection[str], seconds: float) -> bool:
-    """True only when it is proven that no plan keeps the limits and rows of these names."""
-    if _survey(job) and "max_cycle" not in names:  # a quadrature says nothing of longer cycles
-        return False
-    problems = [replace(problem, objective=Term.of(0.0)) for problem in problems_of(job, names)]
-    found = prove(
-        problems,
-        floor=-math.inf,
-        gap=0,
-        seconds=seconds,
-        most_boxes=_BOXES_FOR_A_CONFLICT,
-        any_plan=True,
+def _searched(job: Job, floor: float, most_work: float) -> tuple[Proof, float]:
+    """Where the best point breaks a rule between the instants that were checked, one is added."""
+    checks: list[float] = []
+    while True:
+        try:
+            with ending_within(job.time_left()):
+                problem = problem_of(job.item, job.edited, checks=checks)
+        except OutOfTime:
+            return Proof(None, math.inf, 0, Reach({}, 0.0)), math.inf
+        proof = prove(
+            problem, floor=floor, gap=job.gap, seconds=job.time_left(), most_work=most_work
+        )
+        share = _share_to_check(job, proof)
+        if share is None or len(checks) == _MOST_CHECKS or proof.open_part:
+            break
+        checks.append(share)
+    if proof.best is None and proof.open_part is None and floor == job.floor:
+        eased = problem.mapped(lambda region: region.eased(0.4 * _TOLERATED))
+        proof = prove(eased, floor=floor, gap=job.gap, seconds=job.time_left(), most_work=most_work)
+    return proof, problem.horizon
+
+
+def _share_to_check(job: Job, proof: Proof) -> float | None:
+    if proof.best is None:
+        return None
+    claim = _with_plan(job, Claim(termination="converged"), proof.best)
+    return share_to_check(job.item, decisions_of(claim, job.item))
+
+
+def rules_out(job: Job, names: Collection[str]) -> bool:
+    """True only when it is proven that no plan comes within tolerance of these limits and rows."""
+    problem = problem_of(job.item, job.edited, kept=names).mapped(
+        lambda region: replace(region.eased(_TOLERATED), objective=Term.of(0.0))
     )
+    seconds, work = job.overtime(), _WORK_FOR_A_CONFLICT
+    found = prove(problem, floor=-math.inf, gap=0, seconds=seconds, most_work=work, any_plan=True)
     return found.bound == -math.inf
 
 
-def claim_of(job: Job, proof: Proof) -> Claim:
+def _claim_of(job: Job, proof: Proof, horizon: float) -> Claim:
     is_closed = proof.open_part is None
+    notes = [_what_is_proven(job, proof.open_part, proof)] if proof.open_part else []
+    if is_closed and horizon < math.inf:
+        notes.append(_among_cycles(proof, horizon))
     claim = Claim(
         termination="converged" if is_closed else "stopped",
-        upper_bound=proof.bound if proof.bound < math.inf else None,
+        upper_bound=proof.bound if proof.bound < math.inf and horizon == math.inf else None,
         all_levels=True,
         message=f"{'closed' if is_closed else 'still open'} after {proof.boxes:,} boxes",
-        notes=[_what_is_proven(proof.open_part, proof)] if proof.open_part else [],
+        notes=notes,
     )
-    if survey := _survey(job):
-        notes = [*claim.notes]
-        if proof.best:
-            error = max(_error(job, proof.best), 1e-12)
-            notes.append(
-                f"The proof is of a quadrature, whose error at the plan is at most {error:.0e}."
-            )
-        if survey.horizon < job.item.limits.to_dict().get("max_cycle", math.inf):
-            notes += [_among_cycles(proof, survey.horizon)] * is_closed
-            claim = replace(claim, upper_bound=None)
-        claim = replace(claim, notes=notes)
     return _with_plan(job, claim, proof.best) if proof.best else claim
 
 
@@ -130,18 +121,35 @@ def _with_plan(job: Job, claim: Claim, best: Solution) -> Claim:
     )
 
 
-def _what_is_proven(left: Reach, proof: Proof) -> str:
+def _what_is_proven(job: Job, left: Reach, proof: Proof) -> str:
     plan = proof.best.outputs if proof.best else {}
     outcome = "The plan is proven best" if plan else "No plan is better"
-    if left.shortest_cycle > 1.5 * plan.get("cycle_time", 0.0):
+    if left.shortest_cycle > 1.5 * plan.get("cycle_time", math.inf):
         return _among_cycles(proof, left.shortest_cycle)
-    if (price := left.ranges["price"][0]) > 1.5 * plan.get("price", math.inf):
+    if (price := left.ranges.get("price", (0.0, 0.0))[0]) > 1.5 * plan.get("price", math.inf):
         return f"{outcome} among prices up to {number(price, 3)}. Set max_price to close the proof."
     if endless := [name for name, (low, high) in left.ranges.items() if high - low == math.inf]:
         fixes = {"price": "max_price", "order_quantity": "max_order"}
         needed = dict.fromkeys(
-            "max_cycle" if name.endswith("_time") else fixes.get(name, f"bounds on {name}")
+            "max_cycle"
+            if "time" in name or "run_end" in name
+            else fixes.get(name, f"bounds on {name}")
             for name in endless
+            if name in job.item.decisions or "(" not in name
         )
-        return f"The proof is open where a range has no end. Set {' and '.join(needed)}."
-    return "The proof ran out of time. Allow more, or give your variables tighter bounds."
+        wanted = " and ".join(needed or ["max_order"])
+        return (
+            "The proof is open where a range has no end, and there may be no finite optimum. "
+            f"Set {wanted}."
+        )
+    if job.time_left() <= 0:
+        return "The proof ran out of time. Allow more, or give your variables tighter bounds."
+    if proof.is_stuck:
+        return (
+            "The proof is open where a formula or an integral has no finite enclosure, as beside a "
+            "pole. Narrow the limits, or the decisions' ranges, to keep away from it."
+        )
+    return (
+        "The proof used up its default effort. Give a time limit to let it run for that long, or "
+        "give your variables tighter bounds."
+    )

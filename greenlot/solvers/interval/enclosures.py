@@ -1,4 +1,4 @@
-"""A problem on a tape: the intervals and Taylor models of what a cycle earns, and of each row."""
+"""A region on a tape: the intervals and Taylor models of what a cycle earns, and of each row."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,11 +7,11 @@ import numpy as np
 
 from greenlot.arrays import Array, Mask
 from greenlot.expressions import intervals
+from greenlot.expressions.enclosing import FINEST, Enclosed, Encloser
 from greenlot.expressions.intervals import EPSILON
-from greenlot.expressions.tape import Tape
 from greenlot.expressions.taylor import Models, Taylor
 from greenlot.expressions.terms import Atom, Monomial, Rewriting, Term, inverse, times
-from greenlot.solvers.interval.problem import Identity, Problem
+from greenlot.problems.problem import Identity, Region
 
 _EASING = 1e-12  # of each row's constant, which is a rounded number itself
 
@@ -19,7 +19,7 @@ _EASING = 1e-12  # of each row's constant, which is a rounded number itself
 class Plain(NamedTuple):
     """What intervals alone show of each box."""
 
-    slots: Array
+    enclosed: Enclosed
     most: Array  # of φ
     length: Array  # an interval
     is_infeasible: Mask
@@ -28,8 +28,8 @@ class Plain(NamedTuple):
 class Enclosures:
     """φ is what a cycle earns beyond a target. `variables` has the enumerated ones last."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.variables = sorted(problem.variables, key=lambda v: v.is_enumerated or v.low == v.high)
+    def __init__(self, region: Region) -> None:
+        self.variables = sorted(region.variables, key=lambda v: v.is_enumerated or v.low == v.high)
         moving = [v for v in self.variables if v.low != v.high and not v.is_enumerated]
         self.taylor = Taylor(len(moving), len(self.variables))
         self.low, self.high = (
@@ -38,29 +38,26 @@ class Enclosures:
         )
         target = Atom()
         self._inputs = [*(v.atom for v in self.variables), target]
-        phi = (problem.objective - Term.of(target)) * problem.length
-        given = [
-            body
-            for row in problem.rows
-            for body in ((row.body, -row.body) if row.is_equality else (row.body,))
-        ]
-        given = [body - _EASING * abs(float(body.parts.get((), 0))) for body in given]
+        phi = (region.objective - Term.of(target)) * region.length
+        given = [body for row in region.rows for body in row.eased(_EASING)]
         self.rows = self._without_denominators(given)
 
-        self._tape = tape = Tape(self._inputs)
+        self._tape = tape = Encloser(self._inputs)
         self._phi, self._rows = tape.add(phi), [tape.add(body) for body in self.rows]
-        self._modelled, self._length = len(tape), tape.add(problem.length)
+        self._modelled, self._length = len(tape), tape.add(region.length)
         self.numbers_per_box = self._modelled * (self.taylor.size + len(self.variables))
         self._phi_forms, self._row_forms = [self._phi], [*self._rows, *map(tape.add, given)]
-        for identities in problem.identities if not np.isfinite(self.high - self.low).all() else ():
+        divides = any(power < 0 for monomial in phi.parts for _, power in monomial)
+        has_tails = divides or not np.isfinite(self.high - self.low).all()
+        for identities in region.identities if has_tails else ():
             restated = Rewriting(
-                problem.expansions,
+                region.expansions,
                 lambda monomial, known=identities: _by_identities(monomial, known),  # type: ignore[misc]
                 in_numerators_only=True,
             )
-            self._phi_forms.append(tape.add(restated(phi), problem.times))
+            self._phi_forms.append(tape.add(restated(phi), region.times))
             self._row_forms += [
-                tape.add(restated(body), problem.times) for body in (*self.rows, *given)
+                tape.add(restated(body), region.times) for body in (*self.rows, *given)
             ]
 
     def _without_denominators(self, bodies: list[Term]) -> list[Term]:
@@ -68,9 +65,9 @@ class Enclosures:
         below = list({a: None for body in bodies for m in body.parts for a, p in m if p < 0})
         if not below:
             return bodies
-        tape = Tape(self._inputs[:-1])
+        tape = Encloser(self._inputs[:-1])
         slots = [tape.add(Term.of(atom)) for atom in below]
-        least = intervals.ends(tape.intervals(self.low, self.high)[0][slots])[0][:, 0]
+        least = intervals.ends(tape.intervals(self.low, self.high, 1e-2).slots[slots])[0][:, 0]
         cleared = []
         for body in bodies:
             for atom in (atom for atom, end in zip(below, least, strict=True) if end >= 0):
@@ -79,20 +76,27 @@ class Enclosures:
             cleared.append(body)
         return cleared
 
-    def plain(self, low: Array, high: Array, target: float) -> Plain:
-        fixed = np.full((1, low.shape[1]), target)
-        slots, undefined = self._tape.intervals(np.vstack([low, fixed]), np.vstack([high, fixed]))
-        is_broken = (slots[self._row_forms, 0] < 0).any(axis=0)
-        most = slots[self._phi_forms, 1].min(axis=0)
-        return Plain(slots, most, slots[self._length], undefined | is_broken)
+    @property
+    def work(self) -> float:
+        return self._tape.all_work
 
-    def models(self, middle: Array, radius: Array, target: float, slots: Array) -> Models:
+    def plain(
+        self, low: Array, high: Array, target: float, tolerance: Array | float = FINEST
+    ) -> Plain:
+        """`tolerance` is the relative error that each box can afford in an integral."""
+        fixed = np.full((1, low.shape[1]), target)
+        found = self._tape.intervals(np.vstack([low, fixed]), np.vstack([high, fixed]), tolerance)
+        is_broken = (found.slots[self._row_forms, 0] < 0).any(axis=0)
+        most = found.slots[self._phi_forms, 1].min(axis=0)
+        return Plain(found, most, found.slots[self._length], found.is_undefined | is_broken)
+
+    def models(self, middle: Array, radius: Array, target: float, plain: Enclosed) -> Models:
         """That of φ, and then one for each row."""
         given = self.taylor.variables(middle, radius)
         fixed = Models(np.zeros_like(given.coefficients[:1]), np.zeros_like(given.remainders[:1]))
         fixed.coefficients[:, 0] = target
         inputs = Models(*map(np.concatenate, zip(given, fixed, strict=True)))
-        found = self._tape.models(self.taylor, inputs, slots, self._modelled)
+        found = self._tape.models(self.taylor, inputs, plain, self._modelled)
         return found.take([self._phi, *self._rows])
 
 

@@ -5,14 +5,17 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from greenlot.arrays import Array, Num
-from greenlot.expressions.lowering import Lowering
+from greenlot.arrays import Array, Mask, Num
+from greenlot.expressions.enclosing import AtPoints
+from greenlot.expressions.integrals import has_integrals
+from greenlot.expressions.lowering import Cuts, Lowering
 from greenlot.expressions.variables import Variable
+from greenlot.problems.problem import Region
 from greenlot.processes.interrupts import signals_not_swallowed
-from greenlot.solvers.driving.ipopt_calls import DEFAULT_OPTIONS
-from greenlot.solvers.interval.problem import Problem
+from greenlot.solvers.driving.ipopt_defaults import DEFAULT_OPTIONS
 
 _KEPT_WITHIN = 1e-9  # of a row's terms
+_PANEL_TOLERANCES = (1e-4, 1e-6, 1e-6, 1e-8, 1e-8, 1e-10)  # each time that the panels fall short
 _OPTIONS = DEFAULT_OPTIONS | {
     "print_level": 0,
     "max_iter": 40,
@@ -29,22 +32,34 @@ class Solution(NamedTuple):
 
 
 class LocalSearch:
-    def __init__(self, problem: Problem, variables: list[Variable]) -> None:
-        self._variables, self._names = variables, list(problem.outputs)
+    """It sees each integral as a sum on fixed panels, so a plan counts only once confirmed."""
+
+    def __init__(self, region: Region, variables: list[Variable]) -> None:
+        self._region, self._variables = region, variables
         self._low, self._high = np.array([[v.low, v.high] for v in variables]).T
         self._is_held = np.array([v.grid is not None or v.low == v.high for v in variables])
-        self._is_equality = np.array([row.is_equality for row in problem.rows], dtype=bool)
+        self._is_equality = np.array([row.is_equality for row in region.rows], dtype=bool)
+        self._given = [region.objective, *(row.body for row in region.rows)]
+        self._reported = [region.length, *region.outputs.values()]
+        self._exact: AtPoints | None = None
+        if any(map(has_integrals, self._given)):
+            self._exact = AtPoints([v.atom for v in variables], [*self._given, *self._reported])
+        self._finer = iter(_PANEL_TOLERANCES)
+        self._lower({})
+
+    def _lower(self, cuts: Cuts) -> None:
+        variables, given = self._variables, self._given
         x = ca.SX.sym("x", len(variables))
         inputs = {variable.atom: x[place] for place, variable in enumerate(variables)}
-        symbols, smooth = Lowering(inputs, ca, is_clipped=True), Lowering(inputs, ca)
-        given = [problem.objective, *(row.body for row in problem.rows)]
+        symbols = Lowering(inputs, ca, is_clipped=True, cuts=cuts)
+        smooth = Lowering(inputs, ca, cuts=cuts)
         terms = [symbols.summands(term) for term in given]
         values = ca.SX(ca.vertcat(*map(sum, terms)))
         sizes = ca.vertcat(*(sum(map(ca.fabs, summands)) for summands in terms))
         # A row whose terms are all 0 at a point is sized by what its variables can move.
         scales = ca.DM([1e-3 * v.scale for v in variables])
         moves = ca.mtimes(ca.fabs(ca.jacobian(values, x)), scales)
-        outputs = map(symbols, (problem.length, *problem.outputs.values()))
+        outputs = map(symbols, self._reported)
         self._values = ca.Function("values", [x], [values, sizes, moves, ca.vertcat(*outputs)])
         self._scaled = ca.Function("scaled", [x], [ca.vertcat(*(map(smooth, given)))])
         self._solver: Num = None
@@ -61,19 +76,50 @@ class LocalSearch:
         values, sizes, moves, outputs = (part.full() for part in self._values(points))
         return values, sizes + np.nan_to_num(moves, posinf=0.0) + 1e-200, outputs
 
-    def best_of(self, points: Array) -> tuple[Solution, Array] | None:
-        """Among those that keep every row."""
+    def best_of(self, points: Array, to_beat: float) -> tuple[Solution, Array] | None:
+        """Among those that keep every row, if it is above `to_beat`."""
         values, sizes, outputs = self._at(points)
-        past = np.where(self._is_equality[:, None], np.abs(values[1:]), values[1:])
-        is_plan = (past <= _KEPT_WITHIN * sizes[1:]).all(axis=0) & (outputs[0] > 0)
-        is_plan &= np.isfinite(values[0]) & np.isfinite(outputs).all(axis=0)
+        is_plan = self._are_plans(values, sizes, outputs)
         inside = np.clip(points, self._low[:, None], self._high[:, None])
         is_plan &= (np.abs(points - inside) <= 1e-12 * np.abs(points)).all(axis=0)
-        if not is_plan.any():
-            return None
         best = int(np.argmax(np.where(is_plan, values[0], -np.inf)))
-        reported = dict(zip(self._names, outputs[1:, best].tolist(), strict=True))
-        return Solution(float(values[0, best]), reported), points[:, best]
+        if not (is_plan[best] and values[0, best] > to_beat):
+            return None
+        found = self._confirmed(points[:, best], values[:, best], sizes[:, best], outputs[:, best])
+        return (found, points[:, best]) if found else None
+
+    def _are_plans(self, values: Array, sizes: Array, outputs: Array) -> Mask:
+        past = np.where(self._is_equality[:, None], np.abs(values[1:]), values[1:])
+        is_plan = (past <= _KEPT_WITHIN * sizes[1:]).all(axis=0) & (outputs[0] > 0)
+        return np.asarray(is_plan & np.isfinite(values[0]) & np.isfinite(outputs).all(axis=0))
+
+    def _confirmed(
+        self, point: Array, values: Array, sizes: Array, outputs: Array
+    ) -> Solution | None:
+        if self._exact:
+            low, high, _ = self._exact.at(point)
+            true = np.where(high - low < np.inf, 0.5 * (low + high), np.nan)
+            true, outputs = true[: len(values)], true[len(values) :]
+            if not (np.abs(true - values) <= _KEPT_WITHIN * sizes).all():
+                self._refine_at(point)
+            # Its enclosure's lower end, so that no plan is counted for more than it earns.
+            values = np.concatenate([low[:1], true[1:]])
+            if not self._are_plans(values[:, None], sizes[:, None], outputs[:, None])[0]:
+                return None
+        reported = dict(zip(self._region.outputs, outputs[1:].tolist(), strict=True))
+        return Solution(float(values[0]), reported)
+
+    def _refine_at(self, point: Array) -> None:
+        if self._exact and (tolerance := next(self._finer, None)):
+            self._lower(self._exact.at(point, tolerance)[2])
+
+    def best_from(self, start: Array, to_beat: float) -> Solution | None:
+        """It climbs again if the panels turn out too coarse for the point that it reached."""
+        while True:
+            lowered, start = self._values, self.climbed(start)
+            found = self.best_of(start[:, None], to_beat)
+            if self._values is lowered:
+                return found[0] if found else None
 
     def climbed(self, start: Array) -> Array:
         sizes = self._at(start[:, None])[1][:, 0]

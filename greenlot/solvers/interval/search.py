@@ -1,8 +1,7 @@
 """Split boxes until none can hold a plan that beats the best one found."""
 
+import contextlib
 import math
-import time
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,15 +9,20 @@ import numpy as np
 
 from greenlot.activity import doing
 from greenlot.arrays import Array, Mask
+from greenlot.deadline import OutOfTime, check_time, ending_within
 from greenlot.expressions import intervals
+from greenlot.expressions.enclosing import FINEST
 from greenlot.expressions.intervals import EPSILON
+from greenlot.problems.presolve import presolved
+from greenlot.problems.problem import Problem, Region
 from greenlot.solvers.interval.bounding import Bounded, Bounding, kept_ranges
 from greenlot.solvers.interval.boxes import Boxes, Splitting, joined
 from greenlot.solvers.interval.enclosures import Enclosures, centred
 from greenlot.solvers.interval.local_search import LocalSearch, Solution
-from greenlot.solvers.interval.problem import Problem
 
 MOST_BOXES = 2_000_000  # open at once
+MOST_WORK = 2e9  # in numbers handled: about a minute, but the same on any machine
+_WORK_PER_SWEEP, _WORK_PER_CLIMB = 3e5, 1e6
 _FEWEST_AT_ONCE = 160  # below this, NumPy's cost for each call outweighs that for each box
 _SWEEP_NUMBERS = 3e6  # coefficients in one sweep, which keeps it short
 _NEAR, _RING = 4.0, 2.0  # boxes this remote wait for nearer ones, ring by ring
@@ -38,6 +42,7 @@ class Proof(NamedTuple):
     bound: float
     boxes: int
     open_part: Reach | None
+    is_stuck: bool = False  # on boxes that are too small or remote to split
 
 
 class _Goal:
@@ -48,8 +53,12 @@ class _Goal:
         self.floor, self.gap = floor, gap
 
     @property
+    def best_value(self) -> float:
+        return self.best.objective if self.best else -math.inf
+
+    @property
     def target(self) -> float:
-        value = max(self.best.objective if self.best else -math.inf, self.floor)
+        value = max(self.best_value, self.floor)
         return value + 0.5 * self.gap * abs(value) if value > -math.inf else value
 
     def offer(self, found: Solution) -> bool:
@@ -61,39 +70,45 @@ class _Goal:
 
 
 def prove(
-    problems: Sequence[Problem],
+    problem: Problem,
     *,
     floor: float,
     gap: float,
-    seconds: float,
-    most_boxes: float = math.inf,
+    seconds: float = math.inf,
+    most_work: float = MOST_WORK,
     any_plan: bool = False,
 ) -> Proof:
-    """The best plan of any of the problems. Plans below `floor` need not be told apart."""
-    deadline, goal = time.perf_counter() + seconds, _Goal(floor, gap)
+    """The best plan of any region. Plans below `floor` need not be told apart."""
+    goal, searches, is_built = _Goal(floor, gap), list[_Search](), False
+
+    def has_room() -> bool:
+        check_time()
+        is_full = sum(search.open.number for search in searches) > MOST_BOXES
+        is_spent = sum(search.work for search in searches) > most_work
+        return not (is_full or is_spent or (any_plan and goal.best))
+
+    waiting = searches
     with np.errstate(all="ignore"), doing("Proving") as step:
-        searches = [_Search(problem, goal) for problem in problems]
-        while waiting := [search for search in searches if search.has_work()]:
-            count = sum(search.visited for search in searches)
-            is_full = sum(search.open.number for search in searches) > MOST_BOXES
-            if (
-                time.perf_counter() > deadline
-                or count > most_boxes
-                or is_full
-                or (any_plan and goal.best)
-            ):
-                break
-            min(waiting, key=lambda search: search.urgency()).sweep()
-            if goal.best and goal.best.objective:
-                bound = max(search.bound() for search in searches)
-                step.update(gap=(bound - goal.best.objective) / abs(goal.best.objective))
+        with contextlib.suppress(OutOfTime), ending_within(seconds):
+            for region in problem.regions():
+                if not has_room():
+                    break
+                searches.append(search := _Search(presolved(region), goal))
+                if search.has_work():
+                    search.sweep()
+            else:
+                is_built = True
+            while (waiting := [search for search in searches if search.has_work()]) and has_room():
+                min(waiting, key=lambda search: search.urgency()).sweep()
+                if goal.best and goal.best.objective:
+                    bound = max(search.bound() for search in waiting)
+                    step.update(gap=(bound - goal.best.objective) / abs(goal.best.objective))
         left = [reach for search in searches if (reach := search.reach())]
-    return Proof(
-        goal.best,
-        max((search.bound() for search in searches), default=goal.target),
-        sum(search.visited for search in searches),
-        _hull(left) if left else None,
-    )
+    boxes = sum(search.visited for search in searches)
+    if not is_built:
+        return Proof(goal.best, math.inf, boxes, Reach({}, 0.0))
+    bound = max((search.bound() for search in searches), default=goal.target)
+    return Proof(goal.best, bound, boxes, _hull(left) if left else None, bool(left and not waiting))
 
 
 def _hull(reaches: list[Reach]) -> Reach:
@@ -104,8 +119,8 @@ def _hull(reaches: list[Reach]) -> Reach:
 
 
 class _Search:
-    def __init__(self, problem: Problem, goal: _Goal) -> None:
-        self.problem, self.goal, self.enclosures = problem, goal, Enclosures(problem)
+    def __init__(self, region: Region, goal: _Goal) -> None:
+        self.region, self.goal, self.enclosures = region, goal, Enclosures(region)
         self.variables = self.enclosures.variables
         self.splitting = Splitting(self.variables)
         root = self.splitting.on_grids(
@@ -114,11 +129,18 @@ class _Search:
         self.open = root.take(np.asarray((root.low <= root.high).all(axis=0)))
         self.stuck = self.open.take(np.zeros(0, dtype=np.intp))  # too small or remote to split
         self.visited, self._sweeps, self._next_climb, self._patience = 0, 0, 0, 1
+        self._climbs = 0
         self._at_once = int(np.clip(_SWEEP_NUMBERS / self.enclosures.numbers_per_box, 64, 2000))
+
+    @property
+    def work(self) -> float:
+        return (
+            self.enclosures.work + _WORK_PER_SWEEP * self._sweeps + _WORK_PER_CLIMB * self._climbs
+        )
 
     @cached_property
     def local(self) -> LocalSearch:
-        return LocalSearch(self.problem, self.variables)
+        return LocalSearch(self.region, self.variables)
 
     def has_work(self) -> bool:
         self.open = self.open.take(self.open.bound > self.goal.target)
@@ -140,7 +162,7 @@ class _Search:
         if not left.number:
             return None
         ends = zip(left.low.min(axis=1).tolist(), left.high.max(axis=1).tolist(), strict=True)
-        times = [place for place, v in enumerate(self.variables) if v.atom in self.problem.times]
+        times = [place for place, v in enumerate(self.variables) if v.atom in self.region.times]
         ranges = dict(zip((v.name for v in self.variables), ends, strict=True))
         return Reach(ranges, float(left.low[times].sum(axis=0).min()))
 
@@ -151,7 +173,11 @@ class _Search:
             self.open.take(order[self._at_once :]),
         )
         self.visited, self._sweeps = self.visited + boxes.number, self._sweeps + 1
+        before, count = self.enclosures.work, boxes.number
         boxes, scores, cuts = self._examined(boxes)
+        if count >= 32:  # integrals take more or less work as the boxes shrink
+            each = (self.enclosures.work - before) / count
+            self._at_once = int(np.clip(_SWEEP_NUMBERS / each, 64, 2000))
         is_open = (boxes.bound > self.goal.target) & (boxes.low <= boxes.high).all(axis=0)
         # One that has only now become a point has yet to be looked at as one.
         is_stuck = is_open & (scores < 0).all(axis=0)
@@ -170,11 +196,21 @@ class _Search:
         rate = charged + more + 4 * EPSILON * (abs(charged) + np.abs(more))
         return np.asarray(np.fmin(bound, np.where(most > 0, rate, np.fmin(rate, charged))))
 
+    def _tolerances(self, boxes: Boxes) -> Array:
+        """An integral's error must be small beside what keeps a box open, and beside its size."""
+        by_size = 0.01 * self.splitting.widths(boxes).max(axis=0) ** 3
+        by_excess = 0.002 * (boxes.bound - self.goal.target) / abs(np.float64(self.goal.target))
+        return np.asarray(
+            np.clip(
+                np.fmin(np.fmax(by_size, 1e-4 * np.fmin(by_excess, 1)), by_excess), FINEST, 3e-3
+            )
+        )
+
     def _examined(self, boxes: Boxes) -> tuple[Boxes, Array, Array]:
         """The boxes that stay, made smaller, with a score and a cut for each variable."""
         has_target = self.goal.target > -math.inf
         charged = self.goal.target if has_target else 0.0
-        plain = self.enclosures.plain(boxes.low, boxes.high, charged)
+        plain = self.enclosures.plain(boxes.low, boxes.high, charged, self._tolerances(boxes))
         bound = self._lowered(boxes.bound, plain.most, plain.length, charged)
         stays = ~plain.is_infeasible & (bound > self.goal.target) & (plain.length[1] > 0)
         boxes, length = boxes._replace(bound=bound).take(stays), plain.length[:, stays]
@@ -184,7 +220,7 @@ class _Search:
             return boxes, scores, cuts
 
         middle, radius = centred(boxes.low, boxes.high)
-        models = self.enclosures.models(middle, radius, charged, plain.slots[:, :, stays])
+        models = self.enclosures.models(middle, radius, charged, plain.enclosed.of_boxes(stays))
         bounding, moving = (
             Bounding(self.enclosures.taylor, models),
             self.enclosures.taylor.coordinates,
@@ -209,7 +245,7 @@ class _Search:
             promise[wanted] = (found.most - 2 * found.looseness.sum(axis=1)) / length[1, wanted]
             # Where a row has no model, the widest side gets every other turn.
             by_model = ~bounding.has_lost_row[wanted] | (self._sweeps % 2 == 0)
-            by_model &= self.problem.objective.constant is None
+            by_model &= self.region.objective.constant is None
             ranked = self._scores(found, points[:, wanted], radius[:, wanted], cuts, wanted)
             scores[:, wanted] = np.where(
                 by_model & (scores[:, wanted] > 0), ranked, scores[:, wanted]
@@ -236,18 +272,20 @@ class _Search:
     def _look_for_plans(self, points: Array, promise: Array) -> None:
         """Try each point as it is. Now and then, climb from the most promising."""
         order = np.argsort(-promise, kind="stable")[:_FEWEST_AT_ONCE]
+        is_hopeless = -np.inf < promise[order[0]] <= 0 and self.goal.target > -math.inf
+        if is_hopeless and self._sweeps < 4 and not self._climbs:
+            return  # most regions close before it is worth setting up a local search in them
         points = self.local.on_grids(points[:, order])
-        found = self.local.best_of(points)
+        found = self.local.best_of(points, self.goal.best_value)
         starts = [found[1]] if found and self.goal.offer(found[0]) else []
         if self._sweeps >= self._next_climb and (promise[order[0]] > 0 or not self.goal.best):
             starts.append(points[:, 0])
-            self._next_climb, self._patience = (
-                self._sweeps + self._patience,
-                min(2 * self._patience, 6),
-            )
+            self._next_climb = self._sweeps + self._patience
+            self._patience = min(2 * self._patience, 6)
         for start in starts:
-            climbed = self.local.best_of(self.local.climbed(start)[:, None])
-            if climbed and self.goal.offer(climbed[0]):
+            self._climbs += 1
+            climbed = self.local.best_from(start, self.goal.best_value)
+            if climbed and self.goal.offer(climbed):
                 self._next_climb, self._patience = self._sweeps + 1, 1
 
 

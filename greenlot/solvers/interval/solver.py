@@ -21,9 +21,8 @@ class Interval:
         return f"NumPy {np.__version__}"
 
     def solve(self, task: Task) -> Sequence[Claim]:
-        from greenlot.solvers.interval.claims import claim_of, searched
+        from greenlot.solvers.interval.claims import interval_claims
 
         if task.options:
             raise InputError(f"interval has no options. Remove {listed(task.options)}.")
-        job = Job.of(task)
-        return [claim_of(job, searched(job))]
+        return interval_claims(Job.of(task))[0]

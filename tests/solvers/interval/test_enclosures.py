@@ -7,9 +7,10 @@ import pytest
 import greenlot as gl
 from greenlot.expressions.lowering import Lowering
 from greenlot.expressions.terms import Term
+from greenlot.models.problem_of import problem_of
 from greenlot.planning.solve import prepare
+from greenlot.problems.presolve import presolved
 from greenlot.solvers.interval.bounding import Bounding
-from greenlot.solvers.interval.claims import problems_of
 from greenlot.solvers.interval.enclosures import Enclosures, centred
 from tests.support.extension_kinds import EXTENSIONS
 from tests.support.grocery import grocery_items
@@ -42,7 +43,8 @@ def random_boxes(enclosures, rng):
 @pytest.mark.slow
 @pytest.mark.parametrize("number", range(len(EXTENSIONS) + 20))
 def test_values_slopes_and_bounds_hold_at_sampled_points(number):
-    (problem,), rng = problems_of(job_for(number)), np.random.default_rng(number)
+    job, rng = job_for(number), np.random.default_rng(number)
+    (problem,) = problem_of(job.item, job.edited).mapped(presolved).regions()
     enclosures = Enclosures(problem)
     taylor, moving = enclosures.taylor, enclosures.taylor.coordinates
     x = ca.SX.sym("x", len(enclosures.variables))
@@ -58,7 +60,7 @@ def test_values_slopes_and_bounds_hold_at_sampled_points(number):
 
     low, high = random_boxes(enclosures, rng)
     plain, (middle, radius) = enclosures.plain(low, high, TARGET), centred(low, high)
-    models = enclosures.models(middle, radius, TARGET, plain.slots)
+    models = enclosures.models(middle, radius, TARGET, plain.enclosed)
     bounding = Bounding(taylor, models)
     most = np.full(BOXES, np.inf)
     most[bounding.is_modelled] = bounding.bounded(bounding.is_modelled).most

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from greenlot.arrays import Num
-from greenlot.models.algebraic.building.item_block import ItemBlock, Region, usable_sizes
+from greenlot.models.algebraic.building.item_block import Case, ItemBlock, usable_sizes
 from greenlot.models.algebraic.building.keys import Key, Name, SizeKey
 from greenlot.models.buying_rules import cheapest_order
 from greenlot.models.closed_forms import decay_totals, item_cycle, numeric_fields
@@ -104,7 +104,7 @@ class ClosedFormBlock(ItemBlock):
         known = schedule | flows if stocked else schedule
         return {key: float(known.get(key, 0.0)) for key in self.variables}
 
-    def ranges(self, case: Region) -> dict[Key, Range]:
+    def ranges(self, case: Case) -> dict[Key, Range]:
         box, levels = case.box, self.item.green_levels
         first, last = (
             (levels[0], levels[-1]) if case.green_level is None else [case.green_level] * 2

@@ -6,21 +6,24 @@ import numpy as np
 import pyomo.environ as pyo
 
 from greenlot.arrays import Num
+from greenlot.deadline import check_time
 from greenlot.errors import InputError
 from greenlot.expressions.functions import Table
 from greenlot.expressions.lowering import Lowering
-from greenlot.expressions.terms import Term
+from greenlot.expressions.terms import Atom, Term
 from greenlot.models.algebraic.aliases import Block, Component, Expression, Var
 from greenlot.models.algebraic.building.builder import Builder
 from greenlot.models.algebraic.building.formula_block import FormulaBlock, start_from
 from greenlot.models.algebraic.building.item_block import ItemBlock
-from greenlot.models.algebraic.building.keys import Lifted
+from greenlot.models.algebraic.building.keys import Key, Lifted
 from greenlot.models.arithmetic import Greenness, Order
+from greenlot.models.formulas.accounts import Relation, mapped_relations
 from greenlot.models.formulas.definitions import Definitions
-from greenlot.models.formulas.survey import TOLERANCE, survey_of
 from greenlot.models.formulas.tables import Decision
 from greenlot.models.item import Item
+from greenlot.models.terms.listed_regions import listed_regions
 from greenlot.models.variable_bounds import VariableBounds
+from greenlot.problems.problem import Row
 
 _RELATIONS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq}
 
@@ -29,8 +32,8 @@ def add_formulas(
     block: Block, item: Item, formulation: str, definitions: Definitions
 ) -> tuple[ItemBlock, Expression, VariableBounds]:
     """The block's part, its profit, and the box for its variables."""
-    start = start_from(survey_of(definitions).typical, definitions)
-    part = FormulaBlock(item, block, formulation, start, series_error=TOLERANCE / 1e3)
+    start = start_from(listed_regions(definitions).typical)
+    part = FormulaBlock(item, block, formulation, start)
     return part, _FormulaBuilder(part).build(), part.search_box(start.green_level, is_wide=True)
 
 
@@ -40,77 +43,90 @@ class _FormulaBuilder(Builder):
     part: FormulaBlock
 
     def build(self) -> Expression:
-        definitions, (_, decisions, regions) = (
-            self.part.survey.definitions,
-            self.part.survey.accurate,
-        )
+        listed = self.part.listed
         price, green = self.variable(self.block, "price"), self.add_levels()
+        given = self._decisions(price, green.level)
+        atoms = self._atoms(given, green)
+        self._chosen = self._region_binaries(len(listed.regions))
+        self._lowered = [listed.lowering(n, atoms, pyo) for n in range(len(listed.regions))]
+        accounts = listed.regions[0].accounts.mapped(self._lifted)
+        relations = mapped_relations(listed.regions[0].relations, self._lifted)
+
+        cycle = accounts.cycle._replace(
+            stockout_time=given["stockout_time"],
+            length=given["cycle_time"],
+            spoiled_share=accounts.cycle.spoiled / accounts.cycle.need,
+        )
+        order = None
+        if (quantity := given.get("order_quantity")) is not None:
+            order = Order(quantity, self.defined(self.block, "surplus", quantity - cycle.need))
+        self.add_rules(price, cycle.length, quantity)
+        self.numbers = accounts.numbers
+        self.add_fields(accounts._replace(cycle=cycle).fields(price, green.level, order))
+        abated = green._replace(emission_factor=accounts.emission_factor)
+        self.add_limits(cycle, abated, (cycle.spoiled, cycle.need))
+        for place, region in enumerate(listed.regions):
+            for count, row in enumerate([*region.rows, *listed.decisions.run_rows]):
+                self._add_region_row(place, count, row)
+        for name, links in relations.items():
+            self._add_constraint(name, links)
+        return self.part.fields.profit_rate
+
+    def _decisions(self, price: Var, level: Var) -> dict[str, Var]:
+        model = self.part.listed.model
         t1, x = (
             self.variable(self.block, "stockout_time"),
             self.variable(self.core, "shortage_time"),
         )
-        length = self.defined(self.block, "cycle_time", t1 + x)
-        given = {
-            "green_level": green.level,
-            "price": price,
-            "stockout_time": t1,
-            "shortage_time": x,
-            "cycle_time": length,
-        }
-        if definitions.orders_freely:
+        given = {"green_level": level, "price": price, "stockout_time": t1, "shortage_time": x}
+        given["cycle_time"] = self.defined(self.block, "cycle_time", t1 + x)
+        if model.orders_freely:
             given["order_quantity"] = self.variable(self.block, "order_quantity")
-        given |= {name: self._decision(name, one) for name, one in definitions.decisions.items()}
-        values = [
-            {n: Term.of(v) for n, v in region.accounts.by_name().items()} for region in regions
-        ]
-        atoms = {variable.atom: given[variable.name] for variable in decisions.variables}
-        for atom in values[0]["abated"].atoms():
+        return given | {name: self._decision(name, one) for name, one in model.decisions.items()}
+
+    def _atoms(self, given: dict[str, Var], green: Greenness) -> dict[Atom, Expression]:
+        """Each variable of the terms. Those that follow from the decisions are made here."""
+        listed, atoms = self.part.listed, {}
+        for place, variable in enumerate(listed.variables):
+            if variable.name not in given:
+                key: Key = ("step", place) if variable.grid else Lifted(f"helper_{place}")
+                domain = pyo.Integers if variable.grid else pyo.Reals
+                given[variable.name] = self.variable(self.core, key, domain, f"helper_{place}")
+                self.part.helpers[key] = variable
+            atoms[variable.atom] = given[variable.name]
+        for atom in listed.lifted[0]["abated"].atoms():
             if isinstance(atom.function, Table):
                 atoms[atom] = green.emission_factor
-        lowered, chosen = Lowering(atoms, pyo), self._region_binaries(len(regions))
+        return atoms
 
-        def lifted(name: str, _: Num) -> Expression:
-            constants = {each[name].constant for each in values}
-            if len(constants) == 1 and None not in constants and not name.endswith("_left"):
-                return constants.pop()
-            self.part.lifted.append(Lifted(name))
-            mixed = sum(y * lowered(each[name]) for y, each in zip(chosen, values, strict=True))
-            return self.defined(self.core, Lifted(name), mixed)
+    def _lifted(self, name: str, _: Num) -> Expression:
+        terms = [values[name] for values in self.part.listed.lifted]
+        constants = {term.constant for term in terms}
+        if len(constants) == 1 and None not in constants and not name.endswith("_left"):
+            return constants.pop()
+        self.part.lifted.append(Lifted(name))
+        mixed = 0
+        for chosen, lowered, term in zip(self._chosen, self._lowered, terms, strict=True):
+            check_time()
+            mixed += chosen * lowered(term)
+        return self.defined(self.core, Lifted(name), mixed)
 
-        accounts, order = regions[0].accounts.mapped(lifted), None
-        cycle = accounts.cycle._replace(
-            stockout_time=t1,
-            length=length,
-            spoiled_share=accounts.cycle.spoiled / accounts.cycle.need,
-        )
-        if definitions.orders_freely:
-            quantity = given["order_quantity"]
-            order = Order(quantity, self.defined(self.block, "surplus", quantity - cycle.need))
-        self.add_rules(price, length, order and order.quantity)
-        self.numbers = accounts.numbers
-        self.add_fields(accounts._replace(cycle=cycle).fields(price, green.level, order))
-        self.add_limits(
-            cycle, Greenness(*green[:2], accounts.emission_factor), (cycle.spoiled, cycle.need)
-        )
-        for place, (y, region) in enumerate(zip(chosen, regions, strict=True)):
-            for count, term in enumerate(
-                [*region.conditions, *(-demand for demand in region.demands)]
-            ):
-                if term.constant is None:
-                    self.row(
-                        f"region_{place}_{count}",
-                        y * (lowered(term) / self._size(term)) <= 0,
-                        "one",
-                    )
-        for name, sides in accounts.sides.items():
-            relation = _RELATIONS[definitions.constraints[name].word](*sides)
-            self._add_named(name, pyo.Constraint(expr=relation))
-        return self.part.fields.profit_rate
+    def _add_region_row(self, place: int, count: int, row: Row) -> None:
+        if row.body.constant is not None and row.body.offset <= 0 and not row.is_equality:
+            return
+        check_time()
+        body = self._chosen[place] * (self._lowered[place](row.body) / self._size(row.body))
+        if isinstance(body, int | float):  # Pyomo takes no row without a variable
+            body = body * sum(self.block.level_chosen.values())
+        self.row(f"region_{place}_{count}", body == 0 if row.is_equality else body <= 0, "one")
 
     def _size(self, term: Term) -> float:
-        survey = self.part.survey
-        plan = survey.typical | {"shortage_time": survey.typical["cycle_time"]}
-        at = {v.atom: np.float64(plan[v.name]) for v in survey.accurate.decisions.variables}
+        listed = self.part.listed
+        at = listed.point(listed.typical)
+        times = (
+            v.atom for v in listed.variables if v.name.endswith(("shortage_time", "catching up"))
+        )
+        at |= dict.fromkeys(times, np.float64(listed.typical.fields.cycle_time))
         with np.errstate(all="ignore"):
             size = float(sum(map(abs, Lowering(at).summands(term))))
         return size if 0 < size < np.inf else 1.0
@@ -130,6 +146,13 @@ class _FormulaBuilder(Builder):
             self.core.add_component(f"{name}_values", domain := pyo.Set(initialize=decision.listed))
         start = self.part.start.variables[name]
         return self._add_named(name, pyo.Var(domain=domain, bounds=decision[:2], initialize=start))
+
+    def _add_constraint(self, name: str, links: tuple[Relation, ...]) -> None:
+        stated = [_RELATIONS[sign](left, right) for left, sign, right in links]
+        if len(stated) == 1:
+            self._add_named(name, pyo.Constraint(expr=stated[0]))
+        else:
+            self._add_named(name, pyo.Constraint(range(len(stated)), rule=lambda _, n: stated[n]))
 
     def _add_named(self, name: str, component: Component) -> Component:
         if hasattr(self.block, name):

@@ -24,7 +24,7 @@ SET_BY_LEVEL: tuple[Name, ...] = ("green_level", "level_squared", "emission_fact
 
 
 @dataclass(frozen=True)
-class Region:
+class Case:
     """A region to search. A choice that is None is left to the solver's binaries."""
 
     start: Start
@@ -43,13 +43,18 @@ class ItemBlock(ABC):
     variables: dict[Key, Var] = field(default_factory=dict)
     rows: list[tuple[Constraint, SizeKey]] = field(default_factory=list)
     fields: PlanFields = field(init=False)  # the component of each
-    series_error: float = 0.0  # relative, in what a series or a quadrature gives
+    series_error: float = 0.0  # relative, in what a series gives
     built_bounds: dict[Key, tuple[float | None, float | None]] = field(default_factory=dict)
     built_expressions: list[tuple[str, Component, Expression]] = field(default_factory=list)
 
     @property
     def numbers(self) -> ItemNumbers:
         return numbers_of(self.item)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it is the model itself to within `series_error`, and no quadrature of it."""
+        return True
 
     @property
     def onset(self) -> float:
@@ -96,7 +101,7 @@ class ItemBlock(ABC):
         """Every variable's value for these decisions, by the true formulas."""
 
     @abstractmethod
-    def ranges(self, case: Region) -> dict[Key, Range]:
+    def ranges(self, case: Case) -> dict[Key, Range]:
         """Every variable's bounds in a case. Equal ends make it a constant."""
 
     @abstractmethod
@@ -115,7 +120,7 @@ class ItemBlock(ABC):
         factor = emission_factor(self.numbers, w)
         return {"green_level": w, "level_squared": w * w, "emission_factor": factor, w: 1.0}
 
-    def level_ranges(self, case: Region) -> dict[Key, Range]:
+    def level_ranges(self, case: Case) -> dict[Key, Range]:
         """For an item that is stocked."""
         levels, chosen = self.item.green_levels, case.green_level
         first, last = (levels[0], levels[-1]) if chosen is None else (chosen, chosen)

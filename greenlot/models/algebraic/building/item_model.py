@@ -9,7 +9,7 @@ from greenlot.errors import InputError
 from greenlot.models.algebraic.aliases import Block, Expression
 from greenlot.models.algebraic.building.closed_form_builder import add_closed_forms
 from greenlot.models.algebraic.building.formula_builder import add_formulas
-from greenlot.models.algebraic.building.item_block import ItemBlock, Region
+from greenlot.models.algebraic.building.item_block import Case, ItemBlock
 from greenlot.models.algebraic.building.keys import is_discrete
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import (
@@ -65,7 +65,7 @@ def add_item(
         part, goal, box = add_formulas(block, item, formulation, definitions)
     else:
         part, goal, box = add_closed_forms(block, item, formulation, optional=optional)
-    ranges = part.ranges(Region(part.start, box, None, None, None if optional else True))
+    ranges = part.ranges(Case(part.start, box, None, None, None if optional else True))
     for key, variable in part.variables.items():
         # One digit further out, so that no bound that a user types is mistaken for a built one.
         outwards = zip(ranges[key], (-math.inf, math.inf), strict=True)

@@ -11,7 +11,7 @@ Name = Literal[
     "packs", "cycles", "whole_price",
 ]  # fmt: skip
 Lifted = NewType("Lifted", str)  # one of the values that an item's formulas give
-Choice = Literal["tag", "ending", "tier", "region"]
+Choice = Literal["tag", "ending", "tier", "region", "step"]
 # A level's binary is under that level, and a rule's under its kind and its place in the list.
 Key: TypeAlias = Name | Lifted | float | tuple[Choice, int]
 # "in box" marks a limit that the variable bounds enforce already.

@@ -51,15 +51,16 @@ class Snapshot:
     def has_formulas(self) -> bool:
         return any(has_formulas(part.item) for part in self.parts)
 
+    def is_stated(self, row: Row) -> bool:
+        """Whether the item itself states it, or it only spells out a variable's domain."""
+        own = (part.item.constraints for part in self.parts)
+        return row.name in self.domain_rows or any(row.name.partition("[")[0] in o for o in own)
+
     @property
     def is_edited(self) -> bool:
         """Whether the user added to the model that the item states."""
-        stated = {
-            *self.domain_rows,
-            *(name for part in self.parts for name in part.item.constraints),
-        }
-        own = stated if self.has_formulas else set()
-        return any(row.name not in own for row in self.user_rows) or self.added_terms != []
+        rows = [r for r in self.user_rows if not (self.has_formulas and self.is_stated(r))]
+        return bool(rows) or self.added_terms != []
 
     @property
     def is_extended(self) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from greenlot.models.algebraic.aliases import Expression, Var
-from greenlot.models.algebraic.building.item_block import SET_BY_LEVEL, Region
+from greenlot.models.algebraic.building.item_block import SET_BY_LEVEL, Case
 from greenlot.models.algebraic.building.keys import SizeKey, is_discrete
 from greenlot.models.algebraic.editing import row_sizes
 from greenlot.models.algebraic.editing.snapshot import Snapshot
@@ -151,7 +151,7 @@ def built_sizes(snapshot: Snapshot, sizes: Sequence[Mapping[SizeKey, float]]) ->
 
 def program_for(
     snapshot: Snapshot,
-    cases: Sequence[Region],
+    cases: Sequence[Case],
     user_start: Mapping[str, float] | None = None,
     *,
     coarse: bool = False,

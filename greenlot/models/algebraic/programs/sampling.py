@@ -13,8 +13,8 @@ from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.rows import Row, ends
 from greenlot.models.algebraic.substitution import Substitution
 from greenlot.models.closed_forms import numeric_fields
+from greenlot.models.excess import limit_excess
 from greenlot.models.item_at_level import at_level
-from greenlot.models.plan import limit_excess
 from greenlot.models.starting_points import Start
 from greenlot.models.variable_bounds import VariableBounds, outer_bounds, typical_cycle
 

@@ -8,9 +8,12 @@ from greenlot.expressions.ranges import Ranges
 from greenlot.expressions.terms import Atom, Term
 from greenlot.expressions.variables import WHOLE, Grid, Variable, one_of, tabled
 from greenlot.models.buying_rules import RuleLists
+from greenlot.models.formulas.names import RESTART, RUN_END
 from greenlot.models.formulas.tables import Decision
 from greenlot.models.item_numbers import ItemNumbers
+from greenlot.problems.problem import Row
 
+CATCHING_UP = "the time catching up"
 _SCALE = 0.3  # of a variable's typical value
 
 
@@ -21,7 +24,10 @@ class Typical(NamedTuple):
 
 
 class DecisionTerms:
-    """The level, the price, the times with and without stock, any order, and the user's own."""
+    """The level, the price, the times with and without stock, any order, and the user's own.
+
+    `facts` are terms that no plan makes positive, beside what the ranges say.
+    """
 
     def __init__(
         self,
@@ -31,11 +37,14 @@ class DecisionTerms:
         typical: Typical,
         orders_freely: bool,
         theirs: Mapping[str, Decision] | None = None,
+        has_production: bool = False,
     ) -> None:
         self.variables: list[Variable] = []
-        self._levels, self._item = tuple(levels), item
+        self._levels, self._item, self.typical = tuple(levels), item, typical
+        self.longest = float(item.max_cycle)
+        self.has_stock = bool(item.min_fill_rate or item.min_stockout_time)
         self.level = self._add(one_of("green_level", levels))
-        self.price = self._add_price(lists, _SCALE * typical.price)
+        self.price = self._add(price_variable(item, lists, _SCALE * typical.price))
         self.stockout, self.shortage = self._add_times(_SCALE * typical.time)
         self.length = (self.stockout + self.shortage).whole()
         whole = self.length.atom
@@ -53,11 +62,15 @@ class DecisionTerms:
             grid = Grid((0.0,), pack) if pack else None
             order = Variable("order_quantity", low, item.max_order, _SCALE * typical.order, grid)
             self.by_name["order_quantity"] = self._add(order)
+        self.theirs = tuple(theirs or ())
         for name, decision in (theirs or {}).items():
             self.by_name[name] = self._add(variable_for(name, decision))
+        self.run_rows = self._add_run(_SCALE * typical.time) if has_production else []
         ends = {variable.atom: (variable.low, variable.high) for variable in self.variables}
         shortest = max(item.min_cycle, item.cycle_multiple, item.min_stockout_time)
         self.ranges = Ranges(ends | dict.fromkeys(self.expansions, (shortest, item.max_cycle)))
+        self.facts = [shortest - self.length, *(row.body for row in self.run_rows)]
+        self.facts += [self.length - item.max_cycle] if item.max_cycle < math.inf else []
         # With a shortage, a cycle of whole days is a variable of its own, which a row ties to both.
         self.whole_cycle = None
         if item.cycle_multiple and item.min_fill_rate < 1:
@@ -72,16 +85,19 @@ class DecisionTerms:
     def by_level(self, value_at: Callable[[float], float]) -> Term:
         return tabled(self.level, self._levels, [value_at(level) for level in self._levels])
 
-    def _add_price(self, lists: RuleLists, scale: float) -> Term:
-        high, grid = self._item.max_price, None
-        if lists.allowed_prices:
-            grid, high = (
-                Grid(lists.listed_prices() or (math.inf,)),
-                min(high, lists.allowed_prices[-1]),
-            )
-        elif lists.price_endings:
-            grid = Grid(lists.price_endings, 1.0)
-        return self._add(Variable("price", self._item.min_price, high, scale, grid))
+    def is_on_grids(self, term: Term) -> bool:
+        on_grids = {variable.atom for variable in self.variables if variable.grid}
+        return all(atom in on_grids for atom in term.atoms() if atom.function is None)
+
+    def _add_run(self, scale: float) -> list[Row]:
+        """When the line stops, and for how long it runs again before the cycle ends."""
+        item, latest = self._item, min(self._item.max_stockout_time, self._item.max_cycle)
+        run_end = self._add(Variable(RUN_END, 0.0, latest, scale))
+        longest = item.max_cycle if item.min_fill_rate < 1 else 0.0
+        catching_up = self._add(Variable(CATCHING_UP, 0.0, longest, scale))
+        self.by_name |= {RUN_END: run_end, RESTART: self.stockout + self.shortage - catching_up}
+        pairs = (run_end, self.stockout), (catching_up, self.shortage)
+        return [Row("production", part - whole) for part, whole in pairs if (part - whole).parts]
 
     def _add_times(self, scale: float) -> tuple[Term, Term]:
         item = self._item
@@ -92,6 +108,15 @@ class DecisionTerms:
             first, longest = max(first, item.min_cycle, item.cycle_multiple), 0.0
             stockout = Variable("stockout_time", first, last, scale, days)
         return self._add(stockout), self._add(Variable("shortage_time", 0.0, longest, scale))
+
+
+def price_variable(item: ItemNumbers, lists: RuleLists, scale: float) -> Variable:
+    high, grid = item.max_price, None
+    if lists.allowed_prices:
+        grid, high = Grid(lists.listed_prices() or (math.inf,)), min(high, lists.allowed_prices[-1])
+    elif lists.price_endings:
+        grid = Grid(lists.price_endings, 1.0)
+    return Variable("price", item.min_price, high, scale, grid)
 
 
 def variable_for(name: str, decision: Decision) -> Variable:

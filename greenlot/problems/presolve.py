@@ -1,52 +1,54 @@
 """Fewer variables and rows for the same plans."""
 
 import math
-from collections.abc import Collection
 from dataclasses import replace
 
-from greenlot.expressions.terms import Atom, Term
+from greenlot.expressions.terms import Term
 from greenlot.expressions.variables import Variable
-from greenlot.solvers.interval.problem import Problem, Row, weight_of
+from greenlot.problems.problem import Region, Row, weight_of
 
 _EASING = 1e-12  # of a bound that a row gives
 
 
-def presolved(problem: Problem, theirs: Collection[Atom]) -> Problem:
-    """Only variables in `theirs` may be substituted, since the others shape the tails."""
-    while pivot := _pivot(problem, theirs):
+def presolved(region: Region) -> Region:
+    while pivot := _pivot(region):
         variable, row = pivot
         weight, rest = weight_of(variable, row.body), row.body
         assert weight is not None
-        problem = replace(problem, rows=[other for other in problem.rows if other is not row])
+        region = replace(region, rows=[other for other in region.rows if other is not row])
         if not row.is_equality:
             slack = Variable(f"the slack of {row.name}", 0.0, math.inf, variable.scale)
-            problem, rest = (
-                replace(problem, variables=[*problem.variables, slack]),
+            region, rest = (
+                replace(region, variables=[*region.variables, slack]),
                 rest + slack.term,
             )
-        problem = problem.substituted(variable, variable.term - rest * Term.of(1 / weight))
-    return _with_rows_as_bounds(problem)
+        region = region.substituted(variable, variable.term - rest * Term.of(1 / weight))
+    return _with_rows_as_bounds(region)
 
 
-def _pivot(problem: Problem, theirs: Collection[Atom]) -> tuple[Variable, Row] | None:
+def _pivot(region: Region) -> tuple[Variable, Row] | None:
     """An equality that defines a variable, or a row that alone holds back an endless reward."""
-    free = [v for v in problem.variables if v.atom in theirs and v.grid is None and v.low < v.high]
+    free = [
+        v for v in region.variables if v.may_be_substituted and v.grid is None and v.low < v.high
+    ]
     free.sort(key=lambda variable: -(variable.high - variable.low))
-    for row in problem.rows:
+    for row in region.rows:
         present = set(row.body.atoms())
         endless = [v for v in free if v.high - v.low == math.inf and v.atom in present]
         for variable in free:
             if variable.atom not in present or (weight := weight_of(variable, row.body)) is None:
                 continue
-            is_rewarded = (weight_of(variable, problem.objective) or 0) * weight > 0
+            is_rewarded = (weight_of(variable, region.objective) or 0) * weight > 0
             if row.is_equality or (is_rewarded and len(endless) > 1 and variable in endless):
                 return variable, row
     return None
 
 
-def _with_rows_as_bounds(problem: Problem) -> Problem:
-    variables, rows = {v.atom: v for v in problem.variables}, []
-    for row in problem.rows:
+def _with_rows_as_bounds(region: Region) -> Region:
+    variables, rows = {v.atom: v for v in region.variables}, []
+    for row in region.rows:
+        if row.body.constant is not None and max(b.offset for b in row.eased(_EASING)) <= 0:
+            continue
         moving = [monomial for monomial in row.body.parts if monomial]
         (atom, power), *others = moving[0] if len(moving) == 1 else [(None, 0)]
         if atom is None or atom not in variables or power != 1 or others:
@@ -54,15 +56,19 @@ def _with_rows_as_bounds(problem: Problem) -> Problem:
             continue
         weight, variable = row.body.parts[moving[0]], variables[atom]
         end = float(-row.body.parts.get((), 0) / weight)
-        easing = _EASING * abs(end) if variable.grid or abs(weight) != 1 else 0.0
+        rounding = _EASING * max(abs(end), row.size / abs(float(weight)))
+        easing = rounding if variable.grid or abs(weight) != 1 else 0.0
+        if variable.low - rounding <= end <= variable.high + rounding:
+            end = min(max(end, variable.low), variable.high)  # a row that just meets the other end
         if weight > 0 or row.is_equality:
             variable = replace(variable, high=min(variable.high, end + easing))
         if weight < 0 or row.is_equality:
             variable = replace(variable, low=max(variable.low, end - easing))
         variables[atom] = variable
-    used = {a for term in (problem.objective, *(r.body for r in rows)) for a in term.atoms()}
+    terms = region.objective, region.length, *(row.body for row in rows)
+    used = {atom for term in terms for atom in term.atoms()}
     for atom, variable in variables.items():
         if atom not in used and variable.low <= variable.high and variable.grid is None:
             value = min(max(0.0, variable.low), variable.high)
             variables[atom] = replace(variable, low=value, high=value)
-    return replace(problem, variables=list(variables.values()), rows=rows)
+    return replace(region, variables=list(variables.values()), rows=rows)

@@ -1,0 +1,118 @@
+"""Integrals over a span of time, as atoms. They are exact: only an evaluation takes a rule."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from greenlot.expressions.functions import Function, Power
+from greenlot.expressions.terms import Atom, Monomial, Term
+
+
+class Span:
+    """A clock that runs from 0 to a `width`, which no plan makes negative."""
+
+    def __init__(self, width: Term) -> None:
+        self.width = width
+        self.clock = Atom(Clock(self), is_timed=True, ingredients=(width,))
+        self._atoms: dict[tuple[type, Monomial], Atom] = {}
+
+    def integral(self, rate: Term) -> Term:
+        """Over the whole span."""
+        at_start, at_end = Term.of(0.0), self.width
+        exact, left = self._split(rate)
+        return self._primitive(exact, at_end) - self._primitive(exact, at_start) + self._of(left)
+
+    def onwards(self, rate: Term) -> Term:
+        """From the clock to the span's end."""
+        exact, left = self._split(rate)
+        now = Term.of(self.clock)
+        to_come = self._primitive(exact, self.width) - self._primitive(exact, now)
+        return to_come + self._of(left, Onwards)
+
+    def primitive(self, rate: Term) -> Term:
+        """One whose derivative is the rate. Where it can, it leaves the width out."""
+        exact, left = self._split(rate)
+        return self._primitive(exact, Term.of(self.clock)) - self._of(left, Onwards)
+
+    def at_start(self, term: Term) -> Term:
+        whole = {
+            atom: self._of({next(iter(atom.argument.parts)): Term.of(1.0)})
+            for atom in self._running(term)
+            if atom.argument
+        }
+        return term.rewritten(whole | {self.clock: Term.of(0.0)})
+
+    def at_end(self, term: Term) -> Term:
+        nothing = dict.fromkeys(self._running(term), Term.of(0.0))
+        return term.rewritten(nothing | {self.clock: self.width})
+
+    def at_share(self, term: Term, share: float) -> Term | None:
+        """Its value part of the way along. None if it holds a running integral."""
+        return None if self._running(term) else term.rewritten({self.clock: self.width * share})
+
+    def _running(self, term: Term) -> list[Atom]:
+        return [atom for atom in term.atoms() if atom.function == Onwards(self)]
+
+    def _split(self, rate: Term) -> tuple[dict[float, Term], dict[Monomial, Term]]:
+        """The factor of each power of the clock, and that of each other timed monomial."""
+        exact: dict[float, Term] = {}
+        left: dict[Monomial, Term] = {}
+        for monomial, factor in rate.by_timed_part().items():
+            power = self._power_of_clock(monomial)
+            if power is not None and power > -1:
+                exact[power] = factor + exact.get(power, 0.0)
+            else:
+                left[monomial] = factor
+        return exact, left
+
+    def _power_of_clock(self, monomial: Monomial) -> float | None:
+        total = 0.0
+        for atom, power in monomial:
+            if atom is self.clock:
+                total += power
+            elif isinstance(atom.function, Power) and atom.base is self.clock:
+                total += power * atom.function.exponent
+            else:
+                return None
+        return total
+
+    def _primitive(self, exact: dict[float, Term], at: Term) -> Term:
+        parts = (factor * at ** (power + 1) / (power + 1) for power, factor in exact.items())
+        return sum(parts, Term.of(0.0))
+
+    def _of(self, left: dict[Monomial, Term], kind: "type[OverSpan] | None" = None) -> Term:
+        kind, total = kind or Integral, Term.of(0.0)
+        for monomial, factor in left.items():
+            if (kind, monomial) not in self._atoms:
+                rate = Term({monomial: Fraction(1)})
+                self._atoms[kind, monomial] = Atom(
+                    kind(self), rate, is_timed=kind is Onwards, ingredients=(rate, self.width)
+                )
+            total += factor * Term.of(self._atoms[kind, monomial])
+        return total
+
+
+@dataclass(frozen=True)
+class OverSpan(Function):
+    """It has no value at one argument, so each way of evaluating terms treats it apart."""
+
+    span: Span
+    is_pointwise = False
+
+
+@dataclass(frozen=True)
+class Clock(OverSpan):
+    """The time since the span began."""
+
+
+@dataclass(frozen=True)
+class Integral(OverSpan):
+    """Of its argument over the span."""
+
+
+@dataclass(frozen=True)
+class Onwards(OverSpan):
+    """The integral of its argument from the clock to the span's end."""
+
+
+def has_integrals(term: Term) -> bool:
+    return any(isinstance(atom.function, Integral) for atom in term.atoms())

@@ -1,0 +1,1 @@
+"""An item as terms of its decisions: by closed forms, or by translating its formulas."""

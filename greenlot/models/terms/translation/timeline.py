@@ -1,0 +1,182 @@
+"""The pieces of a cycle between its breakpoints, and the stocks and integrals along them."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from greenlot.expressions.functions import Within
+from greenlot.expressions.integrals import Span
+from greenlot.expressions.terms import Atom, Term, TermKey
+from greenlot.models.formulas.scope import Moment, Phase
+from greenlot.models.terms.translation.courses import Course, Level, grading_for, roots_at
+from greenlot.models.terms.translation.crossings import Crossings
+from greenlot.models.terms.translation.orderings import Ordering
+
+Found = TypeVar("Found")
+
+
+@dataclass(eq=False, kw_only=True)
+class Piece(Moment):
+    """Its rates are terms of stand-ins, for the time and for each stock."""
+
+    start: Term
+    end: Term
+    outcomes: dict[TermKey, bool] = field(default_factory=dict)  # of the conditions on the time
+    rates: list[Term] = field(default_factory=list)  # those that will be integrated over it
+    levels: dict[str, Level] = field(default_factory=dict)
+    course: Course | None = None
+
+
+class Recut(Exception):
+    """A piece has been cut in two, so what was being worked out starts again."""
+
+
+def retried(work_out: Callable[[], Found]) -> Found:
+    while True:
+        try:
+            return work_out()
+        except Recut:
+            continue
+
+
+class Timeline:
+    """`spans` are shared between regions, so that equal pieces have the same integrals."""
+
+    def __init__(
+        self,
+        time: Atom,
+        phase_ends: list[tuple[Phase, Term]],
+        ordering: Ordering,
+        spans: dict[TermKey, Span],
+        longest: float,
+    ) -> None:
+        self.time, self.ordering, self._spans, self._longest = time, ordering, spans, longest
+        self.pieces, start = list[Piece](), Term.of(0.0)
+        for phase, end in phase_ends:
+            if (end - start).parts:
+                self.pieces.append(self._piece(phase, start, end))
+            start = end
+
+    def _piece(self, phase: Phase, start: Term, end: Term) -> Piece:
+        return Piece(phase, {"time": Term.of(self.time)}, start=start, end=end)
+
+    def cut(self, piece: Piece, time: Term) -> tuple[Piece, Piece]:
+        halves = (
+            self._piece(piece.phase, piece.start, time),
+            self._piece(piece.phase, time, piece.end),
+        )
+        for half in halves:
+            half.outcomes, half.rates = dict(piece.outcomes), list(piece.rates)
+            self.ordering.assume(half.start - half.end)
+        place = self.pieces.index(piece)
+        self.pieces[place : place + 1] = halves
+        for other in self.pieces:
+            other.levels = {}
+        return halves
+
+    def count_before(self, time: Term) -> int:
+        """How many pieces lie before a time. One that holds it is cut there first."""
+        time = self.ordering.expanded(time)
+        for place, piece in enumerate(self.pieces):
+            if self.ordering.is_at_most_0(piece.end - time):
+                continue
+            if not self.ordering.is_at_most_0(time - piece.start):
+                self.cut(piece, time)
+                raise Recut
+            return place
+        return len(self.pieces)
+
+    def between(self, ends: Collection[Term], phases: Collection[Phase]) -> list[Piece]:
+        first, last = map(self.count_before, ends) if ends else (0, len(self.pieces))
+        return [piece for piece in self.pieces[first:last] if piece.phase in phases]
+
+    def is_below_0(self, term: Term, is_strict: bool, piece: Piece, crossings: Crossings) -> bool:
+        """For a term that rises or falls within the piece. Where it crosses 0, the piece is cut."""
+        lead = next(weight for m, weight in term.parts.items() if any(a.is_timed for a, _ in m))
+        key, is_flipped = (term * Term.of(1 / lead)).key, lead < 0
+        if key not in piece.outcomes:
+            rises = crossings.direction(term) > 0
+            outcome = self._settled(
+                term, is_strict, piece, rises, crossings.has_steady_slopes(term)
+            )
+            if outcome is None:
+                before, after = self.cut(piece, self.ordering.expanded(crossings.time_of_0(term)))
+                before.outcomes[key], after.outcomes[key] = rises != is_flipped, rises == is_flipped
+                raise Recut
+            if not crossings.has_steady_slopes(term):  # it may be 0 throughout, and so have no sign
+                return outcome
+            piece.outcomes[key] = outcome != is_flipped
+        return piece.outcomes[key] != is_flipped
+
+    def _settled(
+        self, term: Term, is_strict: bool, piece: Piece, rises: bool, never_flat: bool
+    ) -> bool | None:
+        """By its values at the two ends. One with no value there is endless."""
+
+        def at_most_0(sign: int, is_exact: bool) -> bool:
+            end = piece.end if rises == (sign > 0) else piece.start
+            try:
+                extreme = term.rewritten({self.time: end}) * sign
+            except ArithmeticError:
+                return False
+            return (
+                self.ordering.holds(extreme, False)
+                if is_exact
+                else self.ordering.is_at_most_0(extreme)
+            )
+
+        # A term that is 0 throughout takes the first answer that fits, so that must be right.
+        first = -1 if is_strict and not never_flat else 1
+        if at_most_0(first, not never_flat):
+            return first > 0
+        return first < 0 if at_most_0(-first, False) else None
+
+    def width_of(self, piece: Piece) -> Term:
+        width = piece.end - piece.start
+        if (fixed := width.constant) is not None:
+            return Term.of(max(fixed, 0.0))
+        is_plain = width.atom and not width.atom.function and self.ordering.ranges.of(width)[0] >= 0
+        return width if is_plain else width.through(Within(0.0, self._longest))
+
+    def course_of(self, piece: Piece, is_stretched: bool = False) -> Course:
+        """A course that `is_stretched` has a clock from 0 to 1, so its nodes move with its ends."""
+        piece.course = piece.course or self._course(piece, is_stretched)
+        return piece.course
+
+    def _course(self, piece: Piece, is_stretched: bool) -> Course:
+        width = self.width_of(piece)
+        at_start, at_end = (
+            roots_at(self.time, end, piece.rates) for end in (piece.start, piece.end)
+        )
+        if at_start and at_end:
+            self.cut(piece, (piece.start + piece.end) / 2)
+            raise Recut
+        # A wait is measured from the end, and stays simple if the clock is too.
+        is_backwards = bool(at_end) or (piece.phase is Phase.OWING and not at_start)
+        origin, way = (piece.end, -1) if is_backwards else (piece.start, 1)
+        if not (is_stretched or at_start or at_end or _divides_by(piece.rates, width.atom)):
+            span = self._span(width)
+            return Course(span, origin + way * Term.of(span.clock), Term.of(1.0), is_backwards)
+        span, power = (
+            self._span(Term.of(1.0)),
+            grading_for(at_start + at_end) if at_start or at_end else 1,
+        )
+        clock = Term.of(span.clock)
+        time, pace = origin + way * width * clock**power, power * width * clock ** (power - 1)
+        return Course(span, time, pace, is_backwards, self.ordering.ranges)
+
+    def _span(self, width: Term) -> Span:
+        if width.key not in self._spans:
+            self._spans[width.key] = Span(width)
+        return self._spans[width.key]
+
+
+def _divides_by(rates: list[Term], width: Atom | None) -> bool:
+    """Then only a stretched course shows that the integral stays finite as the piece vanishes."""
+    terms = [*rates, *(atom.argument for rate in rates for atom in rate.atoms() if atom.argument)]
+    return any(
+        atom is width and power < 0 and any(other.is_timed for other, _ in monomial)
+        for term in terms
+        for monomial in term.parts
+        for atom, power in monomial
+    )

@@ -1,0 +1,342 @@
+"""The formulas as terms, in one region."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from greenlot.arrays import Num
+from greenlot.errors import InputError
+from greenlot.expressions.functions import Power, Wave
+from greenlot.expressions.integrals import Span
+from greenlot.expressions.named_functions import SMOOTH
+from greenlot.expressions.powers import with_powers_merged
+from greenlot.expressions.terms import Atom, Term, TermKey
+from greenlot.expressions.variables import WHOLE, Variable
+from greenlot.models.arithmetic import CycleQuantities, Order
+from greenlot.models.closed_forms import Cycle
+from greenlot.models.formulas import tree
+from greenlot.models.formulas.definitions import Definitions
+from greenlot.models.formulas.names import BACKLOG, FLOWS
+from greenlot.models.formulas.scope import IN_STOCK, OUT_OF_STOCK, Moment, Phase, Rate, Scope
+from greenlot.models.formulas.stock_equations import not_affine
+from greenlot.models.formulas.syntax import ARITHMETIC
+from greenlot.models.formulas.tables import SAME_VALUE
+from greenlot.models.formulas.tree import Node
+from greenlot.models.terms.decision_terms import DecisionTerms
+from greenlot.models.terms.translation.courses import Course, Level, shared
+from greenlot.models.terms.translation.crossings import Crossings, Unsolvable
+from greenlot.models.terms.translation.orderings import Ordering
+from greenlot.models.terms.translation.timeline import Piece, Timeline, retried
+from greenlot.problems.problem import Row
+
+PEAK_EXCESS = "the peak's excess"
+
+
+@dataclass
+class Workshop:
+    """What all regions share. With `steady`, the closed forms for a demand of 1 serve."""
+
+    definitions: Definitions
+    decisions: DecisionTerms
+    steady: Cycle | None = None
+    shows_peak: bool = False  # whether anything but a limit may depend on the peak stock
+    spans: dict[TermKey, Span] = field(default_factory=dict)
+    helpers: dict[str, Atom] = field(default_factory=dict)  # of each variable that is added
+
+    def __post_init__(self) -> None:
+        names = ("time", "stock", BACKLOG, *self.definitions.stocks)
+        self.stand_ins = {name: Atom(is_timed=True) for name in names}
+        self.decisions.ranges.declare(self.stand_ins["time"], 0.0, self.decisions.longest)
+        self.decisions.ranges.declare(self.stand_ins["stock"], 0.0, math.inf)
+
+
+class Translator(Scope):
+    """`variables` and `rows` collect what the region needs beside the decisions."""
+
+    def __init__(self, workshop: Workshop, ordering: Ordering) -> None:
+        super().__init__(workshop.definitions, workshop.decisions.by_name)
+        self.workshop, self.decisions, self.ordering = workshop, workshop.decisions, ordering
+        self.variables: dict[str, Variable] = {}
+        self.rows: list[Row] = []
+        time, longest = workshop.stand_ins["time"], self.decisions.longest
+        self.timeline = Timeline(time, self.phase_ends(), ordering, workshop.spans, longest)
+
+    def phase_ends(self) -> list[tuple[Phase, Num]]:
+        return [
+            (phase, self.ordering.expanded(Term.of(end))) for phase, end in super().phase_ends()
+        ]
+
+    def find_breakpoints(self) -> None:
+        """With all of them known first, each stock is solved only once."""
+        retried(self._visit_flows)
+        for node in self.definitions.integrals:
+            if not self.definitions.is_under_a_condition(node):
+                retried(lambda: self._visit(node))  # noqa: B023
+
+    def _visit_flows(self) -> None:
+        for piece in self.timeline.pieces:
+            flows = [self.outflow(stock, piece) for stock in self.definitions.stocks]
+            flows += [self.value(name, piece) for name in (*FLOWS[:2], "sales", "selling_price")]
+            piece.rates += map(Term.of, [*flows, *self.rules_at(piece).values()])
+
+    def _visit(self, node: tree.Integrated | tree.StockAt) -> None:
+        times = [Term.of(self.of(time)) for time in tree.times_in(node)]
+        if isinstance(node, tree.StockAt):
+            self.timeline.count_before(times[0])
+            return
+        for piece in self.timeline.between(times, tuple(Phase)):
+            piece.rates.append(Term.of(self.of(node.rate, piece)))
+
+    def _helper(self, name: str, low: float, high: float, *, is_whole: bool) -> Term:
+        atom = self.workshop.helpers.setdefault(name, Atom())
+        scale = 1.0 if is_whole else self.decisions.typical.order
+        self.variables[name] = Variable(
+            name, low, high, scale, WHOLE if is_whole else None, atom=atom
+        )
+        return Term.of(atom)
+
+    # The language.
+
+    def smooth(self, node: tree.Smooth, argument: Num, at: Moment | None) -> Num:
+        try:
+            return SMOOTH[node.function](Term.of(argument))
+        except (ArithmeticError, ValueError):
+            raise self.no_value(node, at) from None
+
+    def arithmetic(self, node: tree.Arithmetic, left: Num, right: Num, at: Moment | None) -> Num:
+        left, right = Term.of(left), Term.of(right)
+        try:
+            if node.sign == "**":
+                return self._power(node, left, right, at)
+            found = Term.of(ARITHMETIC[node.sign](left, right))
+        except InputError:
+            raise
+        except (ArithmeticError, ValueError):
+            raise self.no_value(node, at) from None
+        if node.sign == "-":  # such as cycle_time - stockout_time, which is one variable
+            return min(found, self.ordering.expanded(found), key=lambda term: len(term.parts))
+        return found
+
+    def _power(self, node: Node, base: Term, exponent: Term, at: Moment | None) -> Term:
+        """A logarithm serves only for a base above 0, or at 0 with an exponent above 0."""
+        if exponent.constant is not None:
+            return base**exponent
+        if not base.parts:
+            is_0 = self._is_below_0(node, -exponent, True, at, self.decisions.is_on_grids(exponent))
+            return Term.of(0.0 if is_0 else 1.0)
+        is_whole = self.decisions.is_on_grids(exponent) or self.definitions.is_discrete(
+            node.children[-1]
+        )
+        may_turn = is_whole and self.ordering.ranges.of(base)[0] < 0
+        if may_turn and self._is_below_0(node, base, True, at, self.decisions.is_on_grids(base)):
+            turn = exponent * math.pi
+            self.rows.append(Row("a whole power", turn.through(Wave(False)) ** 2 - 1e-20))
+            return (-base) ** exponent * turn.through(Wave(True))
+        return base**exponent
+
+    def emission_factor(self, abatement: Num) -> Num:
+        if (share := Term.of(abatement).constant) is not None:
+            return self.decisions.by_level(lambda level: (1 - share) ** level)
+        node = self.definitions.formulas["abatement"]
+        return self._power(node, Term.of(1 - abatement), self.decisions.level, None)
+
+    def rounded(self, node: tree.Rounded, argument: Num) -> Num:
+        """A whole variable, between two rows. At a step, both of its values are allowed."""
+        sign = 1 if node.function == "floor" else -1
+        amount = Term.of(argument) * sign
+        ends = [float(min(max(end, -1e15), 1e15)) for end in self.ordering.ranges.of(amount)]
+        low, high = (
+            math.floor(end + SAME_VALUE * abs(end)) if abs(end) < 1e15 else end * math.inf
+            for end in ends
+        )
+        if low == high:
+            return Term.of(float(sign * low))
+        if node.spelling not in self.variables:
+            step = self._helper(node.spelling, float(low), float(high), is_whole=True)
+            is_discrete = self.definitions.is_discrete(node) or self.decisions.is_on_grids(amount)
+            margin = 10 * SAME_VALUE * is_discrete
+            self.rows.append(Row("a step", step - amount - margin))
+            self.rows.append(Row("a step", amount - step - 1 + 1000 * margin))
+        return Term.of(self.variables[node.spelling].atom) * sign
+
+    def is_below(
+        self, node: Node, left: Num, right: Num, is_strict: bool, at: Moment | None
+    ) -> bool:
+        left, right = Term.of(left), Term.of(right)
+        difference = left - right
+        if isinstance(node, tree.Kink) and not difference.is_timed:
+            return self.ordering.is_at_most_0(difference)
+        is_discrete = self.definitions.leaves(node) - {"time", "wait"} <= self.definitions.discrete
+        size = sum(abs(self.ordering.ranges.nearest_to_0(side)) for side in (left, right))
+        return self._is_below_0(node, difference, is_strict, at, is_discrete, size)
+
+    def _is_below_0(
+        self,
+        node: Node,
+        term: Term,
+        is_strict: bool,
+        at: Moment | None,
+        is_discrete: bool,
+        size: float = 0.0,
+    ) -> bool:
+        if term.is_timed:
+            assert isinstance(at, Piece)
+            crossings = Crossings(lambda part: self._sign_of(node, part, at))
+            try:
+                if crossings.direction(term):
+                    return self.timeline.is_below_0(term, is_strict, at, crossings)
+            except Unsolvable:
+                raise node.error(
+                    "the time at which this switches cannot be solved for. Add a decision for that "
+                    "time, with a constraint that ties it down, and compare time with it."
+                ) from None
+            term = term.rewritten({self.timeline.time: (at.start + at.end) / 2})
+        elif at is not None and "wait" in self.definitions.leaves(node):
+            is_discrete = False
+        if (is_discrete and not term.is_timed) or self.decisions.is_on_grids(term):
+            return self.ordering.is_below_on_grid(term, is_strict, SAME_VALUE * (size or 1.0))
+        return self.ordering.holds(term, is_strict)
+
+    def _sign_of(self, node: Node, term: Term, piece: Piece) -> int:
+        """0 only where a value on a grid makes it so."""
+        if term.is_timed:
+            return -1 if self._is_below_0(node, term, False, piece, False) else 1
+        if term.constant is not None:
+            return 1 if term.constant > 0 else -1
+        if not self.decisions.is_on_grids(term):
+            return 1 if self.ordering.is_at_most_0(-term) else -1
+        margin = 1e-13 * min(float(max(map(abs, term.parts.values()))), 1.0)
+        if self.ordering.is_below_on_grid(term, True, margin):
+            return -1
+        return 0 if self.ordering.is_below_on_grid(term, False, margin) else 1
+
+    def value(self, name: str, at: Moment | None = None) -> Num:
+        is_new, found = name not in self.known, super().value(name, at)
+        if (
+            is_new and name in self.known and name.endswith("demand")
+        ):  # a factor of all that follows
+            found = Term.of(found)
+            if name == "demand":
+                self.rows.append(Row("demand", -found))
+            is_a_rule = name == "demand" and len(found.parts) > 1
+            found = self.known[name] = found.not_negative() if is_a_rule else found.factored()
+        return found
+
+    def share(self, part: Num, whole: Num) -> Num:
+        return part / whole if Term.of(whole).parts else 0.0
+
+    def order(self) -> Order | None:
+        order = super().order()
+        return order and order._replace(surplus=Term.of(order.surplus).not_negative())
+
+    # The cycle.
+
+    def integrate_cycle(self) -> CycleQuantities:
+        if steady := self.workshop.steady:
+            return steady.at(self.value("demand"), self.known["price"])
+        return super().integrate_cycle()
+
+    def level(self, stock: str, at: Moment) -> Num:
+        return Term.of(self.workshop.stand_ins[stock])
+
+    def course_of(self, piece: Piece) -> Course:
+        is_root = self.definitions.stock_exponent is not None and piece.phase in IN_STOCK
+        return self.timeline.course_of(piece, is_root)
+
+    def along(self, piece: Piece, rate: Term) -> Term:
+        """A rate with its stand-ins replaced, as a term of the piece's clock."""
+        present, stand_ins = set(rate.atoms()), self.workshop.stand_ins
+        replaced = {self.timeline.time: self.course_of(piece).time}
+        for stock, atom in stand_ins.items():
+            if stock != "time" and atom in present:
+                replaced[atom] = self.solved(stock, piece).within
+        return rate.rewritten(replaced)
+
+    def pieces_of(self, stock: str) -> list[Piece]:
+        phases = {"stock": IN_STOCK, BACKLOG: OUT_OF_STOCK}.get(stock, tuple(Phase))
+        return [piece for piece in self.timeline.pieces if piece.phase in phases]
+
+    def solved(self, stock: str, wanted: Piece) -> Level:
+        amount, is_forwards = self.known_level(stock)
+        for piece in self.pieces_of(stock)[:: 1 if is_forwards else -1]:
+            if stock not in piece.levels:
+                piece.levels[stock] = self._across(stock, piece, Term.of(amount), is_forwards)
+            if piece is wanted:
+                break
+            amount = piece.levels[stock].at_end if is_forwards else piece.levels[stock].at_start
+        return wanted.levels[stock]
+
+    def _across(self, stock: str, piece: Piece, amount: Term, is_forwards: bool) -> Level:
+        outflow, own = Term.of(self.outflow(stock, piece)), self.workshop.stand_ins[stock]
+        base = outflow.rewritten({own: Term.of(0.0)})
+        course = self.course_of(piece)
+        if stock != "stock" or (exponent := self.definitions.stock_exponent) is None:
+            hazard = outflow.rewritten({own: Term.of(1.0)}) - base
+            return course.solved(
+                self.along(piece, base), self.along(piece, hazard), amount, is_forwards
+            )
+        # With demand a · stock^β, the root u = stock^(1 - β) has an affine equation.
+        if base.parts:
+            raise not_affine(self.definitions)
+        outflow = with_powers_merged(outflow, self.ordering.ranges)
+        hazard, rest = outflow.factor_of(own), 1 - exponent
+        factor = (outflow - hazard * Term.of(own)).rewritten({own: Term.of(1.0)})
+        root = course.solved(
+            self.along(piece, factor) * rest, self.along(piece, hazard) * rest, amount**rest, False
+        )
+        return Level(root.within.through(Power(1 / rest)), root.at_start ** (1 / rest), amount)
+
+    def stock_at(self, time: Num, stock: str = "stock") -> Num:
+        def level() -> Num:
+            later = self.timeline.pieces[self.timeline.count_before(Term.of(time)) :]
+            pieces = self.pieces_of(stock)
+            if later and later[0] in pieces:
+                return self.solved(stock, later[0]).at_start
+            return self.solved(stock, pieces[-1]).at_end if pieces else self.known_level(stock)[0]
+
+        return retried(level)
+
+    def level_at_end(self, stock: str, phase: Phase) -> Term:
+        def level() -> Term:
+            pieces = [piece for piece in self.pieces_of(stock) if piece.phase is phase]
+            return self.solved(stock, pieces[-1]).at_end if pieces else Term.of(0.0)
+
+        return retried(level)
+
+    def level_at_start(self) -> Term:
+        """Of the main stock. It is the leftover where the stock lasts no time."""
+
+        def level() -> Term:
+            pieces = self.pieces_of("stock")
+            return self.solved("stock", pieces[0]).at_start if pieces else Term.of(self.leftover())
+
+        return retried(level)
+
+    def peak_stock(self) -> Num:
+        if not self.definitions.has_production:
+            return self.level_at_start()
+        peak = self.level_at_end("stock", Phase.MAKING)
+        if self.workshop.shows_peak and self.may_peak_early():
+            return peak + self._helper(PEAK_EXCESS, 0.0, math.inf, is_whole=False)
+        return peak
+
+    def may_peak_early(self) -> bool:
+        """A stock whose rate depends on nothing but itself only rises, until the line stops."""
+        flows = ("demand", "spoilage", "the production")
+        leaves = frozenset[str]().union(*map(self.definitions.leaves_of, flows))
+        has_leftover = self.definitions.has_leftover
+        return has_leftover or not leaves.isdisjoint({"time", *self.definitions.stocks})
+
+    def integral(
+        self, rate: Rate, ends: Collection[Num] = (), phases: Collection[Phase] = tuple(Phase)
+    ) -> Num:
+        def total() -> Term:
+            pieces = self.timeline.between([*map(Term.of, ends)], phases)
+            rates = [Term.of(rate(piece)) for piece in pieces]
+            parts = []
+            for piece, term in zip(pieces, rates, strict=True):
+                piece.rates.append(term)
+                parts.append(shared(self.course_of(piece).integral(self.along(piece, term))))
+            return sum(parts, Term.of(0.0))
+
+        return retried(total)

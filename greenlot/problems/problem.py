@@ -1,0 +1,115 @@
+"""A model as solvers take it: named decisions, an objective, rows and outputs, by region."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from greenlot.expressions.terms import Atom, Monomial, Rewriting, Term
+from greenlot.expressions.variables import Variable
+
+
+class Row(NamedTuple):
+    """body <= 0, or body = 0. `size` is that of the numbers in it as they were typed.
+
+    The number that a user would change in one that `is_floor` is its lower side.
+    """
+
+    name: str
+    body: Term
+    is_equality: bool = False
+    size: float = 0.0
+    is_floor: bool = False
+
+    @classmethod
+    def at_most(
+        cls, name: str, left: Term | float, right: Term | float, *, is_equality: bool = False
+    ) -> "Row":
+        size = max(abs(Term.of(side).offset) for side in (left, right))
+        return cls(name, Term.of(left) - right, is_equality, size)
+
+    @classmethod
+    def at_least(cls, name: str, left: Term | float, right: Term | float) -> "Row":
+        return cls.at_most(name, right, left)._replace(is_floor=Term.of(right).constant is not None)
+
+    def eased(self, share: float) -> list[Term]:
+        """Bodies that are 0 or less wherever it holds to within this share of its size."""
+        room = share * max(self.size, abs(self.body.offset))
+        return [self.body - room, -self.body - room] if self.is_equality else [self.body - room]
+
+
+class Identity(NamedTuple):
+    """Wherever a monomial holds all these factors, one atom can stand for them."""
+
+    factors: Monomial
+    atom: Atom
+
+
+@dataclass(frozen=True)
+class Region:
+    """A part of a problem in which all is smooth. Maximise `objective` where the rows hold.
+
+    An objective that is a rate over a cycle gives that cycle's `length`, the sum of the variables
+    in `times`, so that no search divides by it. `expansions` and `identities` restate atoms in
+    ways whose intervals stay finite in the tails. `outputs` are what a solution reports.
+    """
+
+    variables: Sequence[Variable]
+    objective: Term
+    rows: Sequence[Row]
+    outputs: Mapping[str, Term]
+    length: Term = field(default_factory=lambda: Term.of(1.0))
+    times: Sequence[Atom] = ()
+    expansions: Mapping[Atom, Term] = field(default_factory=dict)
+    identities: Sequence[Sequence[Identity]] = ((),)
+
+    def substituted(self, variable: Variable, value: Term) -> "Region":
+        """Its bounds become rows."""
+        new = Rewriting({variable.atom: value})
+        rows = [row._replace(body=new(row.body)) for row in self.rows]
+        if variable.low > -math.inf:
+            rows.append(Row.at_most(variable.name, variable.low, value))
+        if variable.high < math.inf:
+            rows.append(Row.at_most(variable.name, value, variable.high))
+        return replace(
+            self,
+            variables=[other for other in self.variables if other is not variable],
+            objective=new(self.objective),
+            rows=rows,
+            outputs={name: new(term) for name, term in self.outputs.items()},
+        )
+
+    def eased(self, share: float) -> "Region":
+        """With every point that keeps the rows to within this share."""
+        rows = [row for row in self.rows if not (row.size or row.body.offset)]
+        for row in self.rows:
+            if row.size or row.body.offset:
+                rows += [Row(row.name, body, size=row.size) for body in row.eased(share)]
+        return replace(self, rows=rows)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Every plan lies in some region, with its own objective. Each is built when it is asked for.
+
+    No region holds a cycle longer than the `horizon`, which is finite where the model allows
+    such cycles and its regions cannot.
+    """
+
+    regions: Callable[[], Iterator[Region]]
+    horizon: float = math.inf
+
+    @classmethod
+    def of(cls, *regions: Region) -> "Problem":
+        return cls(lambda: iter(regions))
+
+    def mapped(self, change: Callable[[Region], Region]) -> "Problem":
+        return replace(self, regions=lambda: map(change, self.regions()))
+
+
+def weight_of(variable: Variable, term: Term) -> Fraction | None:
+    """Its coefficient, if it stands in the term only as a multiple of itself."""
+    alone = ((variable.atom, 1),)
+    rest = Term({monomial: w for monomial, w in term.parts.items() if monomial != alone})
+    return None if variable.atom in rest.atoms() else term.parts.get(alone)
