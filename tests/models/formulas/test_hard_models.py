@@ -1,0 +1,152 @@
+"""Models whose translation or integration is easy to get wrong, each with its right answer."""
+
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import greenlot as gl
+from greenlot.solvers.protocol import Abilities, Claim
+
+FAULTS = Path(__file__).parents[2] / "data" / "faults"
+BEST = {
+    "claims/fixed_charge": "514.59",
+    "claims/large_fixed_charge": "478.08",
+    "claims/discount_at_max_order": "588.76",
+    "claims/stockout_fine": "514.59",
+    "claims/slope_of_zero": "514.59",
+    "claims/two_jumps": "549.39",
+    "claims/margin_at_cap": "495.4136",
+    "claims/fixed_decision": "551.5063",
+    "claims/zero_base": "554.0063",
+    "claims/two_phis": "502.51",
+    "claims/micro": "552.5063",
+    "integrals/audit_rule": "532.65",
+    "integrals/market_day": "582.44",
+    "integrals/narrow_pulse": "634.77",
+    "integrals/wide_pulse": "673.2689",
+    "integrals/squared_window": "622.6829",
+    "integrals/power_pattern": "564.4697",
+    "integrals/expiry_at_max_cycle": "479.80",
+    "integrals/weibull_half": "7361.886",
+    "integrals/root_of_order": "510.47",
+    "integrals/pole_ruled_out": "515.86",
+    "integrals/demand_dips": "308.781",
+    "limits/seven_orders": "125.26",
+}
+# Plans that earn this much are known, and the best may earn a little more.
+AT_LEAST = {
+    "integrals/opening_rush": 535.66,
+    "integrals/freshness_rule": 519.329,
+    "integrals/long_freshness_rule": 537.86,
+}
+
+
+def load(name, **changes):
+    return gl.load(FAULTS / f"{name}.toml", **changes)
+
+
+def slow_but_for_claims(names):
+    return [n if "claims" in n else pytest.param(n, marks=pytest.mark.slow) for n in names]
+
+
+@pytest.mark.parametrize("name", slow_but_for_claims(BEST))
+def test_it_is_proven_at_its_right_value(name):
+    result, digits = gl.solve(load(name)), len(BEST[name].partition(".")[2])
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(float(BEST[name]), abs=10.0**-digits)
+    assert not any("stationary" in note or "fault" in note for note in result.notes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", AT_LEAST)
+def test_the_proof_keeps_a_plan_that_a_coarse_rule_would_lose(name):
+    result = gl.solve(load(name))
+    assert result.status == "optimal"
+    assert AT_LEAST[name] - 0.005 <= result.objective <= AT_LEAST[name] * 1.002
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["daily_steps", "thirty_rows", "many_discounts"])
+def test_a_model_of_many_parts_is_proven(name):
+    assert gl.solve(load(f"limits/{name}")).status == "optimal"
+
+
+def test_a_time_limit_also_ends_the_building():
+    result = gl.solve(load("limits/daily_steps"), time_limit=1e-3)
+    assert result.status != "optimal"
+    assert result.upper_bound is None
+
+
+def test_one_threshold_has_one_outcome_in_all_formulas():
+    item = load("claims/two_jumps")
+    best = gl.solve(item.replace(min_order=600, max_order=600)).plan
+    either = [(1.8, 150), (2.1, 60)]
+    times = {"price": best.price, "cycle_time": best.cycle_time}
+    sides = [
+        gl.evaluate(item.replace(formulas={}, unit_cost=unit, order_cost=order), **times)
+        for unit, order in either
+    ]
+    assert gl.evaluate(item, **times).profit_rate == pytest.approx(
+        max(side.profit_rate for side in sides)
+    )
+
+
+def test_a_negative_base_keeps_its_sign_under_a_whole_power():
+    extend = runpy.run_path(FAULTS / "claims" / "negative_base.py")["extend"]
+    result = gl.solve(gl.load("berries"), "interval", extend=extend)
+    assert (result.status, round(result.objective, 2)) == ("optimal", 443.59)
+
+
+def test_a_conflict_holds_without_the_constraints_that_it_leaves_out():
+    result = gl.solve(load("claims/conflict"))
+    assert (result.status, set(result.conflict)) == ("infeasible", {"first", "late", "early"})
+
+
+def test_a_fixed_value_has_its_price_at_the_end_that_pushes():
+    prices = gl.solve(load("claims/fixed_cycle")).shadow_prices
+    assert (abs(prices["min_cycle"]), prices["max_cycle"]) == (pytest.approx(40), 0)
+
+
+def test_a_plan_that_stopped_at_a_bend_is_not_locally_optimal():
+    item = load("claims/stopped_at_a_bend")
+    held = gl.solve(item.replace(min_stockout_time=0.45, max_stockout_time=0.45)).plan
+
+    class AtTheBend:
+        name, install, abilities = "at_the_bend", "", Abilities(limits=True, extensions=True)
+
+        def version(self):
+            return "1"
+
+        def solve(self, task):
+            times = {"stockout_time": 0.45, "cycle_time": held.cycle_time}
+            return [Claim(termination="converged", green_level=0, **times)]
+
+    assert gl.solve(item, AtTheBend()).status == "feasible"
+
+
+def test_a_share_outside_0_to_1_rules_out_the_plan_and_not_the_model():
+    item = load("claims/share_below_zero")
+    result = gl.solve(item)
+    assert result.status == "optimal"
+    assert result.plan.cycle_time - result.plan.stockout_time <= 1.25
+    with pytest.raises(gl.InputError, match="waiting_share falls to"):
+        gl.evaluate(item, stockout_time=1, cycle_time=3)
+    too_eager = gl.solve(item.replace(formulas={"waiting_share": "1.5"}))
+    assert too_eager.plan.stockout_time == pytest.approx(too_eager.plan.cycle_time)
+
+
+def test_a_right_unprofitable_has_no_alarming_note():
+    result = gl.solve(load("claims/alarming_note"))
+    assert (result.status, result.notes) == ("unprofitable", ())
+
+
+def test_formulas_are_proven_without_pyomo():
+    code = (
+        "import sys, greenlot as gl; result = gl.solve(gl.load('preservation', max_order=300));"
+        "print(result.status, bool(result.shadow_prices), 'pyomo' in sys.modules)"
+    )
+    said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert said.stdout.split() == ["optimal", "True", "False"]
