@@ -1,13 +1,15 @@
 """Order sheets from simulated tills, held against the four weeks that the fit did not see."""
 
 import argparse
+import os
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.peer import report
-from tests.support.shifting_tills import held_against_later_sales, till
+from tests.support.shifting_tills import avocados_held_out, held_against_later_sales, till
 
 CASES = {
     "--recent 28, at the current prices": {"recent": 28},
@@ -44,6 +46,19 @@ def measure(shops, settings):
     )
 
 
+def avocados(path):
+    """Regions overlap, so there is no total."""
+    sales = pd.read_csv(path)
+    ends = pd.date_range(end="2018-02-25", periods=8, freq="13W-SUN")
+    rows = pd.concat(avocados_held_out(sales, end) for end in ends)
+    flagged, is_off = rows["needs_attention"], rows["is_off"]
+    is_sound = rows["planned"].between(rows["sold"] / SOUND, rows["sold"] * SOUND)
+    miss = (rows["planned"] / rows["sold"] - 1).abs().median()
+    print(f"\navocados, --recent 4: {len(rows)} rows miss by {miss:.1%} at the median")
+    print(f"flagged: {flagged[is_off].sum()} of {is_off.sum()} rows off by two,", end=" ")
+    print(f"and {flagged[is_sound].mean():.1%} of {is_sound.sum()} sound rows")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shops", type=int, default=100)
@@ -54,6 +69,8 @@ def main():
     for name, settings in CASES.items():
         print(f"\n{name}")
         met += measure(shops, settings)
+    if folder := os.environ.get("GREENLOT_DATA_DIR"):
+        avocados(Path(folder) / "avocado.csv")
     return not all(met)
 
 

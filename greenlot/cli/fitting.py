@@ -106,11 +106,11 @@ def fit(
 ) -> Reply:
     """Estimate demand curves from a sales history or a till export."""
     from greenlot.estimation.bootstrap import bootstrap
-    from greenlot.estimation.fit_warnings import kinds_of
     from greenlot.estimation.fitting import fit as fit_demand
     from greenlot.files import items
     from greenlot.files.disk import check_output
     from greenlot.files.sales.costs import item_costs
+    from greenlot.notes import kinds_of
     from greenlot.reports import fit_text, terminal
 
     if settings and item is None:

@@ -12,7 +12,6 @@ from greenlot.errors import InputError, NoDemandCurveError
 from greenlot.estimation import fit_checks, noise, recent_sales
 from greenlot.estimation.calendars import PERIODS
 from greenlot.estimation.estimator import COEFFICIENTS, mean_sales
-from greenlot.estimation.fit_warnings import kinds_of, warning
 from greenlot.estimation.forms import AUTO, Forms
 from greenlot.estimation.history import History
 from greenlot.estimation.price_support import current_price
@@ -21,6 +20,7 @@ from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import FieldName, finite_number
 from greenlot.models.item import Item, flatten, has_formulas, require_finite_optimum
 from greenlot.notebook import fields_of, view
+from greenlot.notes import kinds_of, warning
 from greenlot.planning.beyond_sales import cautions
 from greenlot.solvers.exact.search import find_optima
 from greenlot.text import money, number, plain

@@ -4,10 +4,10 @@ import numpy as np
 
 from greenlot.arrays import Array
 from greenlot.estimation.estimator import Curve
-from greenlot.estimation.fit_warnings import kinds_of, warning
 from greenlot.estimation.history import History
 from greenlot.estimation.instruments import WEAK_F
 from greenlot.files.products.fit_columns import FitWarning
+from greenlot.notes import kinds_of, warning
 from greenlot.text import counted, number, plain
 
 _CLEAR_MISS, _CLEAR_ERRORS = 0.1, 2.5

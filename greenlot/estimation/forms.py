@@ -8,7 +8,6 @@ import numpy as np
 from greenlot.errors import InputError, NoDemandCurveError
 from greenlot.estimation import noise
 from greenlot.estimation.estimator import Curve, Estimator
-from greenlot.estimation.fit_warnings import warning
 from greenlot.estimation.history import History
 from greenlot.estimation.instruments import WEAK_F
 from greenlot.estimation.least_squares import LeastSquares
@@ -16,6 +15,7 @@ from greenlot.estimation.poisson import Poisson
 from greenlot.estimation.price_support import has_usual_price, shows_a_bend
 from greenlot.estimation.single_periods import deciding_period, rests_on_one_period
 from greenlot.files.products.fit_columns import FitWarning
+from greenlot.notes import warning
 from greenlot.text import counted, quoted
 
 AUTO = "auto"
@@ -127,8 +127,9 @@ def require_evidence(history: History, green_name: str | None, withheld: int = 0
         )
     squares = LeastSquares(history)
     if not squares.is_identified([1]):
+        apart = " apart from the controls" if np.ptp(history.price) else ""
         raise NoDemandCurveError(
-            "the price does not vary apart from the controls, so no demand curve can be fitted."
+            f"the price does not vary{apart}, so no demand curve can be fitted."
         )
     if len(np.unique(history.selling_prices)) < 2:
         raise NoDemandCurveError(

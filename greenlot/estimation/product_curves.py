@@ -8,7 +8,6 @@ from greenlot.arrays import Array, Indices
 from greenlot.estimation import noise, pooling, recent_sales
 from greenlot.estimation.demand_fit import DemandFit, fitted_coefficients, seen_in
 from greenlot.estimation.estimator import COEFFICIENTS, mean_sales
-from greenlot.estimation.fit_warnings import kinds_of
 from greenlot.estimation.history import History
 from greenlot.estimation.price_support import current_price
 from greenlot.files.products.fit_columns import (
@@ -19,6 +18,7 @@ from greenlot.files.products.fit_columns import (
     STOPPED,
     USABLE,
 )
+from greenlot.notes import kinds_of
 from greenlot.text import counted, number, plain
 
 _OWN_ENOUGH = 0.9  # a curve whose own estimate would weigh this much stays as it is

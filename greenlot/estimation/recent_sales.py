@@ -9,9 +9,9 @@ from scipy.special import kl_div
 
 from greenlot.arrays import Array, Num
 from greenlot.errors import NoDemandCurveError
-from greenlot.estimation.fit_warnings import warning
 from greenlot.estimation.history import History
 from greenlot.files.products.fit_columns import FitWarning
+from greenlot.notes import warning
 from greenlot.text import counted, number
 
 MeanSales = Callable[[Num, Num], Num]  # at a price and a level of greenness
@@ -21,7 +21,7 @@ _STOPPED_DAYS = 14  # a shorter silence may be a stockout
 _GONE_DAYS = 60  # after which even a slow seller has stopped
 _FEWEST_SALES = 5  # periods, from which a usual rate can be told
 _CHANCE = 1e-3
-_MOVED, _MOVED_LATELY, _CLEAR_ERRORS = 1.3, 1.6, 2.5
+_MOVED, _MOVED_LATELY, _CLEAR_ERRORS = 1.3, 1.8, 2.5
 _PRIOR_WEEKS = 4  # of an even week, against which a product's own weekdays are weighed
 
 
@@ -168,7 +168,9 @@ def _moved_notes(history: History, curve: MeanSales, factor: float, asked: int |
     window = Window.of(history, recent_count(history, asked))
     weekdays, dispersion = _Noise.of(history, curve)
     each = factor * window.expected(curve) * weekdays[window.age.astype(np.intp) % 7]
-    sold, expected = np.cumsum(window.sold[::-1]), np.cumsum(each[::-1])
+    # Sales at a price beyond the curve's end tell against its form, and not its level.
+    counted_sales = np.where(each > 0, window.sold, 0.0)
+    sold, expected = np.cumsum(counted_sales[::-1]), np.cumsum(each[::-1])
     errors = np.sqrt(2 * np.abs(kl_div(sold, expected)) / dispersion)  # Poisson's deviance, as a z
     ratios = np.r_[np.full(len(sold) - 1, _MOVED_LATELY), _MOVED]
     errors[(expected / ratios <= sold) & (sold <= expected * ratios)] = 0.0

@@ -4,9 +4,9 @@ import numpy as np
 
 from greenlot.arrays import Mask
 from greenlot.errors import NoDemandCurveError
-from greenlot.estimation.fit_warnings import warning
 from greenlot.estimation.history import History
 from greenlot.files.products.fit_columns import FitWarning
+from greenlot.notes import warning
 from greenlot.text import counted, number, plain
 
 _BULK = 4.0  # times the best of the ordinary periods

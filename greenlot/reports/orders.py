@@ -137,7 +137,7 @@ def write_orders(sheet: OrderSheet, path: PathLike) -> None:
 
     headers, is_ordered = _headers(Labels.of(sheet)), rows["units"].notna()
     formats = {headers[name]: "#,##0.00##" for name in _AMOUNTS}
-    formats |= {headers[name]: "General" for name in _COUNTS}
+    formats |= {headers[name]: "[>=1000]#,##0;General" for name in _COUNTS}
     orders = buyers_table(sheet, rows[is_ordered], ORDERED).reset_index(drop=True)
     is_marked = rows["needs_attention"][is_ordered].tolist()
     added_up = [] if sheet.mixes_units else [headers[name] for name in _ADDED_UP]

@@ -12,6 +12,8 @@ from greenlot.errors import GreenlotError, InputError
 from greenlot.models.fields import finite_number
 from greenlot.models.item import Item, refuse_formulas, require_item
 from greenlot.models.plan import DECISIONS, Plan, evaluate
+from greenlot.notes import warning
+from greenlot.planning.orders.simulation_warnings import SimulationWarning
 from greenlot.planning.solve import positive, solve
 from greenlot.processes.pool import Progress
 from greenlot.simulation.outcome import Simulation
@@ -140,19 +142,24 @@ def _measured(
     means, run, half = runs.means(), runs.first, runs.noise + runs.bias
     item, policy, profit = run.item, run.policy, means["profit_rate"]
     broken = tuple(name for name, miss in limit_misses(item, means).items() if miss > 1e-9)
-    notes = [f"On average, this policy breaks {listed(broken)}."] if broken else []
+    notes = []
+    if broken:
+        text = f"On average, this policy breaks {listed(broken)}."
+        notes.append(warning(SimulationWarning.BROKEN_LIMITS, text))
     if not runs.agree:
-        notes.append(
+        text = (
             f"The {RUNS} runs from different starting stocks disagree: they earn from "
             f"{money(runs.profits.min())} to {money(runs.profits.max())}. The shop mixes slowly or "
             "has several steady rhythms, so what it earns depends on how it starts."
         )
+        notes.append(warning(SimulationWarning.UNSTEADY, text))
     elif not runs.is_precise:
         notes.append(
             f"The run ended before the interval was within {percent(precision)} of the mean."
         )
     if runs.needed_events > EVENT_BUDGET:
-        notes.append("The stock turns over too slowly for the budget, so the interval may mislead.")
+        text = "The stock turns over too slowly for the budget, so the interval may mislead."
+        notes.append(warning(SimulationWarning.UNSTEADY, text))
     profits = np.concatenate([one.profits for one in runs.runs])
     low, median, high = np.quantile(profits, [0.05, 0.5, 0.95]).tolist()
     level = round(np.mean(policy.levels)) if len(policy.levels) > 1 else policy.levels[0]
@@ -192,13 +199,13 @@ def _measured(
 def _setting_notes(runs: Replicates, conditions: Conditions) -> list[str]:
     run, item, notes = runs.first, runs.first.item, []
     if overfills := sum(one.overfills for one in runs.runs):
-        notes.append(
-            f"{percent(overfills / runs.cycles)} of deliveries took the stock over max_stock."
-        )
+        text = f"{percent(overfills / runs.cycles)} of deliveries took the stock over max_stock."
+        notes.append(warning(SimulationWarning.OVERFILLS, text))
     if item.backorder_cost is None and item.backlog_share > 0:
         notes.append("The item has no backorder_cost, so a customer who finds no stock is lost.")
     if conditions.shelf_life is not None and conditions.shelf_life < run.policy.cycle_time:
-        notes.append("Stock expires before the cycle ends. Set max_stockout_time to plan for that.")
+        text = "Stock expires before the cycle ends. Set max_stockout_time to plan for that."
+        notes.append(warning(SimulationWarning.EXPIRES, text))
     if run.rules.demand_rate * run.policy.cycle_time < 3:
         notes.append(
             "Customers buy whole units, and a cycle sells under 3. If the item is counted in bulk, "
@@ -210,7 +217,8 @@ def _setting_notes(runs: Replicates, conditions: Conditions) -> list[str]:
 def _tuning_notes(item: Item, tuned: Simulation) -> list[str]:
     limits, notes = item.limits, []
     if tuned.broken_limits:
-        notes.append("The search found no policy that keeps every limit.")
+        text = "The search found no policy that keeps every limit."
+        notes.append(warning(SimulationWarning.NO_POLICY, text))
     if (limits.min_fill_rate or 0) > NEARLY_ALL or limits.max_waste_share == 0:
         notes.append(
             f"Chance rules out certainty, so a fill rate counts as full at {NEARLY_ALL:.1%}, and "

@@ -15,7 +15,9 @@ from greenlot.files.products.shelf_life import SHELF_LIFE
 from greenlot.files.tables.table import TableOptions, as_text
 from greenlot.models.item import Item, orders_freely
 from greenlot.models.plan import DECISIONS, Plan, evaluate
+from greenlot.notes import kinds_of, warning
 from greenlot.planning.batch import RowSettings, best_plan, row_message
+from greenlot.planning.orders.simulation_warnings import SIMULATION_WARNINGS, SimulationWarning
 from greenlot.planning.price_gains import item_at_price
 from greenlot.planning.result_rows import INVALID, Columns, result_rows, texts
 from greenlot.processes.compiling import thread_count
@@ -209,6 +211,7 @@ def _empty_results(count: int) -> Columns:
         "levels": texts(count),
         "message": texts(count),
         **{name: np.full(count, np.nan) for name in _MONEY},
+        SIMULATION_WARNINGS: texts(count),
     }
 
 
@@ -233,5 +236,7 @@ def _simulated(task: Task, settings: Mapping[str, Any]) -> dict[str, Any]:
     notes, spent = list(found.notes), cells["purchase_cost_rate"]
     if task.shares_caps and spent > (1 + _OVERSPENT) * plan.purchase_cost_rate > 0:
         more = percent(spent / plan.purchase_cost_rate - 1)
-        notes.append(f"It buys {more} more than the portfolio planned, which may break a cap.")
+        text = f"It buys {more} more than the portfolio planned, which may break a cap."
+        notes.append(warning(SimulationWarning.OVERSPENDS, text))
+    cells[SIMULATION_WARNINGS] = " ".join(kinds_of(notes))
     return cells | {"status": SIMULATED, "levels": levels, "message": " ".join(notes)}

@@ -37,6 +37,8 @@ def test_a_misfit_reaches_the_sheet_with_a_form_that_fits():
     row = rows_of(table).iloc[0]
     assert row["needs_attention"] and {"misfit", "better_form"} <= set(row["warnings"].split())
     assert "--form constant_elasticity" in row["note"]
+    assert "100 sold lately at a mean price of 2.53" in row["note"]
+    assert "level" not in row["warnings"]  # it never moved
     assert row["recent_revenue"] < 0.6 * row["planned_revenue"]
     table["fit_message"] = ""  # the kinds carry it, and not the words
     assert rows_of(table)["note"][0] == row["note"]
@@ -237,6 +239,18 @@ def test_a_portfolios_plans_are_simulated_as_they_are_and_tuned_for_the_buyer(cl
     assert sheet["safety stock"].sum() == pytest.approx(found["safety_stock"].sum(), abs=3)
 
 
+def test_free_orders_are_simulated_and_only_a_buyers_notes_reach_the_sheet():
+    files = [FAULTS / f"portfolios/truck_only{end}.csv" for end in ("", "_suppliers")]
+    plans = gl.solve_portfolio(files[0], suppliers=files[1]).plans
+    plans["lost_sale_cost"] = [0, 5000, 0]
+    found = gl.simulate_batch(plans, precision=0.05)
+    assert list(found["planned_profit_rate"]) == pytest.approx(list(plans["profit_rate"]))
+    rows = gl.order_sheet(plans, found).rows
+    assert "backorder_cost" in found["message"][0] and "backorder_cost" not in rows["note"][0]
+    assert list(rows["warnings"][:2]) == ["broken_limits", "loses_money broken_limits"]
+    assert list(rows["needs_attention"]) == [False, True, False]
+
+
 def test_rows_to_check_come_in_order_of_the_money_at_stake(tmp_path):
     table = pd.concat([pd.read_csv(SHOP / "runs_out.csv")] * 2, ignore_index=True)
     table = table.assign(name=list("abcd"), recent_demand=[20, 41, 400, 5])  # each plans 40
@@ -257,3 +271,9 @@ def test_a_troubled_shops_sheet_holds_for_the_next_four_weeks():
     assert rows["planned"].sum() == pytest.approx(rows["sold"].sum(), rel=0.15)
     rows = shifting_tills.held_against_later_sales(*shop)
     assert rows["is_off"].sum() >= 5 and rows["needs_attention"][rows["is_off"]].mean() >= 0.9
+
+
+def test_avocado_sheets_hold_for_the_next_four_weeks(data_dir):
+    sales = pd.read_csv(data_dir / "avocado.csv").query("type == 'conventional'")
+    rows = shifting_tills.avocados_held_out(sales, until="2018-02-25")
+    assert len(rows) == 54 and (rows["planned"] / rows["sold"] - 1).abs().median() < 0.15

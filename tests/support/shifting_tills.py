@@ -82,6 +82,25 @@ def held_against_later_sales(lines, troubles, later, at_current_prices=True, **s
     rows = gl.order_sheet(table, gl.solve_batch(table)).rows
     prices = rows["price"].fillna(rows["current_price"])
     rows["sold"] = list(map(later, rows["product"], prices))
-    rows["planned"] = rows["planned_sales"].fillna(0.0)
-    rows["is_off"] = (rows["planned"] > 2 * rows["sold"]) | (2 * rows["planned"] < rows["sold"])
-    return rows.assign(trouble=rows["product"].map(troubles))
+    return _judged(rows).assign(trouble=rows["product"].map(troubles))
+
+
+def avocados_held_out(sales, until):
+    """The same for the real weekly series. Their prices went on moving, and no row knows how."""
+    columns = {"quantity": "totalvolume", "price": "avgprice", "date": "date"}
+    settings = {"until": until, "recent": 4, "keep_price": True, "max_price_change": 0.0}
+    keys, costs = ["region", "type"], COSTS | {"unit_cost": 0.3}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputNote)
+        table = gl.fit(sales, **columns, by=keys, item=costs, **settings)
+    rows = gl.order_sheet(table, gl.solve_batch(table)).rows
+    days = (pd.to_datetime(sales["date"]) - pd.Timestamp(until)).dt.days
+    later = sales[days.between(1, HELD_OUT)].groupby(keys)["totalvolume"].mean()
+    rows["sold"] = later[pd.MultiIndex.from_frame(table[keys])].to_numpy()
+    return _judged(rows)
+
+
+def _judged(rows):
+    planned = rows["planned_sales"].fillna(0.0)
+    is_off = (planned > 2 * rows["sold"]) | (2 * planned < rows["sold"])
+    return rows.assign(planned=planned, is_off=is_off)

@@ -25,6 +25,7 @@ from greenlot.models.item_numbers import ItemNumbers
 from greenlot.planning import beyond_sales
 from greenlot.planning.cautions import discard_notes
 from greenlot.planning.orders.identity import texts_under
+from greenlot.planning.orders.simulation_warnings import SIMULATION_WARNINGS, SimulationWarning
 from greenlot.planning.price_gains import allows_price
 from greenlot.planning.result_rows import NOT_STOCKED
 from greenlot.text import counted_time, rounded
@@ -33,9 +34,8 @@ FAR_FROM_RECENT, UNCERTAIN_GAIN = "far_from_recent", "uncertain_gain"
 _FAR = 1.5  # times recent sales, or that share of them
 _CLEAR_ERRORS = 2.0
 _STEEPEST = 5.0  # the elasticity, beyond which a change of price explains nothing
-_FEW_SALES = 20  # independent ones, with which chance doubles or halves a total once in 35
+_FEW_SALES = 24  # independent ones, with which chance doubles or halves a total once in 60
 _MUCH_LOST = 0.1  # of demand
-_SETTLED = ("optimal", "simulated")
 
 # Whether each of the fit's warnings puts the order in doubt, and how a buyer would say it.
 _FIT_WARNINGS = {
@@ -50,6 +50,14 @@ _FIT_WARNINGS = {
     FitWarning.NOT_SELLING: (True, "No sale since {last_sold}: is it out of stock?"),
     FitWarning.WEAK_INSTRUMENTS: (False, "Weak instruments make its price response doubtful."),
     FitWarning.UNSEEN_GREENNESS: (False, "It offers greenness levels that it has not sold at."),
+}
+_SIMULATION_WARNINGS = {
+    SimulationWarning.BROKEN_LIMITS: (False, "Under random demand it breaks one of its limits."),
+    SimulationWarning.NO_POLICY: (True, "No level was found that keeps its limits."),
+    SimulationWarning.OVERSPENDS: (False, "It buys more than planned, which may break a cap."),
+    SimulationWarning.OVERFILLS: (False, "Some deliveries take the stock over max_stock."),
+    SimulationWarning.EXPIRES: (False, "Its stock expires before the next delivery."),
+    SimulationWarning.UNSTEADY: (False, "The simulation did not settle, so its figures are rough."),
 }
 _ORIGINS = {
     POOLED: "Its price response leans on similar products.",
@@ -80,6 +88,7 @@ def concerns_of(
         checks.fit_warnings,
         checks.gains,
         checks.messages,
+        checks.simulation_warnings,
         checks.running_out,
         checks.discards,
     ):
@@ -118,10 +127,15 @@ class _Checks:
             errors = 2 * np.abs(np.sqrt(implied) - np.sqrt(self.recent)) * np.sqrt(self.lumps)
         is_far = (self.demand > _FAR * explained) | (_FAR * self.demand < explained)
         may_be_chance = errors < _CLEAR_ERRORS
+        kinds, taken = texts_under(self.products, FIT_WARNINGS), self.rows["recent_revenue"]
         for row in np.flatnonzero(self.is_ordered & is_far & ~may_be_chance).tolist():
-            seen = f"recent sales suggest {rounded(explained[row], 2)} at this price"
-            if math.isclose(explained[row], self.recent[row], rel_tol=0.05):
-                seen = f"{rounded(self.recent[row], 2)} sold lately"
+            seen = f"{rounded(self.recent[row], 2)} sold lately"
+            if not math.isclose(explained[row], self.recent[row], rel_tol=0.05):
+                # A curve that misses the sales cannot say what they mean at another price.
+                if explained[row] > 0 and FitWarning.MISFIT not in kinds[row].split():
+                    seen = f"recent sales suggest {rounded(explained[row], 2)} at this price"
+                elif taken[row] > 0:
+                    seen += f" at a mean price of {rounded(taken[row] / self.recent[row], 3)}"
             planned = f"{rounded(self.demand[row], 2)} per {self._period(row)}"
             text = f"The plan expects {planned}, where {seen}."
             stake = abs(self.demand[row] - explained[row]) * np.nan_to_num(self.price[row])
@@ -199,7 +213,7 @@ class _Checks:
                         kind, text, self.revenue[row] if is_doubt else self.gain[row], is_doubt
                     ),
                 )
-            if message:
+            if message and statuses[row] != "simulated":  # whose warnings come by kind
                 yield row, self._status_concern(row, statuses[row], message)
 
     def _status_concern(self, row: int, status: str, message: str) -> Concern:
@@ -210,9 +224,23 @@ class _Checks:
             if not self.recent[row] > 0:
                 text = "It has no recent sales, and no demand curve."
             return Concern(NO_CURVE, text, self.revenue[row], bool(self.recent[row] > 0))
-        if status in _SETTLED:
+        if status == "optimal":
             return Concern("remark", message, 0.0)
         return Concern(status, message, self.revenue[row], status != NOT_STOCKED)
+
+    def simulation_warnings(self) -> Found:
+        if SIMULATION_WARNINGS not in self.plans:
+            return
+        for row, kinds in enumerate(as_text(self.plans[SIMULATION_WARNINGS])):
+            for kind in kinds.split():
+                is_doubt, text = _SIMULATION_WARNINGS.get(kind, (False, ""))
+                if kind == SimulationWarning.BROKEN_LIMITS and SimulationWarning.NO_POLICY in kinds:
+                    text = ""
+                yield row, Concern(kind, text, self.revenue[row], is_doubt)
+        profit = _numbers(self.plans, "profit_rate")
+        for row in np.flatnonzero(_numbers(self.plans, "profit_to") < 0).tolist():
+            text = "Under random demand it loses money."
+            yield row, Concern("loses_money", text, -profit[row], True)
 
     def running_out(self) -> Found:
         cycle, stockout = _numbers(self.plans, "cycle_time"), _numbers(self.plans, "stockout_time")

@@ -1,17 +1,16 @@
 """Notes that carry a kind, so that later commands need not read their words."""
 
 from collections.abc import Iterable
-
-from greenlot.files.products.fit_columns import FitWarning
+from enum import StrEnum
 
 
 class Warned(str):
     """A note like any other, which is also a warning of this kind."""
 
-    kind: FitWarning
+    kind: StrEnum
 
 
-def warning(kind: FitWarning, text: str) -> str:
+def warning(kind: StrEnum, text: str) -> str:
     note = Warned(text)
     note.kind = kind
     return note
