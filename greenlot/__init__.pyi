@@ -38,6 +38,8 @@ from .planning.portfolio.solve import solve_portfolio as solve_portfolio
 from .planning.solve import solve as solve
 from .planning.solve import solve_model as solve_model
 from .reports.any_page import write_report as write_report
+from .reports.describing.description import Description as Description
+from .reports.describing.description import describe as describe
 from .reports.orders import write_orders as write_orders
 from .simulation.outcome import Simulation as Simulation
 from .simulation.simulate import simulate as simulate

@@ -17,7 +17,7 @@ _SECTIONS = {
     "One item": (solving.solve, solving.evaluate, solving.init, solving.export),
     "Solvers": (checking.solvers, checking.validate, checking.compare),
     "Studies": (studies.sensitivity, studies.frontier, simulating.simulate),
-    "Papers": (papers.check, papers.reproduce),
+    "Papers": (papers.check, papers.describe, papers.reproduce),
     "Many products": (tables.batch, tables.portfolio),
     "From your data": (fitting.fit, spoilage.shelf_life),
 }

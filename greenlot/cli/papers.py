@@ -75,6 +75,29 @@ def check(
     return Reply(2 if faults else 0 if is_confirmed else 1, document)
 
 
+def describe(
+    source: o.ItemSource,
+    out: Annotated[
+        str | None, Option(metavar="FILE", help="A .tex or .md file. By default, plain text here.")
+    ] = None,
+    settings: o.Set = None,
+    where: o.Where = None,
+) -> Reply:
+    """Typeset an item's model, as greenlot understood it."""
+    from greenlot.files.disk import check_output
+    from greenlot.reports import terminal
+    from greenlot.reports.describing.description import describe as describe_item
+
+    description = describe_item(o.item_from(source, settings, where))
+    if not out or out == "-":
+        terminal.say(str(description))
+    else:
+        check_output(out, source)
+        description.save(out)
+        terminal.say(f"Wrote {out}.")
+    return Reply()
+
+
 def reproduce(
     out: o.OutFolder, formats: o.FigureFormats = None, report: o.StudyReport = None
 ) -> Reply:

@@ -11,7 +11,7 @@ from greenlot.files.tables.markup import column_texts
 from greenlot.models.item import Item
 from greenlot.planning.result_rows import INVALID
 from greenlot.reports import terminal
-from greenlot.reports.item_data import data_section
+from greenlot.reports.describing.description import Description
 from greenlot.reports.page import Section, write_page
 from greenlot.text import counted, listed, percent, words
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
@@ -79,7 +79,7 @@ def write_check_page(checked: pd.DataFrame, path: PathLike) -> None:
     if (checked["verdict"] != Verdict.CONFIRMED).any():
         sections.append(_details(checked))
     sections += [
-        data_section(item),
+        Section("The model").model(Description(item, facts["varied"])),
         Section("How the verdicts were reached").bullets(_method(facts)),
     ]
     write_page(path, f"Check of the printed results for {item.name or 'the model'}", sections)
@@ -124,8 +124,9 @@ def _method(facts: dict[str, Any]) -> list[str]:
         "have been rounded or cut. A whole or listed decision stands for itself.",
         "A printed figure holds if some rounding of the printed decisions gives it. This is tried "
         "at the printed values, at the ends of their roundings, and at the best plan among them.",
-        "Decisions that are not printed take their best values, given those that are. Where no "
-        "cycle time is printed, a printed order quantity counts as a decision.",
+        "Decisions that are not printed take their best values, given those that are. A figure "
+        "that is printed in place of a decision counts as one: the order or a run's times in place "
+        "of the cycle's, or an output that depends on that decision alone.",
         f"A limit counts as broken when no rounding keeps it to within {FEASIBILITY_TOLERANCE:g}, "
         "relative to its size.",
         "A plan is not best when, with the kindest rounding, it is more than "

@@ -10,9 +10,9 @@ from greenlot.models.plan import Plan
 from greenlot.planning.solve import positive
 from greenlot.processes.pool import Progress
 from greenlot.reports import wording
+from greenlot.reports.describing.description import Description
 from greenlot.reports.figures import plan as figures
 from greenlot.reports.figures.studies import tornado
-from greenlot.reports.item_data import data_section
 from greenlot.reports.labels import Labels
 from greenlot.reports.page import Section, write_page
 from greenlot.reports.study_pages import ELASTICITY_MEANING, elasticity_table, switch_table
@@ -48,7 +48,7 @@ def write_item_page(
         f"Status: {result.status}. {meaning_of(result)}"
     )
     checks.bullets([*wording.check_sentences(result), *(result.notes if result.plan else ())])
-    sections += [checks, data_section(result.item)]
+    sections += [checks, Section("The model").model(Description(result.item))]
     write_page(path, f"Plan for {result.item.name or 'the item'}", sections)
 
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from greenlot.files.disk import PathLike, check_page, write_text
 from greenlot.files.tables.markup import text_rows
+from greenlot.reports.describing.description import Description
 from greenlot.reports.figures.style import render
 from greenlot.reports.terminal import Grid
 from greenlot.text import printable
@@ -41,6 +42,10 @@ class Section:
             self.blocks.append(("list", entries[:_MOST_ROWS]))
         return self
 
+    def model(self, description: Description) -> Self:
+        self.blocks.append(("escaped", description.to_html()))
+        return self
+
     def figures(self, figures: Iterable[Figure]) -> Self:
         drawn = [(f.get_suptitle(), base64.b64encode(render(f, "svg")).decode()) for f in figures]
         self.blocks.append(("figures", drawn))
@@ -69,11 +74,14 @@ class Section:
         return self
 
 
+def _finalized(value: object) -> object:
+    """What is marked as safe HTML must stay so marked."""
+    return value if hasattr(value, "__html__") else printable(str(value))
+
+
 def write_page(path: PathLike, title: str, sections: Sequence[Section]) -> None:
     check_page(path)
-    environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, finalize=lambda value: printable(str(value))
-    )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, finalize=_finalized)
     template = (resources.files("greenlot.reports") / "page.html").read_text("utf-8")
     page = environment.from_string(template).render(
         title=title, sections=sections, version=__version__

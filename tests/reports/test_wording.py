@@ -39,7 +39,7 @@ def test_solver_remarks_stay_out_of_the_recommendation(berries, tmp_path):
     gl.write_report(result, tmp_path / "r.html")
     opening, rest = (tmp_path / "r.html").read_text().split("</section>", 1)
     assert result.notes[0] in rest and result.notes[0] not in opening
-    assert "The buying rules cost" in opening and "4.99; 5.49" in rest
+    assert "The buying rules cost" in opening and "<mn>5.49</mn>" in rest
 
 
 def test_a_portfolio_page_names_what_is_dropped(cli, tmp_path):

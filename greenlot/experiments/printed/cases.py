@@ -1,5 +1,6 @@
 """A table's rows as printed cases: each an item, and the numbers that were printed for it."""
 
+import contextlib
 import difflib
 import re
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ from greenlot.files.products.headers import field_of
 from greenlot.files.products.reading import products_in
 from greenlot.files.tables.reading import TableSource, read_table
 from greenlot.files.tables.table import Table, TableOptions, Wanted, as_stored, as_text, is_blank
-from greenlot.models.fields import LABELS, fold
+from greenlot.models.fields import ALL_FIELDS, LABELS, fold
 from greenlot.models.item import Item, require_finite_optimum
 from greenlot.models.plan import Plan
 from greenlot.planning.result_rows import plan_columns
@@ -111,6 +112,26 @@ def _distinct(headers: list[str]) -> list[str]:
             label = f"input_{label}"
         labels.append(label)
     return labels
+
+
+def shared_model(item: Item, table: PrintedTable) -> tuple[Item, list[str]]:
+    """The names that the rows set, and an item with every term and limit that any row has."""
+
+    def settings(one: Item) -> dict[str, object]:
+        fields = {name: value for name, value in one.to_dict().items() if name in ALL_FIELDS}
+        return fields | one.limits.to_dict() | dict(one.parameters) | dict(one.decisions)
+
+    own, varied, fullest = settings(item), dict[str, None](), item
+    for case in table.cases.values():
+        theirs = settings(case.item)
+        for name in (own.keys() | theirs.keys()) - {"name", *varied}:
+            if theirs.get(name) == own.get(name):
+                continue
+            varied[name] = None
+            if not own.get(name) or name in ("deterioration_shape", "min_fill_rate"):
+                with contextlib.suppress(InputError):  # it may hold only with that row's others
+                    fullest = fullest.replace(**{name: theirs.get(name)})
+    return fullest, sorted("green_level" if name == "green_levels" else name for name in varied)
 
 
 def _printed_name(header: str) -> str | None:

@@ -15,6 +15,7 @@ from greenlot.experiments.printed.cases import (
     figures_of,
     objective_name,
     read_cases,
+    shared_model,
 )
 from greenlot.experiments.printed.verdicts import Finding, judge_case
 from greenlot.files.tables.article import Names, chosen_columns
@@ -126,8 +127,10 @@ def _with_findings(
     kept = printed.frame.loc[:, ~printed.frame.columns.isin(added.columns)]
     checked = pd.concat([kept, added], axis=1)
     sources = {one.bound_source for one in found if isinstance(one, Finding) and one.bound_source}
+    typical, varied = shared_model(item, printed)
     checked.attrs["check"] = {  # plain data, for the page
-        "item": item.to_dict(),
+        "item": typical.to_dict(),
+        "varied": varied,
         "tolerance": settings.tolerance,
         "bound_sources": sorted(sources),
         "notes": printed.notes,

@@ -1,0 +1,1 @@
+"""An item's model, typeset from the definitions that are solved."""
