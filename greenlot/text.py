@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 # All but the tab and the line feed, and those that override the direction of text or break a line.
@@ -83,6 +84,28 @@ def quoted(value: object) -> str:
 def printable(text: str) -> str:
     """Text with control characters spelled out, so that it cannot drive a terminal or break XML."""
     return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def ascii_name(name: str) -> str:
+    """A name in ASCII letters, digits and _, which its author would still know.
+
+    >>> ascii_name("ξ"), ascii_name("Δt[größe]"), ascii_name("λ1"), ascii_name("牛")
+    ('xi', 'Deltat_grosse', 'lambda1', 'u725b')
+    """
+    letters = unicodedata.normalize("NFKD", name.replace("ß", "ss"))
+    return "".join(_in_ascii(c) for c in letters if not unicodedata.combining(c)).strip("_")
+
+
+def _in_ascii(character: str) -> str:
+    if not character.isalnum():
+        return "_"
+    if character.isascii():
+        return character
+    script, *_, letter = unicodedata.name(character, "no name").lower().split()
+    if script != "greek":
+        return f"u{ord(character):04x}"
+    letter = letter.replace("lamda", "lambda")  # as Unicode spells it
+    return letter.capitalize() if character.isupper() else letter
 
 
 def workbook_text(text: str) -> str:

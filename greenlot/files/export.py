@@ -2,13 +2,15 @@
 
 import dataclasses
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
+from pyomo.common.modeling import unique_component_name
+
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, write_text
-from greenlot.models.algebraic.aliases import Component
+from greenlot.models.algebraic.aliases import Block, Component
 from greenlot.models.algebraic.building.item_block import Case
 from greenlot.models.algebraic.building.item_model import build_model
 from greenlot.models.algebraic.editing.extension import Extension, apply_extension
@@ -20,6 +22,22 @@ from greenlot.models.item import Item
 from greenlot.models.variable_bounds import hull
 
 _FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
+# A name that is one of these, in any case, is read as the language's own word.
+_RESERVED = {
+    ".gms": """abort acronym acronyms alias all and binary break card continue diag display else
+        elseif eps eq eqv equation equations execute file files for free function functions ge gt
+        if imp inf integer le loop lt maximizing minimizing model models na ne negative no
+        nonnegative not option options or ord parameter parameters positive prod put repeat
+        sameas sand scalar scalars semicont semiint set sets singleton smax smin solve sor sos1
+        sos2 sum system table then undf until using variable variables while xor yes
+        abs arccos arcsin arctan ceil cos cosh errorf exp floor log log10 max min pi power sin
+        sinh sqr sqrt tan tanh greenlot modelstat solvestat objest objval numvar numequ numdvar
+        numnz etsolve""",
+    ".bar": """baron binary_variables branching_priorities convex_equations equation equations exp
+        inf integer_variables ln log log10 lower_bounds maximize minimize obj option options
+        positive_variables problem relaxation_only_equations starting_point upper_bounds var
+        variable variables""",
+}
 
 
 def export(
@@ -66,6 +84,8 @@ def export(
         raise InputError(
             "the limits leave no plan, so there is nothing to export. Run solve."
         ) from None
+    variables = variables_of(flat)
+    _rename_reserved(flat, _RESERVED.get(path.suffix.lower(), "").split())
     with tempfile.TemporaryDirectory() as folder:
         main = Path(folder, "model" + path.suffix.lower())
         naming = (
@@ -79,8 +99,16 @@ def export(
             raise InputError(f"{path}: this format cannot hold the model: {error}") from None
         for file in Path(folder).iterdir():
             write_text(path if file == main else path.with_suffix(file.suffix), file.read_text())
-    factors = {s.name: v.size for s, v in zip(variables_of(flat), program.variables, strict=True)}
+    factors = {s.name: v.size for s, v in zip(variables, program.variables, strict=True)}
     return {"profit": program.objective.size} | factors
+
+
+def _rename_reserved(flat: Block, reserved: Collection[str]) -> None:
+    for component in list(flat.component_objects()):
+        if component.name.lower() in reserved:
+            name = unique_component_name(flat, f"my_{component.name}")
+            flat.del_component(component)
+            flat.add_component(name, component)
 
 
 def _short_names() -> Callable[[Any], str]:

@@ -63,8 +63,10 @@ def judge(job: Job, solver: Solver, claims: Sequence[Claim], *, refute: bool = T
 
 
 def _lost_runs(claims: Sequence[Claim]) -> list[str]:
-    crashes = [claim for claim in claims if claim.message.startswith("its process ended")]
-    return [f"The solver crashed in some runs: {claim.message}." for claim in crashes[:1]]
+    crashes = [
+        c for c in claims if c.message.startswith("its process ended") or "Error: " in c.message
+    ]
+    return [f"The solver crashed in some runs: {c.message.rstrip('.')}." for c in crashes[:1]]
 
 
 def _claimed_bound(job: Job, claims: Sequence[Claim]) -> float | None:

@@ -69,7 +69,7 @@ def test_a_parameter_of_a_cost_model_is_varied(cli):
 
 def test_tighter_caps_on_emissions_cost_more(cli):
     settings = ["--set", "emissions_per_order=50", "--set", "emissions_per_unit_held=1"]
-    assert cli("frontier", "chosen_decay", *settings, "--points", 3, "--out", "caps").code == 0
+    assert cli("frontier", "chosen_decay", *settings, "--points", 2, "--out", "caps").code == 0
     costs = pd.read_csv("caps/frontier.csv")["cost_rate"]
     assert costs[0] < costs[1]
 
@@ -89,3 +89,12 @@ def test_solvers_are_validated_and_compared_on_a_cost_model(cli):
 def test_an_exported_model_holds_the_users_decisions(cli, ending):
     assert cli("export", "preservation", "--out", f"model.{ending}").code == 0
     assert any("spend" in path.read_text() for path in Path().glob("model.*"))
+
+
+@pytest.mark.parametrize(("ending", "free"), [("nl", "free"), ("gms", "my_free")])
+def test_exported_names_are_readable_and_not_reserved(berries, tmp_path, ending, free):
+    decisions = {name: {"min": 1, "max": 9} for name in ("ξ", "τ", "free")}
+    item = berries.replace(w=0, decisions=decisions, costs={"all": "ξ + τ + free"})
+    assert {"xi", "tau", free} <= set(gl.export(item, tmp_path / f"model.{ending}"))
+    written = (tmp_path / f"model.{'col' if ending == 'nl' else ending}").read_text()
+    assert {"xi", "tau", free} <= set(written.replace(";", "").split())

@@ -111,7 +111,10 @@ def user_variable(**settings):
 @pytest.mark.parametrize(
     ("extend", "message"),
     [
-        (adding(b=lambda m: pyo.BooleanVar()), "'b' is a BooleanVar"),
+        (
+            adding(b=lambda m: pyo.BooleanVar(), r=lambda m: pyo.LogicalConstraint(expr=m.b)),
+            "'r' is a LogicalConstraint",
+        ),
         (adding(d=lambda m: gdp.Disjunct()), "'d' is a Disjunct"),
         (adding(t=lambda m: dae.ContinuousSet(bounds=(0, 1))), "'t' is a ContinuousSet"),
         (adding(s=lambda m: pyo.SOSConstraint(var=m.level_chosen, sos=1)), "'s' is a SOS"),
@@ -247,3 +250,15 @@ def test_a_report_says_what_its_time_limit_left_out(berries, tmp_path):
     result = gl.solve(berries.replace(w=2), extend=extend)
     gl.write_report(result, tmp_path / "r.html", extend=extend, time_limit=1e-3)
     assert "of the parameters untried" in (tmp_path / "r.html").read_text()
+
+
+def test_a_logical_rule_that_was_made_linear_is_honoured(berries):
+    def extend(m):  # what core.logical_to_linear leaves
+        m.open, m.binary = pyo.BooleanVar(), pyo.Var(domain=pyo.Binary)
+        m.open.associate_binary_var(m.binary)
+        m.rule, m.linear = pyo.LogicalConstraint(expr=m.open), pyo.Constraint(expr=m.binary >= 1)
+        m.rule.deactivate()
+        m.objective.expr -= 7 * m.binary
+
+    result = gl.solve(berries.replace(w=2), "interval", extend=extend)
+    assert result.objective == pytest.approx(438.5924, abs=1e-4)

@@ -18,6 +18,7 @@ MAX_DOMAIN_VALUES = 1000
 _UNDERSTOOD = (
     pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix, pyo.Block,
     pyo.Constraint, pyo.Objective, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck,
+    pyo.BooleanVar,  # only a logical constraint reads one, and an active one is refused
 )  # fmt: skip
 
 

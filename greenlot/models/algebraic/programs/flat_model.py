@@ -9,6 +9,7 @@ from pyomo.core.expr.numeric_expr import AbsExpression, UnaryFunctionExpression
 
 from greenlot.models.algebraic.aliases import Block, Component, Expression, Var
 from greenlot.models.algebraic.substitution import Substitution, same_node
+from greenlot.text import ascii_name
 
 # A solver's child process loads this module on the clock, and `program` would bring in SciPy.
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ def as_pyomo(program: "Program", *, fold_factors: bool = True) -> Block:
     model = pyo.ConcreteModel(name="greenlot")
 
     def add(name: str, component: Component) -> Expression:
-        label = re.sub(r"[^A-Za-z0-9]", "_", re.sub(r"\b(core|limits)\.", "", name)).strip("_")
+        label = ascii_name(re.sub(r"\b(core|limits)\.", "", name))
         while not label[:1].isalpha() or hasattr(model, label):
             label = f"my_{label}"
         model.add_component(label, component)
