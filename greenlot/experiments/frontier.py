@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from greenlot.errors import InputError
-from greenlot.experiments.sensitivity import study_of
+from greenlot.experiments.sensitivity import study_columns, study_of
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import Item, require_item
 from greenlot.planning.batch import RowSettings, best_plan
-from greenlot.planning.result_rows import plan_columns
 from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
 
@@ -54,7 +53,7 @@ def frontier(
     for cap in _caps(item, top, points, solver, settings) if top > 0 else [top]:
         capped = item.replace(max_emissions=cap) if rows else item
         result = best_plan(capped, solver, settings) if rows else base
-        plan = plan_columns(item, result.plan)
+        plan = study_columns(item, result.plan)
         plan["objective"] = result.objective or math.nan
         price = result.shadow_prices.get("max_emissions", 0.0) if result.plan else math.nan
         rows.append(

@@ -3,19 +3,23 @@
 import numpy as np
 import pandas as pd
 
+from greenlot.experiments.milestones import milestones
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import PRICE_LISTS
 from greenlot.models.item import Item, numbers_of
 from greenlot.models.item_at_level import choke_price
-from greenlot.models.plan import Plan, stock_curve
+from greenlot.models.plan import Plan, stock_curves
 from greenlot.solvers.exact.search import find_optima
 
 _POINTS = 201
 
 
 def stock_over_cycle(item: Item, plan: Plan) -> pd.DataFrame:
-    times = np.union1d(np.linspace(0, plan.cycle_time, _POINTS), [plan.stockout_time])
-    return pd.DataFrame({"time": times, "stock": stock_curve(item, plan, times)})
+    """The columns `time` and `stock`, and one for each further stock."""
+    marks = milestones(item, plan)
+    corners = [marks.run_end, plan.stockout_time, marks.restart]
+    times = np.union1d(np.linspace(0, plan.cycle_time, _POINTS), corners)
+    return pd.DataFrame({"time": times} | stock_curves(item, plan, times))
 
 
 def profit_by_price(item: Item, plan: Plan) -> pd.DataFrame:

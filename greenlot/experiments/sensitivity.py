@@ -33,6 +33,10 @@ from greenlot.text import plain
 from greenlot.verification.result import Result, Status
 
 RESPONSES = ("price", "order_quantity", "cycle_time", "stockout_time")
+_STUDY_COLUMNS = (
+    "name", "parameter", "value", "change", "parameter_2", "value_2", "change_2",
+    "profit_change", "cost_change", "regime", "switch", "shadow_price",
+)  # fmt: skip
 
 
 def default_parameters(item: Item) -> list[str]:
@@ -196,10 +200,16 @@ def regime_of(item: Item, plan: Plan) -> str:
     )
 
 
+def study_columns(item: Item, plan: Plan | None) -> dict[str, float]:
+    """A decision or output that is named like one of a study's columns is marked as the item's."""
+    cells = plan_columns(item, plan)
+    return {f"own_{name}" if name in _STUDY_COLUMNS else name: cells[name] for name in cells}
+
+
 def _outcome(result: Result | None, base: Result) -> dict[str, Any]:
     row: dict[str, Any] = {"status": result.status.value if result else INVALID}
     change = f"{base.item.objective}_change"
-    row |= plan_columns(base.item, result.plan if result else None)
+    row |= study_columns(base.item, result.plan if result else None)
     row |= dict.fromkeys(("objective", change), math.nan)
     row |= {"regime": "", "switch": "", "message": row_message(result) if result else ""}
     if result is None or result.plan is None:

@@ -25,7 +25,14 @@ from greenlot.planning.price_gains import (
     kept_price_note,
     with_prices_kept,
 )
-from greenlot.planning.result_rows import INVALID, Columns, plan_columns, result_rows, texts
+from greenlot.planning.result_rows import (
+    INVALID,
+    Columns,
+    own_figures,
+    plan_columns,
+    result_rows,
+    texts,
+)
 from greenlot.planning.solve import positive, solve
 from greenlot.processes.pool import Map, Progress, open_pool, with_one_retry
 from greenlot.solvers.exact.search import BLOCK
@@ -73,7 +80,7 @@ def solve_batch(
     defaults, and a column may then hold one of its parameters.
     `time_limit`, `extend` and `prove` are for each row. Under an extension or formulas, `exact`
     gives way to the default of `solve`. An extension adds the column `objective`, and formulas add
-    `cost_rate`, `lower_bound` and their decisions.
+    `cost_rate`, `lower_bound`, their decisions and their outputs.
     A row keeps its `current_price` where a change would gain less than `min_gain` per unit time.
     Each row's results are in its own units, and `time_limit` is in seconds.
 
@@ -180,7 +187,7 @@ def _keep_prices(
 
 
 def _added_columns(items: Iterable[Item]) -> list[str]:
-    own = (("cost_rate", "lower_bound", *item.decisions) for item in items if has_formulas(item))
+    own = (("cost_rate", "lower_bound", *own_figures(item)) for item in items if has_formulas(item))
     return list(dict.fromkeys(name for names in own for name in names))
 
 

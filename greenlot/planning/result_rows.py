@@ -12,7 +12,7 @@ from greenlot.files.products.plan_columns import INPUT_PREFIX, MAX_CARRIED_ROWS,
 from greenlot.files.products.reading import Products
 from greenlot.models.fields import ALL_FIELDS, LABELS
 from greenlot.models.item import Item, has_formulas
-from greenlot.models.plan import PLAN_FIELDS, Plan
+from greenlot.models.plan import PLAN_FIELDS, RUN_TIMES, Plan
 from greenlot.planning.beyond_sales import row_cautions
 
 INVALID, NOT_STOCKED = "invalid", "not_stocked"
@@ -82,11 +82,18 @@ def _explain_rows_without_plans(
             message[place] = message[place].replace("max_stockout_time", "shelf_life")
 
 
+def own_figures(item: Item) -> list[str]:
+    """What an item's plans have beside the usual fields: decisions, a run's times, and outputs."""
+    run_times = RUN_TIMES if "production" in item.cycle else ()
+    return list(dict.fromkeys([*item.decisions, *run_times, *item.outputs]))
+
+
 def plan_columns(item: Item, plan: Plan | None) -> dict[str, float]:
-    """A plan as cells, with the item's own decisions. What it lacks is NaN."""
+    """A plan as cells, with the item's own figures. What it lacks is NaN."""
     names = (*PLAN_FIELDS, *(["cost_rate"] if has_formulas(item) else []))
     cells = {name: getattr(plan, name, None) for name in names}
-    cells |= {name: plan.variables[name] if plan else None for name in item.decisions}
+    own = {**plan.variables, **plan.outputs} if plan else {}
+    cells |= {name: own.get(name) for name in own_figures(item)}
     return {name: np.nan if value is None else value for name, value in cells.items()}
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from greenlot.experiments.milestones import milestones
 from greenlot.models.item import Item, rule_lists
 from greenlot.models.plan import COST_FIELDS, Plan
 from greenlot.reports.labels import Labels
@@ -10,6 +11,7 @@ from greenlot.text import counted, listed, money, number, percent, plain, words
 from greenlot.verification.result import Result, added_terms, held_values
 
 _ROUNDING = 1e-13  # relative: what floating point leaves of an equality that holds
+_NEGLIGIBLE = 1e-9  # as a share of the cycle or of the stock
 
 
 def shadow_price_meaning(labels: Labels, objective: str = "profit") -> str:
@@ -34,36 +36,30 @@ def order_and_price(item: Item, plan: Plan) -> str:
 
 
 def plan_sentences(item: Item, plan: Plan, added: float = 0.0) -> list[str]:
-    labels = Labels.of(item)
-    sentences = [f"Order {order_and_price(item, plan)}."]
+    labels, lot = Labels.of(item), "run" if _is_made(item) else "order"
+    sentences = [f"{_obtain(item).capitalize()} {order_and_price(item, plan)}."]
     if plan.green_level or len(item.green_levels) > 1:
         sentences.append(f"Choose greenness level w = {plain(plan.green_level)}.")
-    if plan.variables:
-        sentences.append(f"Choose {_assignments(plan.variables)}.")
+    if chosen := {name: plan.variables[name] for name in item.decisions}:
+        sentences.append(f"Choose {_assignments(chosen)}.")
     paid = rule_lists(item).unit_cost(plan.order_quantity, item.unit_cost)
     if paid < item.unit_cost and "unit_cost" not in item.formulas:
-        sentences.append(f"An order of this size costs {labels.price(paid)} a unit.")
-    stock = "Stock lasts until the next delivery."
-    if plan.fill_rate < 1 - 1e-9:
-        owed = (
-            f"Then up to {labels.figure(plan.max_backlog)} units are owed until the next delivery."
-        )
-        stock = (
-            f"Stock lasts for {labels.symbol('t1')}{labels.duration(plan.stockout_time)}, or "
-            f"{plan.fill_rate:.1%} of the cycle. "
-            + (owed if plan.max_backlog else "Then sales are lost until the next delivery.")
-        )
-    surplus = (
-        f", with a surplus of {labels.figure(plan.surplus)} units that is discarded on arrival"
-    )
+        a_lot = "A run" if _is_made(item) else "An order"
+        sentences.append(f"{a_lot} of this size costs {labels.price(paid)} a unit.")
+    if _is_made(item):
+        sentences.append(_run_sentence(item, plan))
+    surplus = f", with a surplus of {labels.figure(plan.surplus)} units that is discarded"
+    surplus += "" if _is_made(item) else " on arrival"
     demand_is = "averages" if "demand" in item.formulas else "is"
     sentences += [
-        stock,
+        _stock_sentence(item, plan),
         f"Demand {demand_is} {labels.figure(plan.demand_rate)} units {labels.per_time}, and "
-        f"{plan.waste_share:.1%} of each order is wasted{surplus if plan.surplus else ''}.",
+        f"{plan.waste_share:.1%} of each {lot} is wasted{surplus if plan.surplus else ''}.",
     ]
     if plan.emissions_rate:
         sentences.append(f"Emissions are {labels.figure(plan.emissions_rate)} {labels.per_time}.")
+    if plan.outputs:
+        sentences.append(f"This gives {_assignments(plan.outputs)}.")
     terms = ", with your added terms" if added else ""
     if item.objective == "cost":
         return [*sentences, f"The plan costs {labels.rate(plan.cost_rate - added)}{terms}."]
@@ -71,6 +67,52 @@ def plan_sentences(item: Item, plan: Plan, added: float = 0.0) -> list[str]:
         *sentences,
         f"The plan earns a profit of {labels.rate(plan.profit_rate + added)}{terms}.",
     ]
+
+
+def _is_made(item: Item) -> bool:
+    return "production" in item.cycle
+
+
+def _obtain(item: Item) -> str:
+    return "make" if _is_made(item) else "order"
+
+
+def _run_sentence(item: Item, plan: Plan) -> str:
+    """The run that clears a backlog goes on into the next cycle, so the two are one."""
+    labels, marks = Labels.of(item), milestones(item, plan)
+    length = marks.run_end + plan.cycle_time - marks.restart
+    peak = f"stock peaks at {labels.figure(plan.max_stock)} units"
+    if length >= plan.cycle_time * (1 - _NEGLIGIBLE):
+        return f"The line never stops, and {peak}."
+    if marks.restart >= plan.cycle_time * (1 - _NEGLIGIBLE):
+        return f"Each run takes {labels.duration(length)}, and {peak}."
+    return (
+        f"Each run takes {labels.duration(length)}, from {labels.figure(marks.restart)} in one "
+        f"cycle to {labels.figure(marks.run_end)} in the next, and {peak}."
+    )
+
+
+def _stock_sentence(item: Item, plan: Plan) -> str:
+    labels, refill = Labels.of(item), "run" if _is_made(item) else "delivery"
+    if plan.fill_rate >= 1 - _NEGLIGIBLE:
+        marks = milestones(item, plan)
+        fates = (marks.carried, "stay on the shelf"), (marks.cleared, "are cleared")
+        left = [
+            f"{labels.figure(amount)} units {fate}"
+            for amount, fate in fates
+            if amount > _NEGLIGIBLE * plan.max_stock
+        ]
+        return (
+            f"Stock lasts until the next {refill}{', when ' if left else ''}{' and '.join(left)}."
+        )
+    lasts = (
+        f"Stock lasts for {labels.symbol('t1')}{labels.duration(plan.stockout_time)}, or "
+        f"{plan.fill_rate:.1%} of the cycle."
+    )
+    if not plan.max_backlog:
+        return f"{lasts} Then sales are lost until the next {refill}."
+    until = ", which the next run makes first" if _is_made(item) else " until the next delivery"
+    return f"{lasts} Then up to {labels.figure(plan.max_backlog)} units are owed{until}."
 
 
 def _decided(value: float) -> str:
@@ -111,7 +153,8 @@ def recommendation(result: Result) -> list[str]:
     if (free := result.without_rules) and (cost := result.rules_cost) is not None:
         sentences.append(
             f"The buying rules cost {labels.rate(cost)} ({cost / free.profit_rate:.1%}). Without "
-            f"them you would order {order_and_price(item.replace(order_multiple=None), free)}."
+            f"them you would {_obtain(item)} "
+            f"{order_and_price(item.replace(order_multiple=None), free)}."
         )
     return sentences
 
@@ -142,7 +185,8 @@ def account_rows(plan: Plan, added: float = 0.0) -> list[list[str]]:
 
 
 def extension_sentences(result: Result) -> list[str]:
-    added = {n: v for n, v in result.variables.items() if n not in result.item.decisions}
+    own = result.plan.variables if result.plan else result.item.decisions
+    added = {n: v for n, v in result.variables.items() if n not in own}
     shown = {name: value for name, value in added.items() if value or len(added) <= 8}
     rest = "" if len(shown) == len(added) else "; the rest are 0"
     return [f"Added variables: {_assignments(shown)}{rest}."] if shown else []

@@ -173,6 +173,7 @@ class Result:
             "levels": [dict(row) for row in self._level_rows],
             "shadow_prices": dict(self.shadow_prices),
             "variables": dict(self.variables),
+            "outputs": dict(self.plan.outputs) if self.plan else {},
             "rules_cost": self.rules_cost,
             "current": self.current and self.current.to_dict(),
             "gain": self.gain,
@@ -191,7 +192,7 @@ class Result:
             for name in shown_fields(self):
                 shown = money if name in ("price", "profit_rate", "cost_rate") else number
                 rows[words(name)] = shown(getattr(self.plan, name))
-            rows |= {name: number(value) for name, value in self.variables.items()}
+            rows |= {n: number(v) for n, v in {**self.variables, **self.plan.outputs}.items()}
         if self.gap is not None and math.isfinite(self.gap):
             rows["gap"] = f"{self.gap:.1e}"
         if added_terms(self):

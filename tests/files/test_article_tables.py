@@ -51,6 +51,13 @@ def test_a_batch_keeps_no_column_that_says_nothing(berries, tmp_path):
     ]
 
 
+def test_a_column_that_sets_the_objective_is_not_taken_for_its_value(tmp_path):
+    fields = {"market_potential": 400, "order_cost": 100, "unit_cost": 0, "holding_cost": 2}
+    row = {"name": "a", "objective": "cost", "price_slope": 0, "min_fill_rate": 1} | fields
+    header, cells = markdown(gl.solve_batch(pd.DataFrame([row])), tmp_path)
+    assert float(cells[header.index("cost rate")]) == 400
+
+
 def test_columns_chooses_and_names_a_misspelling(cli):
     vary = ["sensitivity", "berries", "--vary", "c=2,3", "--out", "-", "--columns"]
     assert cli(*vary, "value,price").out.splitlines()[0] == "value,price"

@@ -5,6 +5,7 @@ from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal
 import pandas as pd
 
 import greenlot as gl
+from greenlot.models.item import has_formulas
 from tests.support.grocery import grocery_item
 
 WAYS = (ROUND_HALF_UP, ROUND_DOWN)
@@ -22,7 +23,7 @@ def printed(value, digits, way=ROUND_HALF_UP):
 def figures(item, plan):
     names = [*DECIDED, "order_quantity", "max_stock", f"{item.objective}_rate"]
     values = {name: getattr(plan, name) for name in names if getattr(plan, name) is not None}
-    return values | {name: plan.variables[name] for name in item.decisions}
+    return values | dict(plan.variables) | dict(plan.outputs)
 
 
 def row(values, digits=6, way=ROUND_HALF_UP):
@@ -63,7 +64,7 @@ def planted_rows(item, plan, rng):
     error = rng.uniform(0.005, 0.1)
     longest = max(plan.cycle_time * rng.uniform(0.5, 0.7), item.limits.cycle_multiple or 0)
     capped = item.replace(max_cycle=max(longest, item.limits.min_cycle or 0))
-    shorter = gl.solve(capped, None if item.formulas else "exact")
+    shorter = gl.solve(capped, None if has_formulas(item) else "exact")
     rows = [
         ("impossible", values | {objective: values[objective] * (1 + better * error)}, {}),
         ("miscalculated", values | {objective: values[objective] * (1 - better * error)}, {}),

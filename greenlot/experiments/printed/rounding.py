@@ -1,6 +1,7 @@
 """The plans that a row's printed decisions may stand for, once their rounding is allowed for."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,8 +10,8 @@ from greenlot.experiments.fixed_decisions import fixed_decisions
 from greenlot.experiments.printed.cases import Case, figures_of
 from greenlot.experiments.printed.numbers import Printed
 from greenlot.models.fields import RANGES
-from greenlot.models.item import Item, orders_freely, rule_lists
-from greenlot.models.plan import DECISIONS, Plan, evaluate
+from greenlot.models.item import Item, formulas_of, orders_freely, rule_lists
+from greenlot.models.plan import DECISIONS, RUN_TIMES, Plan, evaluate
 from greenlot.planning.batch import RowSettings, best_plan
 from greenlot.verification.result import Result, Status
 
@@ -35,13 +36,9 @@ class PrintedPlans:
         self._settings = RowSettings(time_limit)
         self._plans: dict[tuple[float, ...], Plan | None] = {}
         self.refusal = ""  # why the first point that made no plan did not
-        unprinted = _undecided(self.item, self._printed)
-        self.is_complete = not unprinted
-        names = [name for name in (*DECISIONS, *self.item.decisions) if name in self._printed]
-        if "order_quantity" in self._printed and (
-            orders_freely(self.item) or "cycle_time" in unprinted
-        ):
-            names.append("order_quantity")
+        self.is_complete = not _undecided(self.item, self._printed)
+        names, settled = _deciding(self.item, self._printed)
+        self.leaves_a_choice = bool(_undecided(self.item, settled))
         self.spans = {name: _span(self.item, name, self._printed[name]) for name in names}
         self._centre = {name: _centre(self.item, name, self._printed[name]) for name in names}
 
@@ -146,7 +143,31 @@ class PrintedPlans:
             return None
 
 
-def _undecided(item: Item, printed: Mapping[str, Printed]) -> set[str]:
+def _deciding(item: Item, printed: Collection[str]) -> tuple[list[str], set[str]]:
+    """The printed decisions and the figures that stand in for others, and all that they settle."""
+    names = [name for name in (*DECISIONS, *item.decisions) if name in printed]
+    settled = set(names)
+    for figure, decision in _stand_ins(item):
+        if figure in printed and figure not in names and decision in _undecided(item, settled):
+            names.append(figure)
+            settled.add(decision)
+    if orders_freely(item) and "order_quantity" in printed and "order_quantity" not in names:
+        names.append("order_quantity")
+    return names, settled
+
+
+def _stand_ins(item: Item) -> Iterator[tuple[str, str]]:
+    """Figures that a paper prints in place of a decision, each with that decision."""
+    if model := formulas_of(item):
+        for name, formula in model.outputs.items():
+            if len(leaves := model.leaves(formula)) == 1:  # such as the cycle in days
+                yield name, next(iter(leaves))
+    yield "order_quantity", "cycle_time"
+    if model and model.has_production and set(RUN_TIMES).isdisjoint(model.declared):
+        yield from zip(RUN_TIMES, ("stockout_time", "cycle_time"), strict=True)
+
+
+def _undecided(item: Item, printed: Collection[str]) -> set[str]:
     """The decisions that neither the print nor the item settles."""
     settled = {*printed, *fixed_decisions(item)}
     if item.limits.min_fill_rate == 1 and settled & {"stockout_time", "cycle_time"}:
@@ -167,8 +188,10 @@ def _limits(item: Item, name: str) -> Span:
     if name in item.decisions:
         entry: Mapping[str, Any] = item.decisions[name]
         return Span(entry["min"], entry["max"])
+    if name not in _LIMITS_OF:
+        return Span(-math.inf, math.inf)
     low, high = (getattr(item.limits, limit) for limit in _LIMITS_OF[name])
-    return Span(low or 0.0, float("inf") if high is None else high)
+    return Span(low or 0.0, math.inf if high is None else high)
 
 
 def _nearest_allowed(item: Item, name: str, value: float) -> float | None:
@@ -215,6 +238,10 @@ def _narrowed(item: Item, spans: Mapping[str, Span]) -> Item:
         elif name in item.decisions:
             ends = {**item.decisions[name], "min": low, "max": high}
             changes[f"decisions.{name}"] = {"values": values or [low]} if "values" in ends else ends
-        else:
+        elif name in _LIMITS_OF:
             changes |= dict(zip(_LIMITS_OF[name], (low, high), strict=True))
+        else:
+            figure = f"({item.outputs.get(name, name)})"
+            within = f"{figure} == {low}" if low == high else f"{low} <= {figure} <= {high}"
+            changes[f"constraints.printed_{name}"] = within
     return item.replace(**changes)

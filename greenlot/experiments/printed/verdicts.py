@@ -187,7 +187,7 @@ class _Hearing:
     def _said(self, name: str) -> str:
         if name == self.objective:
             return self.item.objective
-        return name if name in self.item.decisions else words(name)
+        return name if name in (*self.item.decisions, *self.item.outputs) else words(name)
 
     def _wrong_figures(self) -> str:
         plans = self.plans
@@ -203,7 +203,7 @@ class _Hearing:
         if not wrong:
             return ""
         source = "The printed decisions give"
-        if not plans.is_complete:
+        if plans.leaves_a_choice:
             source = f"The best plan{' with the printed decisions' if plans.spans else ''} gives"
         pairs = (
             f"{self._said(name)} {self._figure(name, figures[name])}, not {self.printed[name]}"

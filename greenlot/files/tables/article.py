@@ -15,7 +15,8 @@ _MAIN = (*DECISIONS, "order_quantity")
 _OBJECTIVES = ("profit_rate", "cost_rate")
 _LAST = (*_OBJECTIVES, "profit_change", "cost_change", "shadow_price", "status")
 _DETAILS = set(map(str, PLAN_FIELDS)) - {*_MAIN, *_OBJECTIVES}
-_DETAILS |= {"objective", "upper_bound", "lower_bound", "solver", "message", "regime", "switch"}
+_DETAILS |= {"objective", "upper_bound", "lower_bound", "solver", "message"}
+_REMARKS = ("regime", "switch")  # a study's. As numbers, they are decisions of those names
 
 
 def chosen_columns(frame: pd.DataFrame, columns: Names | None) -> pd.DataFrame:
@@ -70,18 +71,18 @@ def _plans(frame: pd.DataFrame) -> pd.DataFrame:
     fixed = frame.attrs.get("fixed", ())
     idle = {*_DETAILS, *(name for name in inputs if _is_constant(frame[name]))}
     idle |= {name for name in results if frame[name].dtype == bool and frame[name].all()}
+    idle |= {name for name in _REMARKS if name in results and frame[name].dtype.kind != "f"}
     idle |= {name for name in fixed if name in frame and frame[name].nunique() <= 1}
-    idle |= {
-        name for name in results if name.removeprefix("input_") in ALL_FIELDS
-    }  # the item's own
+    idle |= {name for name in results if name.removeprefix("input_") in ALL_FIELDS}
     solved = frame[frame["cycle_time"].notna()]
     if (solved["green_level"] == 0).all():
         idle.add("green_level")
-    if np.allclose(solved["stockout_time"], solved["cycle_time"], rtol=1e-7, atol=0):
-        idle.add("stockout_time")
+    for time in {"stockout_time", "restart"} & set(results):  # with no shortage
+        if np.allclose(solved[time], solved["cycle_time"], rtol=1e-7, atol=0):
+            idle.add(time)
     if (frame["status"] == "optimal").all():
         idle.add("status")
-    shown = _with_one_objective(frame)
+    shown = _with_one_objective(frame, is_extended="objective" in results)
     own = [name for name in results if name not in (*_MAIN, *_LAST)]
     ordered = [*inputs, *DECISIONS, *own, "order_quantity", *(n for n in _LAST if n in results)]
     shown = shown[[name for name in ordered if name not in idle and not _is_empty(shown[name])]]
@@ -89,12 +90,12 @@ def _plans(frame: pd.DataFrame) -> pd.DataFrame:
     return _grid_by_field(shown) if is_grid and "fixed" in frame.attrs else shown
 
 
-def _with_one_objective(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_one_objective(frame: pd.DataFrame, *, is_extended: bool) -> pd.DataFrame:
     """Each row's profit, or its cost if it has no price, with any terms that an extension added."""
-    profit = frame.get("objective", frame["profit_rate"])
+    profit = frame["objective" if is_extended else "profit_rate"]
     if "cost_rate" not in frame:
         return frame.assign(profit_rate=profit)
-    cost, has_price = frame.get("objective", frame["cost_rate"]), frame["price"].notna()
+    cost, has_price = frame["objective" if is_extended else "cost_rate"], frame["price"].notna()
     return frame.assign(profit_rate=profit.where(has_price), cost_rate=cost.where(~has_price))
 
 

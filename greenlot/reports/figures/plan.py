@@ -1,10 +1,12 @@
 """Figures of one result."""
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from greenlot.errors import InputError
 from greenlot.experiments import plan_profiles
+from greenlot.experiments.milestones import Milestones, milestones
 from greenlot.models.item import Item, refuse_formulas
 from greenlot.models.plan import Plan
 from greenlot.reports.figures.style import (
@@ -14,12 +16,15 @@ from greenlot.reports.figures.style import (
     VERMILION,
     label,
     legend_below,
+    series_style,
     single,
 )
 from greenlot.reports.labels import Labels
 from greenlot.reports.wording import costs_of
-from greenlot.text import plain
+from greenlot.text import plain, words
 from greenlot.verification.result import Result, added_terms
+
+_VISIBLE = 1e-6  # as a share of the peak stock
 
 
 def _plan(result: Result) -> Plan:
@@ -36,7 +41,7 @@ def profit_label(item: Item) -> str:
 
 
 def stock(result: Result) -> Figure:
-    """Stock on hand and the backlog over one cycle.
+    """Every stock, the backlog and any production run over one cycle.
 
     >>> import greenlot as gl
     >>> result = gl.solve(gl.load("berries"), "exact")
@@ -45,7 +50,8 @@ def stock(result: Result) -> Figure:
     """
     plan, item = _plan(result), result.item
     curve = plan_profiles.stock_over_cycle(item, plan)
-    since = f"{Labels.of(item).times} since delivery"
+    start = "into the cycle" if "production" in item.cycle else "since delivery"
+    since = f"{Labels.of(item).times} {start}"
     figure, axes = single("stock over one cycle", item.name, since, "units in stock")
     held, owed = (
         curve[curve["time"] <= plan.stockout_time],
@@ -60,9 +66,25 @@ def stock(result: Result) -> Figure:
         axes.axvline(plan.stockout_time, color=GREY, linestyle="--", label="stock runs out")
     if item.deterioration_rate and 0 < item.fresh_period < plan.stockout_time:
         axes.axvline(item.fresh_period, color=GREY, linestyle=":", label="decay begins")
+    for count, name in enumerate(item.stocks):
+        style = series_style(count + 2, count + 1)  # blue and orange are taken
+        axes.plot(curve["time"], curve[name], label=f"stock: {words(name)}", **style)
+    _mark_run_and_leftover(axes, plan, milestones(item, plan))
     axes.axhline(0, color="black", linewidth=0.8)
     legend_below(figure)
     return figure
+
+
+def _mark_run_and_leftover(axes: Axes, plan: Plan, marks: Milestones) -> None:
+    length = plan.cycle_time
+    for start, end in ((0.0, marks.run_end), (marks.restart, length)):
+        if start < end:
+            axes.axvspan(start, end, color=GREY, alpha=0.13, linewidth=0, label="the line runs")
+    if marks.carried > _VISIBLE * plan.max_stock:
+        axes.axhline(marks.carried, color=GREY, linestyle="-.", label="carried to the next cycle")
+    if marks.cleared > _VISIBLE * plan.max_stock:
+        top = marks.carried + marks.cleared
+        axes.vlines(length, marks.carried, top, color=VERMILION, linewidth=3, label="cleared")
 
 
 def costs(result: Result) -> Figure:

@@ -53,6 +53,31 @@ def test_a_published_cost_below_every_plan(cli):
         assert "no plan costs less than 289.68" in page.read()
 
 
+@pytest.mark.slow
+def test_a_published_table_with_its_cycle_in_days():
+    rows = pd.read_csv(PRINTED / "vendor_credit.csv", dtype=str).iloc[[0, 3]]
+    checked = gl.check(gl.load(PRINTED / "vendor_credit.toml"), rows)
+    assert list(checked["verdict"]) == ["miscalculated", "impossible"]
+    assert list(checked["best_profit_rate"].round(2)) == [96_346.86, 95_346.11]
+    assert list(checked["true_days"]) == pytest.approx([28.38, 28.33])
+
+
+# Made at twice the demand, a cycle T costs 100 / T + 200 T, which is least at 0.7071.
+@pytest.mark.parametrize(
+    ("cells", "verdict"),
+    [
+        ({"printed_run_end": "0.354", "printed_cost_rate": "282.8"}, "confirmed"),
+        ({"printed_run_end": "0.500", "printed_cost_rate": "300.0"}, "not_best"),
+        ({"printed_days": "365.0", "printed_cost_rate": "300.0"}, "not_best"),
+        ({"printed_days": "2000"}, "infeasible"),
+        ({"printed_T": "0.707", "printed_days": "270"}, "miscalculated"),
+    ],
+)
+def test_a_figure_may_stand_for_a_decision(cells, verdict):
+    made = LOT_SIZE.replace(cycle={"production": "800"}, outputs={"days": "365 * cycle_time"})
+    assert one_row(made, **cells)["verdict"] == verdict
+
+
 def test_an_order_from_an_approximation_is_miscalculated():
     printed = {"printed_rate": "0.753", "printed_T": "0.257", "printed_cost_rate": "376.4"}
     rows = pd.DataFrame([printed, printed | {"printed_order_quantity": "22.3"}])
