@@ -10,6 +10,7 @@ from greenlot.arrays import Indices
 from greenlot.files.products.fit_columns import FIT_STATUS
 from greenlot.files.products.plan_columns import INPUT_PREFIX, MAX_CARRIED_ROWS, field_columns
 from greenlot.files.products.reading import Products
+from greenlot.files.tables.article import studied_fields
 from greenlot.models.fields import ALL_FIELDS, LABELS
 from greenlot.models.item import Item, has_formulas
 from greenlot.models.plan import PLAN_FIELDS, RUN_TIMES, Plan
@@ -58,14 +59,21 @@ def result_rows(products: Products, rows: Indices, results: Mapping[str, Column]
 
 
 def _fields(products: Products, rows: Indices) -> Columns:
-    """Those of a row with formulas are left empty, since they are not its whole model."""
+    """Those of a row with formulas are left empty, since they are not its whole model.
+
+    Where every row has formulas, the few fields that tell the rows apart are still given.
+    """
     count = len(products.catalogue)
-    if count > MAX_CARRIED_ROWS or len(products.with_formulas) == count:
+    if count > MAX_CARRIED_ROWS:
         return {}
+    fields = field_columns(products.catalogue)
+    if products.with_formulas and len(products.with_formulas) == products.valid.sum():
+        studied = studied_fields(pd.DataFrame(fields)[products.valid])
+        return {name: fields[name][rows] for name in studied}
     has_formula = np.isin(rows, list(products.with_formulas))
     return {
         name: np.where(has_formula, "" if values.dtype == object else np.nan, values[rows])
-        for name, values in field_columns(products.catalogue).items()
+        for name, values in fields.items()
     }
 
 

@@ -48,7 +48,10 @@ def write_item_page(
         f"Status: {result.status}. {meaning_of(result)}"
     )
     checks.bullets([*wording.check_sentences(result), *(result.notes if result.plan else ())])
-    sections += [checks, Section("The model").model(Description(result.item))]
+    model = Section("The model")
+    if result.extended:
+        model.text("The plan was found with an extension too, which is not shown here.")
+    sections += [checks, model.model(Description(result.item))]
     write_page(path, f"Plan for {result.item.name or 'the item'}", sections)
 
 

@@ -44,7 +44,7 @@ def test_a_batch_keeps_no_column_that_says_nothing(berries, tmp_path):
     plain = ["name", "price", "cycle time", "order quantity", "profit rate"]
     assert markdown(plans, tmp_path)[0] == plain
     mixed = gl.solve_batch([items[0], items[1].replace(unit_cost=9)])
-    assert markdown(mixed, tmp_path)[0] == [*plain, "status"]
+    assert markdown(mixed, tmp_path)[0] == ["name", "unit cost", *plain[1:], "status"]
     assert markdown(plans, tmp_path, columns="fill_rate, name")[:2] == [
         ["fill rate", "name"],
         ["1", "a"],
@@ -56,6 +56,14 @@ def test_a_column_that_sets_the_objective_is_not_taken_for_its_value(tmp_path):
     row = {"name": "a", "objective": "cost", "price_slope": 0, "min_fill_rate": 1} | fields
     header, cells = markdown(gl.solve_batch(pd.DataFrame([row])), tmp_path)
     assert float(cells[header.index("cost rate")]) == 400
+
+
+@pytest.mark.parametrize("name", ["berries", "chosen_decay"])
+def test_a_batch_shows_the_few_fields_that_it_varies(name, tmp_path):
+    rows = pd.DataFrame({"order_cost": [100, 200], "disposal_cost": 1})
+    header, first, second = markdown(gl.solve_batch(rows, item=gl.load(name)), tmp_path)
+    assert (header[0], first[0], second[0]) == ("order cost", "100", "200")
+    assert "disposal cost" not in header
 
 
 def test_columns_chooses_and_names_a_misspelling(cli):

@@ -162,3 +162,11 @@ def test_the_gallery_compiles_within_an_article(berries, tmp_path):
 def test_special_characters_stay_text_in_a_document_of_its_own(berries, tmp_path):
     text = compiled_text(gl.describe(berries.replace(**ODD)).to_latex(), tmp_path)
     assert r"\input{x} & 50% #1" in text and r"<b>R&D</b> 5% {a} $x$ \evil" in text
+
+
+def test_a_page_says_that_its_model_leaves_out_an_extension(berries, tmp_path):
+    def extend(m):
+        m.objective.expr -= 7
+
+    gl.write_report(gl.solve(berries.replace(w=2), extend=extend), tmp_path / "page.html")
+    assert "an extension too, which is not shown" in (tmp_path / "page.html").read_text("utf-8")

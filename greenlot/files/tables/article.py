@@ -16,6 +16,7 @@ _OBJECTIVES = ("profit_rate", "cost_rate")
 _LAST = (*_OBJECTIVES, "profit_change", "cost_change", "shadow_price", "status")
 _DETAILS = set(map(str, PLAN_FIELDS)) - {*_MAIN, *_OBJECTIVES}
 _DETAILS |= {"objective", "upper_bound", "lower_bound", "solver", "message"}
+_MOST_STUDIED = 3
 _REMARKS = ("regime", "switch")  # a study's. As numbers, they are decisions of those names
 
 
@@ -65,6 +66,12 @@ def _is_constant(cells: pd.Series) -> bool:
     return len(cells) > 1 and cells.astype("str").nunique(dropna=False) == 1
 
 
+def studied_fields(fields: pd.DataFrame) -> list[str]:
+    """Those that differ between rows, if few do. Where many do, the rows are separate products."""
+    differing = [str(name) for name in fields if fields[name].nunique(dropna=False) > 1]
+    return differing if len(differing) <= _MOST_STUDIED else []
+
+
 def _plans(frame: pd.DataFrame) -> pd.DataFrame:
     names = [str(name) for name in frame.columns]
     inputs, results = names[: names.index("status")], names[names.index("status") :]
@@ -73,8 +80,11 @@ def _plans(frame: pd.DataFrame) -> pd.DataFrame:
     idle |= {name for name in results if frame[name].dtype == bool and frame[name].all()}
     idle |= {name for name in _REMARKS if name in results and frame[name].dtype.kind != "f"}
     idle |= {name for name in fixed if name in frame and frame[name].nunique() <= 1}
-    idle |= {name for name in results if name.removeprefix("input_") in ALL_FIELDS}
     solved = frame[frame["cycle_time"].notna()]
+    fields = [name for name in results if name.removeprefix("input_") in ALL_FIELDS]
+    studied = studied_fields(frame.loc[frame["status"] != "invalid", fields])
+    inputs += studied
+    idle |= set(fields) - set(studied)
     if (solved["green_level"] == 0).all():
         idle.add("green_level")
     for time in {"stockout_time", "restart"} & set(results):  # with no shortage
@@ -83,7 +93,7 @@ def _plans(frame: pd.DataFrame) -> pd.DataFrame:
     if (frame["status"] == "optimal").all():
         idle.add("status")
     shown = _with_one_objective(frame, is_extended="objective" in results)
-    own = [name for name in results if name not in (*_MAIN, *_LAST)]
+    own = [name for name in results if name not in (*_MAIN, *_LAST, *studied)]
     ordered = [*inputs, *DECISIONS, *own, "order_quantity", *(n for n in _LAST if n in results)]
     shown = shown[[name for name in ordered if name not in idle and not _is_empty(shown[name])]]
     is_grid = {"parameter", "value", "parameter_2", "value_2"} <= set(shown.columns)
