@@ -16,6 +16,8 @@ from tests.support.generated.claims import check_claims
 from tests.support.generated.drawing import FEATURES, draw
 from tests.support.generated.model import Model
 from tests.support.generated.reduction import reduced
+from tests.support.generated.translation import regions_of, translation_faults
+from tests.support.generated.witnesses import Search
 
 PROVEN_SHARE = {"claims": 0.95, "integrals": 0.95, "cycles": 0.9}
 OUTCOMES = ("proven", "open", "no_plan", "refused", "crashed")
@@ -34,8 +36,16 @@ def gist(message):
     return re.sub(r"^\[\w+\] \w+: |-?\d[\d.,]*(e[-+]?\d+)?| where .*", "", first_line)[:90]
 
 
+def checked(model, time_limit):
+    search = Search(model, np.random.default_rng(0))
+    trial = check_claims(model, search, time_limit=time_limit)
+    if trial.witnesses:
+        trial.faults |= translation_faults(regions_of(model), search)
+    return trial
+
+
 def run(model, arguments):
-    check = partial(check_claims, time_limit=arguments.time_limit)
+    check = partial(checked, time_limit=arguments.time_limit)
     start = time.process_time()
     trial = check(model)
     spent = time.process_time() - start

@@ -6,6 +6,6 @@
 | `grammar`, `drawing` | Random expressions, and whole models made of them |
 | `language`, `panels`, `cycle`, `evaluator` | What one plan earns, and which rows it keeps |
 | `witnesses` | Plans to hold a claim against: faces, thresholds, a scatter and short climbs |
-| `claims` | The check itself. Only it imports greenlot |
+| `claims`, `translation` | The two checks. Only they import greenlot |
 | `reduction` | A smaller model that fails in the same way |
 """

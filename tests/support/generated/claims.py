@@ -92,7 +92,7 @@ def _faults_of_plan(result, decisions, search):
         one = search.ranges[name]
         is_a_limit = name in ("price", "cycle_time") and not one.listed  # then it is a row
         if not is_a_limit and not one.holds(decisions[name], FEASIBLE):
-            return {"broken plan": f"{name} is not allowed at {_shown(decisions)}"}
+            return {"broken plan": f"{name} is not allowed at {shown(decisions)}"}
     claimed, scores = _as_gain(result, result.objective), []
     try:
         for score in search.sides_of(decisions):
@@ -102,13 +102,13 @@ def _faults_of_plan(result, decisions, search):
                 return {}
     except (NoPlan, Unresolved) as error:
         if not scores:
-            return {"no value": f"{error!r} at {_shown(decisions)}"}
+            return {"no value": f"{error!r} at {shown(decisions)}"}
     nearest = min(scores, key=lambda score: abs(score.gain - claimed))
     if abs(nearest.gain - claimed) <= ROUNDING * nearest.turnover:
         broken = {name: f"{nearest.rows[name].excess:.2g}" for name in nearest.broken(FEASIBLE)}
-        return {"broken plan": f"it breaks {broken} at {_shown(decisions)}"}
+        return {"broken plan": f"it breaks {broken} at {shown(decisions)}"}
     truths = " or ".join(f"{_as_gain(result, score.gain):.10g}" for score in scores)
-    return {"wrong objective": f"{result.objective:.10g} for {truths} at {_shown(decisions)}"}
+    return {"wrong objective": f"{result.objective:.10g} for {truths} at {shown(decisions)}"}
 
 
 def _faults_nearby(result, decisions, search):
@@ -143,7 +143,7 @@ def _faults_of_bounds(result, search):
     ):
         faults["optimal with a gap"] = f"{result.objective:.10g}, with a bound of {bound}"
     elif result.conflict and (plan := _plan_that_keeps(result.conflict, search)):
-        faults["false conflict"] = f"{result.conflict} all hold at {_shown(plan.decisions)}"
+        faults["false conflict"] = f"{result.conflict} all hold at {shown(plan.decisions)}"
     return faults
 
 
@@ -156,8 +156,8 @@ def _plan_that_keeps(names, search):
 
 
 def _seen(result, plan):
-    return f"{_as_gain(result, plan.gain):.10g} is reached at {_shown(plan.decisions)}"
+    return f"{_as_gain(result, plan.gain):.10g} is reached at {shown(plan.decisions)}"
 
 
-def _shown(decisions):
+def shown(decisions):
     return ", ".join(f"{name} = {value:.12g}" for name, value in decisions.items())

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,17 @@ class Search:
     @property
     def witnesses(self):
         return [plan for plan in self.plans if not plan.broken(EXACT)]
+
+    def varied_witnesses(self, count):
+        """One from each side of the conditions and each choice of listed values, in turn."""
+        cells = {}
+        for plan in self.witnesses:
+            on_faces = tuple(
+                plan.decisions.get(name) in one[:2] for name, one in self.ranges.items()
+            )
+            cells.setdefault(self._cell(plan), {}).setdefault(on_faces, plan)
+        in_turn = zip_longest(*(faces.values() for faces in cells.values()))
+        return [plan for plans in in_turn for plan in plans if plan][:count]
 
     def point_of(self, decisions):
         """The nearest point of the box."""
