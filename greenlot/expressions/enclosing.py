@@ -55,7 +55,7 @@ class Encloser(Tape):
             rates = [atom.argument for atom in step.atoms if atom.argument]
             self._quadratures[step.atoms] = Quadrature(span, rates)
         quadrature = self._quadratures[step.atoms]
-        return quadrature, [int(step.inputs[0, 0]), *map(self.slot_of, quadrature.given)]
+        return quadrature, [*step.inputs[0, :2].tolist(), *map(self.slot_of, quadrature.given)]
 
     def intervals(self, low: Array, high: Array, tolerance: Array | float = FINEST) -> Enclosed:
         """`tolerance` is the relative error that each box can afford in an integral."""
@@ -73,8 +73,8 @@ class Encloser(Tape):
 
         def integrals(step: Step, found: Models) -> Models:
             quadrature, slots = self._quadrature(step)
-            width, mesh = plain.slots[slots[0]], plain.meshes[step.atoms]
-            return quadrature.models(taylor, found.take(slots), width, mesh)
+            extent, mesh = plain.slots[slots[:2]], plain.meshes[step.atoms]
+            return quadrature.models(taylor, found.take(slots), extent, mesh)
 
         return self.run_models(taylor, inputs, plain.slots, count, integrals)
 

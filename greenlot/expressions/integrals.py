@@ -1,5 +1,6 @@
 """Integrals over a span of time, as atoms. They are exact: only an evaluation takes a rule."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -8,24 +9,31 @@ from greenlot.expressions.terms import Atom, Monomial, Term
 
 
 class Span:
-    """A clock that runs from 0 to a `width`, which no plan makes negative."""
+    """A clock that runs from `start` for a `width`. No plan makes either negative.
 
-    def __init__(self, width: Term) -> None:
-        self.width = width
-        self.clock = Atom(Clock(self), is_timed=True, ingredients=(width,))
+    `end` is their sum in its simplest form. No plan takes the clock past `latest`.
+    """
+
+    def __init__(
+        self, width: Term, ends: tuple[Term, Term] | None = None, latest: float = math.inf
+    ) -> None:
+        self.width, self.latest = width, latest
+        self.start, self.end = ends or (Term.of(0.0), width)
+        self.clock = Atom(Clock(self), is_timed=True, ingredients=(width, self.start))
         self._atoms: dict[tuple[type, Monomial], Atom] = {}
 
     def integral(self, rate: Term) -> Term:
         """Over the whole span."""
-        at_start, at_end = Term.of(0.0), self.width
         exact, left = self._split(rate)
-        return self._primitive(exact, at_end) - self._primitive(exact, at_start) + self._of(left)
+        return (
+            self._primitive(exact, self.end) - self._primitive(exact, self.start) + self._of(left)
+        )
 
     def onwards(self, rate: Term) -> Term:
         """From the clock to the span's end."""
         exact, left = self._split(rate)
         now = Term.of(self.clock)
-        to_come = self._primitive(exact, self.width) - self._primitive(exact, now)
+        to_come = self._primitive(exact, self.end) - self._primitive(exact, now)
         return to_come + self._of(left, Onwards)
 
     def primitive(self, rate: Term) -> Term:
@@ -39,15 +47,16 @@ class Span:
             for atom in self._running(term)
             if atom.argument
         }
-        return term.rewritten(whole | {self.clock: Term.of(0.0)})
+        return term.rewritten(whole | {self.clock: self.start})
 
     def at_end(self, term: Term) -> Term:
         nothing = dict.fromkeys(self._running(term), Term.of(0.0))
-        return term.rewritten(nothing | {self.clock: self.width})
+        return term.rewritten(nothing | {self.clock: self.end})
 
     def at_share(self, term: Term, share: float) -> Term | None:
         """Its value part of the way along. None if it holds a running integral."""
-        return None if self._running(term) else term.rewritten({self.clock: self.width * share})
+        now = self.start + self.width * share
+        return None if self._running(term) else term.rewritten({self.clock: now})
 
     def _running(self, term: Term) -> list[Atom]:
         return [atom for atom in term.atoms() if atom.function == Onwards(self)]
@@ -85,7 +94,10 @@ class Span:
             if (kind, monomial) not in self._atoms:
                 rate = Term({monomial: Fraction(1)})
                 self._atoms[kind, monomial] = Atom(
-                    kind(self), rate, is_timed=kind is Onwards, ingredients=(rate, self.width)
+                    kind(self),
+                    rate,
+                    is_timed=kind is Onwards,
+                    ingredients=(rate, *self.clock.ingredients),
                 )
             total += factor * Term.of(self._atoms[kind, monomial])
         return total
@@ -101,7 +113,7 @@ class OverSpan(Function):
 
 @dataclass(frozen=True)
 class Clock(OverSpan):
-    """The time since the span began."""
+    """It runs from the span's start to its end."""
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,8 @@ class Lowering:
         cuts, width = np.array(self._cuts.get(span, (0.0, 1.0))), self(span.width)
         lengths = np.diff(cuts)
         if atom.argument is None:
-            return self._matrix(cuts[:-1] + np.outer(rule.nodes, lengths)) * self._spread(width)
+            since = self._matrix(cuts[:-1] + np.outer(rule.nodes, lengths)) * self._spread(width)
+            return since + self._spread(self(span.start)) if span.start.parts else since
         rates = self(atom.argument) * self._matrix(np.tile(lengths, (len(rule.nodes), 1)))
         parts = self._matrix(rule.weights[None]) @ rates
         if isinstance(function, Integral):

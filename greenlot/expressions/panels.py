@@ -29,24 +29,26 @@ def gauss_rule(count: int) -> Rule:
 
 
 class Places(NamedTuple):
-    """Times in a span: each is `share` times the span's width, plus `offset`."""
+    """Times in a span: each is an `offset`, plus multiples of the span's start and its width.
 
-    share: Array
+    An `extent` has the intervals of that start and that width, for each place.
+    """
+
     offset: Array
+    weights: Array
 
     def take(self, which: Indices | Mask) -> "Places":
-        return Places(self.share[which], self.offset[which])
+        return Places(self.offset[which], self.weights[:, which])
 
-    def rounding(self, width: Array) -> Array:
-        moving = np.fmax(np.abs(self.share) * intervals.size(width), 0.0)
-        return np.asarray(RULE_ERROR * (moving + np.abs(self.offset)))
+    def rounding(self, extent: Array) -> Array:
+        moving = np.fmax(np.abs(self.weights) * intervals.size(extent), 0.0)
+        return np.asarray(RULE_ERROR * (moving.sum(axis=0) + np.abs(self.offset)))
 
-    def interval(self, width: Array) -> Array:
-        """`width` is the span's interval, for each place."""
-        low, high = intervals.ends(width)
-        least = np.where(self.share > 0, self.share * low, 0.0) + self.offset
-        most = np.where(self.share > 0, self.share * high, 0.0) + self.offset
-        return intervals.widened(np.stack([-least, most]), self.rounding(width))
+    def interval(self, extent: Array) -> Array:
+        weights = self.weights[:, None]
+        moved = np.abs(weights) * np.where(weights < 0, extent[:, ::-1], extent)
+        found = np.where(weights == 0, 0.0, moved).sum(axis=0) + self.offset * [[-1.0], [1.0]]
+        return intervals.widened(found, self.rounding(extent))
 
 
 class Panels(NamedTuple):
@@ -58,41 +60,42 @@ class Panels(NamedTuple):
 
     @classmethod
     def one_each(cls, boxes: int) -> "Panels":
-        zeros = np.zeros(boxes)
-        return cls(Places(zeros, zeros), Places(zeros + 1, zeros), np.arange(boxes))
+        start, end = (
+            Places(np.zeros(boxes), np.tile([[1.0], [share]], boxes)) for share in (0.0, 1.0)
+        )
+        return cls(start, end, np.arange(boxes))
 
     @property
     def length(self) -> Places:
-        return Places(self.end.share - self.start.share, self.end.offset - self.start.offset)
+        return Places(self.end.offset - self.start.offset, self.end.weights - self.start.weights)
 
     def between(self, shares: Array) -> Places:
         """These shares of the way along each panel, the first share's places first."""
-        along = shares[:, None]
-        share = (1 - along) * self.start.share + along * self.end.share
-        offset = (1 - along) * self.start.offset + along * self.end.offset
-        return Places(share.ravel(), offset.ravel())
+        along, length = shares[:, None], self.length
+        offset = self.start.offset + along * length.offset
+        weights = self.start.weights[:, None] + along * length.weights[:, None]
+        return Places(offset.ravel(), weights.reshape(2, -1))
 
     def of_boxes(self, kept: Mask) -> "Panels":
         owned = kept[self.owner]
         renumbered = np.cumsum(kept) - 1
         return Panels(self.start.take(owned), self.end.take(owned), renumbered[self.owner[owned]])
 
-    def halved(self, wanted: Mask, width: Array) -> "Panels":
+    def halved(self, wanted: Mask, extent: Array) -> "Panels":
         """A cut stays at one time where it can, since nodes that move widen the Taylor models."""
-        low, high = intervals.ends(width)
         middle = self.between(np.array([0.5]))
-        earliest_end = self.end.share * low + self.end.offset
-        fixed = middle.share * 0.5 * (low + high) + middle.offset
-        may_stay = (self.start.share == 0) & (fixed < earliest_end)
+        fixed = 0.5 * sum(intervals.ends(middle.interval(extent)))
+        latest_start, earliest_end = self.start.interval(extent)[1], -self.end.interval(extent)[0]
+        may_stay = (latest_start < fixed) & (fixed < earliest_end)
         cut = Places(
-            np.where(may_stay, 0.0, middle.share), np.where(may_stay, fixed, middle.offset)
-        )
+            np.where(may_stay, fixed, middle.offset), np.where(may_stay, 0.0, middle.weights)
+        ).take(wanted)
 
         source = np.repeat(np.arange(len(wanted)), 1 + wanted)
         later = (np.cumsum(1 + wanted) - 2)[wanted]
         start, end = self.start.take(source), self.end.take(source)
-        start.share[later], start.offset[later] = cut.take(wanted)
-        end.share[later + 1], end.offset[later + 1] = cut.take(wanted)
+        start.offset[later], start.weights[:, later] = cut
+        end.offset[later + 1], end.weights[:, later + 1] = cut
         return Panels(start, end, self.owner[source])
 
     def accumulated(self, parts: Array) -> tuple[Array, Array]:

@@ -43,10 +43,10 @@ class Mesh(NamedTuple):
 
 
 class Quadrature:
-    """The integrals of these rates. Its inputs are the span's width, and then `given`."""
+    """The integrals of these rates. Its inputs are the span's start and width, and then `given`."""
 
     def __init__(self, span: Span, rates: Sequence[Term]) -> None:
-        self.given = untimed_atoms(rates)
+        self.given, self._latest = untimed_atoms(rates), span.latest
         self.tape = Tape([span.clock, *self.given])
         self._outputs = np.array([self.tape.add(rate) for rate in rates])
         self._rates = np.union1d(self._outputs, self.tape.integrated_slots()).astype(np.intp)
@@ -56,24 +56,28 @@ class Quadrature:
         digits = -np.log10(tolerance)
         rule = gauss_rule(int(np.clip(round(0.6 * float(np.median(digits)) + 1.5), 3, 8)))
         inputs = inputs.copy()
-        inputs[0] = _not_negative(inputs[0])
+        inputs[:2] = _not_negative(inputs[:2])
         panels, rounds = Panels.one_each(inputs.shape[-1]), 0
         while True:
             owned = inputs[..., panels.owner]
             crude, later = self._crude_parts(panels, owned)
             errors = self._errors(panels, owned, later, rule)
-            wanted = self._too_coarse(panels, owned[0], crude, errors, tolerance, rounds)
+            wanted = self._too_coarse(panels, owned[:2], crude, errors, tolerance, rounds)
             if not wanted.any():
-                first = panels.start.take(panels.owner == 0)
-                cuts = (first.share + first.offset / (inputs[0, 1, 0] or 1.0)).tolist()
+                starts = panels.start.interval(owned[:2])[1, panels.owner == 0]
+                cuts = ((starts - starts[-1]) / (inputs[1, 1, 0] or 1.0)).tolist()
                 return self._collocated(Mesh(panels, rule, errors, crude, crude, cuts), owned)
-            panels, rounds = panels.halved(wanted, owned[0]), rounds + 1
+            panels, rounds = panels.halved(wanted, owned[:2]), rounds + 1
+
+    def _on_the_clock(self, times: Array) -> Array:
+        return np.asarray(np.clip(times, [[-self._latest], [0.0]], [[0.0], [self._latest]]))
 
     def _crude_parts(self, panels: Panels, inputs: Array) -> tuple[Array, Array]:
         """Each panel's width times each rate's range, and each integral from its end onwards."""
-        length = _not_negative(panels.length.interval(inputs[0]))
-        clock = np.maximum(panels.start.interval(inputs[0]), panels.end.interval(inputs[0]))
-        clock = np.minimum(clock, _from_0(inputs[0]))
+        extent = inputs[:2]
+        length = _not_negative(panels.length.interval(extent))
+        clock = np.maximum(panels.start.interval(extent), panels.end.interval(extent))
+        clock = self._on_the_clock(clock)
         any_part = _from_0(length)
 
         def onwards(step: Step, found: Array) -> Array:
@@ -81,7 +85,7 @@ class Quadrature:
             later = panels.accumulated_intervals(intervals.product(length, rates))[0]
             return intervals.added(later, intervals.product(any_part, rates))
 
-        found = self.tape.run_intervals(np.concatenate([clock[None], inputs[1:]]), onwards)[0]
+        found = self.tape.run_intervals(np.concatenate([clock[None], inputs[2:]]), onwards)[0]
         parts, later = np.zeros_like(found), np.zeros_like(found)
         parts[self._rates] = intervals.product(length, found[self._rates])
         later[self._rates] = panels.accumulated_intervals(parts[self._rates])[0]
@@ -89,11 +93,11 @@ class Quadrature:
 
     def _errors(self, panels: Panels, inputs: Array, later: Array, rule: Rule) -> Array:
         """For each rate and panel, the least of the bounds that the radii give."""
-        tries, length = len(_RADII), intervals.size(panels.length.interval(inputs[0]))
+        tries, length = len(_RADII), intervals.size(panels.length.interval(inputs[:2]))
         reach = (_RADII * length).ravel()
-        middle = panels.between(np.array([0.5])).interval(inputs[0])
+        middle = panels.between(np.array([0.5])).interval(inputs[:2])
         clock = strips.around(np.tile(middle, tries), 0.5 * reach)
-        real = np.concatenate([clock.real[None], np.tile(inputs[1:], tries)])
+        real = np.concatenate([clock.real[None], np.tile(inputs[2:], tries)])
         given = Strips(real, np.zeros((len(real), len(reach))))
         given.reach[0] = clock.reach
         gain = max(float(np.abs(rule.onwards).sum(axis=1).max()), 1.0) + RULE_ERROR
@@ -114,7 +118,7 @@ class Quadrature:
     def _too_coarse(
         self,
         panels: Panels,
-        width: Array,
+        extent: Array,
         crude: Array,
         errors: Array,
         tolerance: Array,
@@ -131,9 +135,9 @@ class Quadrature:
         # More panels do not help with a pole, or where the box itself leaves their place in doubt.
         digits = -np.log10(tolerance[owner])
         wanted &= ~is_unbounded.any(axis=0) | (rounds < _TRIES_AT_A_POLE + digits - 3)
-        length = intervals.size(panels.length.interval(width))
-        doubt = panels.end.interval(width).sum(axis=-2)
-        wanted &= (length > 0.3 * doubt) & (length > 1e-11 * intervals.size(width))
+        length = intervals.size(panels.length.interval(extent))
+        doubt = np.maximum(*(ends.interval(extent).sum(axis=-2) for ends in panels[:2]))
+        wanted &= (length > 0.3 * doubt) & (length > 1e-11 * intervals.size(extent).sum(axis=0))
         wanted &= np.bincount(owner)[owner] < 12 * digits
         if len(owner) + wanted.sum() > _MOST_PANELS_IN_ALL:
             return np.zeros(len(wanted), dtype=bool)
@@ -141,9 +145,9 @@ class Quadrature:
 
     def _collocated(self, mesh: Mesh, inputs: Array) -> tuple[Array, Mesh]:
         panels, rule, errors, parts = mesh.panels, mesh.rule, mesh.errors, mesh.parts
-        count, length = len(rule.nodes), _not_negative(panels.length.interval(inputs[0]))
+        count, length = len(rule.nodes), _not_negative(panels.length.interval(inputs[:2]))
         at_nodes = np.tile(inputs, count)
-        at_nodes[0] = _not_negative(panels.between(rule.nodes).interval(at_nodes[0]))
+        at_nodes[1] = self._on_the_clock(panels.between(rule.nodes).interval(at_nodes[:2]))
 
         def narrow(slots: Indices, found: Array) -> tuple[Array, Array]:
             by_rule = intervals.product(length, _weighted(rule.weights[None], found[slots]))
@@ -156,17 +160,18 @@ class Quadrature:
             within = intervals.product(np.tile(length, count), within)
             return intervals.added(np.tile(later, count), within)
 
-        found = self.tape.run_intervals(at_nodes, onwards)[0]
+        found = self.tape.run_intervals(at_nodes[1:], onwards)[0]
         return narrow(self._outputs, found)[1], mesh._replace(at_nodes=found)
 
-    def models(self, taylor: Taylor, inputs: Models, width: Array, mesh: Mesh) -> Models:
-        """`width` is the span's interval."""
+    def models(self, taylor: Taylor, inputs: Models, extent: Array, mesh: Mesh) -> Models:
+        """`extent` has the intervals of the span's start and width."""
         panels, rule = mesh.panels, mesh.rule
         count = len(rule.nodes)
-        owned, width = inputs.of_boxes(panels.owner), width[:, panels.owner]
-        length = _placed(panels.length, owned.take([0]), width)
+        owned, extent = inputs.of_boxes(panels.owner), extent[..., panels.owner]
+        length = _placed(panels.length, owned, extent)
         at_nodes = owned.tiled(count)
-        clock = _placed(panels.between(rule.nodes), at_nodes.take([0]), np.tile(width, count))
+        clock = _placed(panels.between(rule.nodes), at_nodes, np.tile(extent, count))
+        at_nodes = Models(at_nodes.coefficients[1:], at_nodes.remainders[1:])
         at_nodes.coefficients[:1], at_nodes.remainders[:1] = clock
 
         def accumulated(slots: Indices, found: Models) -> tuple[Models, Models]:
@@ -194,12 +199,14 @@ def _from_0(interval: Array) -> Array:
     return np.stack([np.zeros_like(interval[0]), interval[1]])
 
 
-def _placed(places: Places, width: Models, interval: Array) -> Models:
-    moves = places.share > 0
-    coefficients = np.where(moves, width.coefficients * places.share, 0.0)
+def _placed(places: Places, inputs: Models, extent: Array) -> Models:
+    weights = places.weights[:, None]
+    coefficients, remainders = (
+        np.where(weights == 0, 0.0, part[:2] * factor).sum(axis=0, keepdims=True)
+        for part, factor in zip(inputs, (weights, np.abs(weights)), strict=True)
+    )
     coefficients[:, 0] += places.offset
-    remainders = np.where(moves, width.remainders * places.share, 0.0)
-    remainders[:, -1] += places.rounding(interval)
+    remainders[:, -1] += 2 * places.rounding(extent)
     return Models(coefficients, remainders).with_rounding(RULE_ERROR)
 
 

@@ -64,7 +64,10 @@ class Ranges:
     def _over_span(self, atom: Atom, function: OverSpan) -> Ends:
         shortest, longest = (max(end, Fraction(0)) for end in self.of(function.span.width))
         length = shortest if isinstance(function, Integral) else Fraction(0), longest
-        return _product(length, self.of(atom.argument)) if atom.argument else length
+        if atom.argument:
+            return _product(length, self.of(atom.argument))
+        earliest, latest = (max(end, Fraction(0)) for end in self.of(function.span.start))
+        return earliest, min(_sum(latest, longest), _exact(function.span.latest))
 
     def _power(self, atom: Atom, power: int) -> Ends:
         if (atom, power) not in self._known:

@@ -27,7 +27,7 @@ class Operation(NamedTuple):
     slots: tuple[int, ...]
     weights: tuple[float, ...] = ()
     function: Function | None = None
-    atom: Atom | None = None  # of an integral, whose first slot is its span's width
+    atom: Atom | None = None  # of an integral, whose first slots are its span's start and width
 
 
 class Step(NamedTuple):
@@ -116,7 +116,8 @@ class Tape:
         assert atom.argument is not None
         if isinstance(atom.function, Integral):
             given = [self._power(one, 1) for one in untimed_atoms([atom.argument])]
-            slots = self.add(atom.function.span.width), *given
+            span = atom.function.span
+            slots = self.add(span.start), self.add(span.width), *given
             return self._slot(Operation(slots, (), atom.function, atom))
         slot = self.add(atom.argument)
         if atom.function == Within():

@@ -91,8 +91,9 @@ class Taylor:
 
     def widened(self, a: Models, amount: Array) -> Models:
         """The variables that move it take the blame."""
-        causes = np.nan_to_num(sum(self.spreads(a)), posinf=1e300)
-        return Models(a.coefficients, a.remainders + _shared(amount[:, None], causes))
+        causes = np.nan_to_num(sum(self.spreads(a))) + np.fmin(a.remainders, np.inf)
+        wider = Models(a.coefficients, a.remainders + _shared(amount[:, None], causes))
+        return _or_interval(wider, causes)
 
     def product(self, a: Models, b: Models) -> Models:
         x, y = a.coefficients, b.coefficients

@@ -112,6 +112,13 @@ def _with_plan(
             f"The best level, {plain(plan.green_level)}, is merely the largest offered. "
             "A higher one may earn more."
         )
+    said = best.claim.objective
+    is_short = said is not None and not job.is_proven(best.objective, said)
+    if status != Status.OPTIMAL and is_short and job.needs.formulas and best.claim.all_levels:
+        notes.append(
+            "The gap is that of a jump at this plan, whose better side no plan nearby reaches. "
+            "If two conditions switch together here, spell them alike."
+        )
     prices, price_notes = _shadow_prices(job, best, plan)
     if (
         status != Status.OPTIMAL

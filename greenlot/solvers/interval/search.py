@@ -200,11 +200,8 @@ class _Search:
         """An integral's error must be small beside what keeps a box open, and beside its size."""
         by_size = 0.01 * self.splitting.widths(boxes).max(axis=0) ** 3
         by_excess = 0.002 * (boxes.bound - self.goal.target) / abs(np.float64(self.goal.target))
-        return np.asarray(
-            np.clip(
-                np.fmin(np.fmax(by_size, 1e-4 * np.fmin(by_excess, 1)), by_excess), FINEST, 3e-3
-            )
-        )
+        affordable = np.fmin(np.fmax(by_size, 1e-4 * np.fmin(by_excess, 1)), by_excess)
+        return np.where(by_size > 0, np.clip(affordable, FINEST, 3e-3), FINEST)
 
     def _examined(self, boxes: Boxes) -> tuple[Boxes, Array, Array]:
         """The boxes that stay, made smaller, with a score and a cut for each variable."""

@@ -114,7 +114,10 @@ class Phase:
         # With u = stock^(1 - power), the equation is affine in u.
         rest, at_one = 1 - power(self._plan), self.at.supposing("stock", 1.0)
         u = self.panels.solved(
-            -rest * at_one["demand"], -rest * at_one["spoilage"], left**rest, backwards=True
+            -rest * at_one["demand"],
+            -rest * at_one["spoilage"],
+            max(left, 0.0) ** rest,
+            backwards=True,
         )
         self.tracks["stock"] = Track(*(np.maximum(part, 0) ** (1 / rest) for part in u))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from greenlot.expressions.functions import Log, Power
+from greenlot.expressions.functions import Exp, Log, Power
 from greenlot.expressions.integrals import Span
 from greenlot.expressions.powers import with_powers_merged
 from greenlot.expressions.ranges import Ranges
@@ -82,6 +82,21 @@ def roots_at(time: Atom, end: Term, rates: Iterable[Term]) -> list[float]:
             if is_0:
                 found.append(getattr(atom.function, "exponent", _UNKNOWN_POWER))
     return found
+
+
+def has_fixed_feature(time: Atom, rates: Iterable[Term], *moving: Term) -> bool:
+    """Whether a peak, a wave or a pole stays at its time while these terms change."""
+    movers = {atom for term in moving for atom in term.atoms()}
+    terms = [*rates, *(one for rate in rates for atom in rate.atoms() for one in atom.ingredients)]
+    for atom, power in {factor for term in terms for monomial in term.parts for factor in monomial}:
+        if not (atom.argument and atom.function) or (atom.function.is_identity and power > 0):
+            continue
+        inside = set(atom.argument.atoms())
+        is_straight = set(atom.argument.by_timed_part()) <= {(), ((time, 1),)}
+        is_gentle = isinstance(atom.function, Exp) and is_straight
+        if time in inside and inside.isdisjoint(movers) and not is_gentle:
+            return True
+    return False
 
 
 def grading_for(exponents: list[float]) -> int:

@@ -41,7 +41,7 @@ class Ordering:
         self.ranges, self.expanded = ranges, Rewriting(expansions, in_numerators_only=True)
         self.conditions: list[Term] = []  # each is 0 or less throughout the region
         self.answers: list[bool] = []
-        self._script, self._gauge = script, gauge
+        self._script, self._gauge, self._lengths = script, gauge, list(expansions)
         self._facts: dict[TermKey, _Fact] = {}
         self._implied: dict[tuple[TermKey, bool], bool] = {}
 
@@ -89,7 +89,22 @@ class Ordering:
 
     def holds(self, term: Term, is_strict: bool) -> bool:
         """Whether the term is at most 0, or below it. A side may be a single point."""
+        term = self._per_cycle(term)
         return self._asked(_Fact(term, is_strict), _Fact(-term, not is_strict), _AT_THE_PLAN)
+
+    def plainest(self, term: Term) -> Term:
+        """The same, in a form that is seen to vanish where the time is the cycle's end."""
+        for length in self._lengths:
+            if term.factor_of(length, -1).parts:
+                return self._per_cycle(term) / Term.of(length)
+        return self.expanded(term)
+
+    def _per_cycle(self, term: Term) -> Term:
+        """Times a cycle's length, which is above 0. So a fill rate of 1 is no shortage."""
+        for length in self._lengths:
+            if term.factor_of(length, -1).parts:
+                return self.expanded(term * Term.of(length))
+        return term
 
     def is_at_most_0(self, term: Term) -> bool:
         """For a question whose answer makes no difference where the term is 0."""
@@ -100,6 +115,12 @@ class Ordering:
         if is_strict:
             return not self.is_below_on_grid(-term, False, margin)
         return self._asked(_Fact(term - margin, False), _Fact(100 * margin - term, False), 0.0)
+
+    def sign_on_grid(self, term: Term) -> int:
+        margin = 1e-13 * min(float(max(map(abs, term.parts.values()))), 1.0)
+        if self.is_below_on_grid(term, True, margin):
+            return -1
+        return 0 if self.is_below_on_grid(term, False, margin) else 1
 
     def _asked(self, yes: _Fact, no: _Fact, doubt: float) -> bool:
         if self.implies(*yes):

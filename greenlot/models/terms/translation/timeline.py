@@ -8,7 +8,13 @@ from greenlot.expressions.functions import Within
 from greenlot.expressions.integrals import Span
 from greenlot.expressions.terms import Atom, Term, TermKey
 from greenlot.models.formulas.scope import Moment, Phase
-from greenlot.models.terms.translation.courses import Course, Level, grading_for, roots_at
+from greenlot.models.terms.translation.courses import (
+    Course,
+    Level,
+    grading_for,
+    has_fixed_feature,
+    roots_at,
+)
 from greenlot.models.terms.translation.crossings import Crossings
 from greenlot.models.terms.translation.orderings import Ordering
 
@@ -47,7 +53,7 @@ class Timeline:
         time: Atom,
         phase_ends: list[tuple[Phase, Term]],
         ordering: Ordering,
-        spans: dict[TermKey, Span],
+        spans: dict[object, Span],
         longest: float,
     ) -> None:
         self.time, self.ordering, self._spans, self._longest = time, ordering, spans, longest
@@ -144,31 +150,52 @@ class Timeline:
         return piece.course
 
     def _course(self, piece: Piece, is_stretched: bool) -> Course:
-        width = self.width_of(piece)
-        at_start, at_end = (
-            roots_at(self.time, end, piece.rates) for end in (piece.start, piece.end)
-        )
-        if at_start and at_end:
+        """The clock is laid so that what is sharp in the rates stays at one reading of it."""
+        width, rates = self.width_of(piece), piece.rates
+        at_start, at_end = (roots_at(self.time, end, rates) for end in (piece.start, piece.end))
+        at_0 = roots_at(self.time, Term.of(0.0), rates) if piece.start.constant is None else []
+        has_pole_at_0 = min(at_0, default=0.0) < 0
+        if at_end and (at_start or has_pole_at_0):
             self.cut(piece, (piece.start + piece.end) / 2)
             raise Recut
         # A wait is measured from the end, and stays simple if the clock is too.
         is_backwards = bool(at_end) or (piece.phase is Phase.OWING and not at_start)
-        origin, way = (piece.end, -1) if is_backwards else (piece.start, 1)
-        if not (is_stretched or at_start or at_end or _divides_by(piece.rates, width.atom)):
-            span = self._span(width)
-            return Course(span, origin + way * Term.of(span.clock), Term.of(1.0), is_backwards)
-        span, power = (
-            self._span(Term.of(1.0)),
-            grading_for(at_start + at_end) if at_start or at_end else 1,
-        )
-        clock = Term.of(span.clock)
+        if is_stretched or at_start or at_end or _divides_by(rates, width.atom):
+            return self._stretched(piece, is_backwards, at_start + at_end)
+        if has_pole_at_0:
+            return self._by_time_itself(piece, grading_for(at_0))
+        if has_fixed_feature(self.time, rates, piece.end - piece.start, piece.end):
+            return self._by_time_itself(piece, 1)
+        is_backwards |= bool(roots_at(self.time, self.pieces[-1].end, rates))
+        span, (origin, way) = self._span(width), _origin(piece, is_backwards)
+        return Course(span, origin + way * Term.of(span.clock), Term.of(1.0), is_backwards)
+
+    def _stretched(self, piece: Piece, is_backwards: bool, roots: list[float]) -> Course:
+        span, (origin, way) = self._span(Term.of(1.0)), _origin(piece, is_backwards)
+        clock, width = Term.of(span.clock), self.width_of(piece)
+        power = grading_for(roots) if roots else 1
         time, pace = origin + way * width * clock**power, power * width * clock ** (power - 1)
         return Course(span, time, pace, is_backwards, self.ordering.ranges)
 
+    def _by_time_itself(self, piece: Piece, power: int) -> Course:
+        """The time is this power of the clock."""
+        start, end = (time ** (1 / power) for time in (piece.start, piece.end))
+        width = self.width_of(piece) if power == 1 else (end - start).not_negative()
+        latest = self._longest ** (1 / power) * (1 + 1e-12 * (power > 1))
+        if (key := (start.key, end.key, power)) not in self._spans:
+            self._spans[key] = Span(width, (start, end), latest)
+        clock = Term.of(self._spans[key].clock)
+        ranges = self.ordering.ranges if power > 1 else None
+        return Course(self._spans[key], clock**power, power * clock ** (power - 1), False, ranges)
+
     def _span(self, width: Term) -> Span:
         if width.key not in self._spans:
-            self._spans[width.key] = Span(width)
+            self._spans[width.key] = Span(width, latest=width.constant or self._longest)
         return self._spans[width.key]
+
+
+def _origin(piece: Piece, is_backwards: bool) -> tuple[Term, int]:
+    return (piece.end, -1) if is_backwards else (piece.start, 1)
 
 
 def _divides_by(rates: list[Term], width: Atom | None) -> bool:

@@ -10,7 +10,7 @@ from greenlot.expressions.functions import Power, Wave
 from greenlot.expressions.integrals import Span
 from greenlot.expressions.named_functions import SMOOTH
 from greenlot.expressions.powers import with_powers_merged
-from greenlot.expressions.terms import Atom, Term, TermKey
+from greenlot.expressions.terms import Atom, Term
 from greenlot.expressions.variables import WHOLE, Variable
 from greenlot.models.arithmetic import CycleQuantities, Order
 from greenlot.models.closed_forms import Cycle
@@ -40,7 +40,7 @@ class Workshop:
     decisions: DecisionTerms
     steady: Cycle | None = None
     shows_peak: bool = False  # whether anything but a limit may depend on the peak stock
-    spans: dict[TermKey, Span] = field(default_factory=dict)
+    spans: dict[object, Span] = field(default_factory=dict)
     helpers: dict[str, Atom] = field(default_factory=dict)  # of each variable that is added
 
     def __post_init__(self) -> None:
@@ -113,6 +113,8 @@ class Translator(Scope):
             raise
         except (ArithmeticError, ValueError):
             raise self.no_value(node, at) from None
+        if node.sign in "+-" and found.is_timed:
+            return self.ordering.plainest(found)
         if node.sign == "-":  # such as cycle_time - stockout_time, which is one variable
             return min(found, self.ordering.expanded(found), key=lambda term: len(term.parts))
         return found
@@ -127,6 +129,9 @@ class Translator(Scope):
         is_whole = self.decisions.is_on_grids(exponent) or self.definitions.is_discrete(
             node.children[-1]
         )
+        may_vanish = is_whole and self.ordering.ranges.of(base)[0] <= 0
+        if may_vanish and not self.ordering.sign_on_grid(exponent):
+            return Term.of(1.0)
         may_turn = is_whole and self.ordering.ranges.of(base)[0] < 0
         if may_turn and self._is_below_0(node, base, True, at, self.decisions.is_on_grids(base)):
             turn = exponent * math.pi
@@ -205,10 +210,7 @@ class Translator(Scope):
             return 1 if term.constant > 0 else -1
         if not self.decisions.is_on_grids(term):
             return 1 if self.ordering.is_at_most_0(-term) else -1
-        margin = 1e-13 * min(float(max(map(abs, term.parts.values()))), 1.0)
-        if self.ordering.is_below_on_grid(term, True, margin):
-            return -1
-        return 0 if self.ordering.is_below_on_grid(term, False, margin) else 1
+        return self.ordering.sign_on_grid(term)
 
     def value(self, name: str, at: Moment | None = None) -> Num:
         is_new, found = name not in self.known, super().value(name, at)
