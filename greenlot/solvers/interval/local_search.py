@@ -15,7 +15,7 @@ from greenlot.processes.interrupts import signals_not_swallowed
 from greenlot.solvers.driving.ipopt_defaults import DEFAULT_OPTIONS
 
 _KEPT_WITHIN = 1e-9  # of a row's terms
-_PANEL_TOLERANCES = (1e-4, 1e-6, 1e-6, 1e-8, 1e-8, 1e-10)  # each time that the panels fall short
+_PANEL_TOLERANCES = (1e-4, 1e-6, *[1e-6, 1e-8, 1e-10] * 10)  # each time that the panels fall short
 _OPTIONS = DEFAULT_OPTIONS | {
     "print_level": 0,
     "max_iter": 40,

@@ -15,6 +15,7 @@ from greenlot.expressions.enclosing import FINEST
 from greenlot.expressions.intervals import EPSILON
 from greenlot.problems.presolve import presolved
 from greenlot.problems.problem import Problem, Region
+from greenlot.processes.threads import on_one_thread
 from greenlot.solvers.interval.bounding import Bounded, Bounding, kept_ranges
 from greenlot.solvers.interval.boxes import Boxes, Splitting, joined
 from greenlot.solvers.interval.enclosures import Enclosures, centred
@@ -88,7 +89,7 @@ def prove(
         return not (is_full or is_spent or (any_plan and goal.best))
 
     waiting = searches
-    with np.errstate(all="ignore"), doing("Proving") as step:
+    with np.errstate(all="ignore"), on_one_thread(), doing("Proving") as step:
         with contextlib.suppress(OutOfTime), ending_within(seconds):
             for region in problem.regions():
                 if not has_room():
