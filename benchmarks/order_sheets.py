@@ -61,7 +61,7 @@ def avocados(path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shops", type=int, default=100)
+    parser.add_argument("--shops", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     rng, met = np.random.default_rng(arguments.seed), []

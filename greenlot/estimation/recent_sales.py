@@ -99,13 +99,16 @@ def recent_facts(history: History, asked: int | None) -> dict[str, float]:
 def yardstick(
     history: History, curve: MeanSales, price: float, asked: int | None
 ) -> dict[str, float]:
-    """Recent sales moved along the curve to the current `price`, and their standard error."""
+    """Recent sales moved along the curve to the current `price`, their standard error, and the
+    mean of all periods.
+    """
     if history.ending is None:
         return {}
     window = Window.of(history, recent_count(history, asked))
     expected, there = window.expected(curve), np.maximum(curve(price, window.green), 0.0)
     dispersion = _Noise.of(history, curve).dispersion
     return {
+        "long_run_demand": float(history.quantity.mean()),
         "current_demand": window.sold.mean() * there.mean() / expected.mean()
         if expected.any()
         else np.nan,

@@ -75,6 +75,13 @@ def test_a_fallen_level_is_flagged_and_recent_follows_it():
     assert row["planned_sales"] == pytest.approx(11, abs=0.5) and row["warnings"] == ""
 
 
+def test_a_slow_sellers_lucky_month_is_too_few_sales():
+    table = fitted("kept_price", keep_price=True).assign(recent_error=3.0)  # 40 independent sales
+    assert "few_sales" not in rows_of(table)["warnings"][0]
+    assert table["long_run_demand"][0] == pd.read_csv(SHOP / "kept_price.csv")["units"].mean()
+    assert "few_sales" in rows_of(table.assign(long_run_demand=9.0))["warnings"][0]
+
+
 def test_a_portfolios_page_holds_it_against_recent_sales(tmp_path):
     gl.write_report(gl.solve_portfolio(fitted("fallen_level")), tmp_path / "p.html")
     page = (tmp_path / "p.html").read_text("utf-8")

@@ -14,8 +14,8 @@ USABLE = (FITTED, POOLED, PRICE_KEPT)
 FACTS = (
     "form", "periods", "r_squared", "slope_from", "slope_to", "seen_from", "seen_to",
     "current_price", "most_sold", "dispersion", "allowed_from", "allowed_to", "last_sold",
-    "recent_demand", "recent_revenue", "recent_error", "current_demand", FIT_WARNINGS,
-    "better_form",
+    "recent_demand", "recent_revenue", "recent_error", "current_demand", "long_run_demand",
+    FIT_WARNINGS, "better_form",
 )  # fmt: skip
 FIT_COLUMNS = (*FACTS, FIT_STATUS, FIT_MESSAGE)
 

@@ -34,7 +34,7 @@ FAR_FROM_RECENT, UNCERTAIN_GAIN = "far_from_recent", "uncertain_gain"
 _FAR = 1.5  # times recent sales, or that share of them
 _CLEAR_ERRORS = 2.0
 _STEEPEST = 5.0  # the elasticity, beyond which a change of price explains nothing
-_FEW_SALES = 24  # independent ones, with which chance doubles or halves a total once in 60
+_FEW_SALES = 22  # independent ones, with which chance doubles or halves a total once in 45
 _MUCH_LOST = 0.1  # of demand
 
 # Whether each of the fit's warnings puts the order in doubt, and how a buyer would say it.
@@ -156,7 +156,9 @@ class _Checks:
         )
 
     def few_sales(self) -> Found:
-        count = np.minimum(self.recent, self.demand) * self.lumps
+        """The long run counts too, since a slow seller may have had a lucky month."""
+        long_run = self.products.numbers_under("long_run_demand")
+        count = np.fmin(np.minimum(self.recent, self.demand), long_run) * self.lumps
         for row in np.flatnonzero(self.is_ordered & (count < _FEW_SALES)).tolist():
             text = "Its sales are too few or too uneven to check the plan."
             yield row, Concern("few_sales", text, self.revenue[row], True)
