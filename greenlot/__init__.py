@@ -1,6 +1,7 @@
 """Price, order schedule and greenness level for goods that spoil.
 
-The names in ``__init__.pyi`` and in ``greenlot.plots`` are public. Every other module is private.
+The names in ``__init__.pyi`` and in ``greenlot.plots`` are public, as is the import of
+``greenlot.pyomo``. Every other module is private.
 """
 
 from greenlot.version import __version__ as __version__

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from greenlot.arrays import Array, Mask, Num
-from greenlot.expressions.intervals import EPSILON, SMALL, rounded_up
+from greenlot.expressions.intervals import EPSILON, SMALL, ends, rounded_up
 
 LIBRARY_ERROR = 8 * EPSILON  # relative, in NumPy's exp, log, power, sin, cos, tanh and arctan
 Strip = tuple[Array, Array, Array]
@@ -76,6 +76,11 @@ class Function:
         bounds = np.stack([-least, np.where(most == 0, SMALL, most)], axis=-2)
         return rounded_up(bounds, 2 * self.error), (high < first) | (low > last)
 
+    def arguments(self, values: Array, known: Array) -> Array:
+        """The interval of those `known` arguments that may give these values."""
+        first, last = self.domain()
+        return np.broadcast_to([[-first], [last]], known.shape)
+
     def expansion(self, at: Array, low: Array, high: Array) -> tuple[Array, Array, Array, Array]:
         """The coefficients of (x - at)⁰, ¹ and ², and how far the function may be from them.
 
@@ -111,8 +116,11 @@ class Within(Function):
         return self.low, self.high
 
     def enclosure(self, low: Array, high: Array) -> tuple[Array, Mask]:
-        ends = np.clip(np.stack([low, high], axis=-2), self.low, self.high)
-        return ends * [[-1.0], [1.0]], np.zeros(low.shape, dtype=bool)
+        clipped = np.clip(np.stack([low, high], axis=-2), self.low, self.high)
+        return clipped * [[-1.0], [1.0]], np.zeros(low.shape, dtype=bool)
+
+    def arguments(self, values: Array, known: Array) -> Array:
+        return np.where(values < [[-self.low], [self.high]], values, np.inf)
 
 
 @dataclass(frozen=True)
@@ -125,6 +133,9 @@ class Exp(Function):
 
     def slopes(self, x: Array) -> tuple[Num, Num]:
         return np.exp(x), np.exp(x)
+
+    def arguments(self, values: Array, known: Array) -> Array:
+        return Log().enclosure(*ends(values))[0]
 
     def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
         return _polar(np.exp(low), np.exp(high), reach)
@@ -141,12 +152,35 @@ class Log(Function):
     def slopes(self, x: Array) -> tuple[Num, Num]:
         return 1 / x, -1 / (x * x)
 
+    def arguments(self, values: Array, known: Array) -> Array:
+        return Exp().enclosure(*ends(values))[0]
+
     def domain(self) -> tuple[float, float]:
         return 0.0, math.inf
 
     def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
         angle = np.where(low > 0, np.arctan2(reach, low), np.inf)
         return np.log(low), np.log(np.hypot(high, reach)) + 4 * EPSILON, angle
+
+
+@dataclass(frozen=True)
+class Entropy(Function):
+    """x·log x, which is 0 at 0."""
+
+    def value(self, x: Num) -> Num:
+        return x * np.log(np.where(x == 0, 1.0, x))
+
+    def symbolic(self, x: Num, library: ModuleType) -> Num:
+        return x * library.log(x + 1e-300)
+
+    def slopes(self, x: Array) -> tuple[Num, Num]:
+        return np.log(x) + 1, 1 / x
+
+    def domain(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def extremes(self, low: Array, high: Array) -> tuple[Array, Array]:
+        return self.value(np.clip(1 / math.e, low, high)), super().extremes(low, high)[1]
 
 
 @dataclass(frozen=True)
@@ -161,6 +195,10 @@ class Power(Function):
     def slopes(self, x: Array) -> tuple[Num, Num]:
         slope = self.exponent * self.value(x) / x
         return slope, (self.exponent - 1) * slope / x
+
+    def arguments(self, values: Array, known: Array) -> Array:
+        # The inverse's exponent is rounded, which a logarithm of up to 710 magnifies.
+        return rounded_up(Power(1 / self.exponent).enclosure(*ends(values))[0], 1e-12)
 
     def domain(self) -> tuple[float, float]:
         return 0.0, math.inf
@@ -180,6 +218,11 @@ class Square(Function):
     def slopes(self, x: Array) -> tuple[Num, Num]:
         return 2 * x, 2.0
 
+    def arguments(self, values: Array, known: Array) -> Array:
+        roots = Power(0.5).enclosure(*ends(values))[0]
+        minus_least, most = roots[..., :1, :], roots[..., 1:, :]
+        return np.where(known < -minus_least, minus_least, most)  # a side may be out of reach
+
     def extremes(self, low: Array, high: Array) -> tuple[Array, Array]:
         return np.clip(0.0, low, high) ** 2, np.maximum(low * low, high * high)
 
@@ -195,6 +238,9 @@ class Reciprocal(Function):
 
     def slopes(self, x: Array) -> tuple[Num, Num]:
         return -1 / (x * x), 2 / (x * x * x)
+
+    def arguments(self, values: Array, known: Array) -> Array:
+        return self.enclosure(*ends(values))[0]
 
     def extremes(self, low: Array, high: Array) -> tuple[Array, Array]:
         has_pole = (low < 0) & (high >= 0), (low <= 0) & (high > 0)

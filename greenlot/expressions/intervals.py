@@ -5,10 +5,12 @@ rounding, upwards, serves both ends. A bound may be inf. Its size is otherwise 0
 limits of floats that no product overflows downwards or underflows.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 
-from greenlot.arrays import Array
+from greenlot.arrays import Array, Indices
 
 EPSILON = float(np.finfo(float).eps)  # twice the most that one operation is rounded by
 SMALL, LARGE = 1e-150, 1e150
@@ -69,3 +71,23 @@ class Sums:
         bounds = intervals.reshape(-1, intervals.shape[-1])[self._used]
         sums = self._on_bounds @ (bounds + self.error * np.abs(bounds))
         return rounded_up(sums, 0.0).reshape(-1, 2, intervals.shape[-1])
+
+    def narrow(self, intervals: Array, sums: Array) -> None:
+        """Cut each interval, in place, to what the others leave of these `sums`."""
+        boxes, matrix = intervals.shape[-1], self._on_bounds
+        bounds, rows = intervals.reshape(-1, boxes), self._rows
+        used = bounds[self._used]
+        is_endless = used == np.inf
+        finite, weights = np.where(is_endless, 0.0, used), matrix.data[:, None]
+        # A bound on -w·x is that on minus the sum, plus those on all the other summands.
+        others = (matrix @ finite)[rows] - weights * finite[matrix.indices]
+        endless = np.add.reduceat(is_endless[matrix.indices], matrix.indptr[:-1], dtype=int)
+        is_free = endless[rows] > is_endless[matrix.indices]
+        opposite = sums.reshape(-1, boxes)[rows ^ 1]
+        rounding = 2 * self.error * ((matrix @ np.abs(finite))[rows] + np.abs(opposite))
+        allowed = rounded_up((opposite + others + rounding) / weights, 2 * EPSILON)
+        np.minimum.at(bounds, self._used[matrix.indices] ^ 1, np.where(is_free, np.inf, allowed))
+
+    @cached_property
+    def _rows(self) -> Indices:
+        return np.repeat(np.arange(self._on_bounds.shape[0]), np.diff(self._on_bounds.indptr))

@@ -61,6 +61,10 @@ class Tape:
     def __len__(self) -> int:
         return len(self._depths)
 
+    @property
+    def steps(self) -> list[Step]:
+        return self._steps_below(len(self))
+
     def slot_of(self, atom: Atom) -> int:
         return self._atoms[atom]
 
@@ -143,7 +147,7 @@ class Tape:
         found = np.empty((len(self), 2, inputs.shape[-1]))
         found[ONE], found[self._inputs] = [[-1.0], [1.0]], inputs
         undefined = np.zeros(inputs.shape[-1], dtype=bool)
-        for step in (steps := self._steps_below(len(self))):
+        for step in (steps := self.steps):
             outputs, operands, sums, function, _ = step
             if sums:
                 found[outputs] = sums.of(found)
@@ -162,7 +166,7 @@ class Tape:
         found = Strips(np.zeros((len(self), 2, count)), np.zeros((len(self), count)))
         found.real[ONE] = [[-1.0], [1.0]]
         found.real[self._inputs], found.reach[self._inputs] = inputs
-        for step in (steps := self._steps_below(len(self))):
+        for step in (steps := self.steps):
             outputs, operands, sums, function, _ = step
             if sums:
                 values = strips.sums(sums, found)

@@ -22,7 +22,17 @@ class Axis(NamedTuple):
     is_logarithmic: bool = False
     marks: tuple[float, ...] = ()
 
+    @classmethod
+    def about(cls, variable: Variable, value: float) -> "Axis":
+        """Its whole range, or where that has no end, a stretch about this value."""
+        value = min(max(value, variable.low), variable.high)
+        reach = 2 * abs(value) + variable.scale
+        low = variable.low if variable.low > -math.inf else value - reach
+        return cls(variable, (low, variable.high if variable.high < math.inf else value + reach))
+
     def nearest(self, value: float) -> float:
+        if self.variable.grid is None:
+            return float(min(max(value, self.variable.low), self.variable.high))
         return float(self.variable.nearest(np.float64(value)))  # type: ignore[arg-type]
 
     def drawn(self, share: float) -> float:
@@ -90,13 +100,17 @@ class Explorer(Generic[Found]):
             self._tried[key] = self._attempt(dict(point))
         return self._tried[key]
 
-    def scatter(self, count: int) -> None:
-        """Each range is covered evenly. It goes on for a while if few points are plans."""
+    def scatter(self, count: int, start: Point | None = None) -> None:
+        """Each range is covered evenly. It goes on for a while if few points are plans.
+
+        `start` gives any values that are on no axis.
+        """
         for _ in range(12):
             shares = [(self._rng.permutation(count) + 0.5) / count for _ in self.axes]
             for drawn in np.transpose(shares).tolist():
                 pairs = zip(self.axes, drawn, strict=True)
-                self.tried({axis.variable.name: axis.drawn(share) for axis, share in pairs})
+                point = {axis.variable.name: axis.drawn(share) for axis, share in pairs}
+                self.tried((start or {}) | point)
             if len(self.trials) >= count / 3:
                 return
 

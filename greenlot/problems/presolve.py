@@ -23,6 +23,8 @@ def presolved(region: Region) -> Region:
                 rest + slack.term,
             )
         region = region.substituted(variable, variable.term - rest * Term.of(1 / weight))
+    if not region.variables:  # a box needs one side
+        region = replace(region, variables=[Variable("nothing", 0.0, 0.0)])
     return _with_rows_as_bounds(region)
 
 
@@ -32,21 +34,28 @@ def _pivot(region: Region) -> tuple[Variable, Row] | None:
         v for v in region.variables if v.may_be_substituted and v.grid is None and v.low < v.high
     ]
     free.sort(key=lambda variable: -(variable.high - variable.low))
-    for row in region.rows:
+    for row in (row for row in region.rows if row.margin is None):
         present = set(row.body.atoms())
         endless = [v for v in free if v.high - v.low == math.inf and v.atom in present]
         for variable in free:
             if variable.atom not in present or (weight := weight_of(variable, row.body)) is None:
                 continue
             is_rewarded = (weight_of(variable, region.objective) or 0) * weight > 0
-            if row.is_equality or (is_rewarded and len(endless) > 1 and variable in endless):
+            if row.is_equality:
                 return variable, row
+            if is_rewarded and len(endless) > 1 and variable in endless:
+                weights = (weight_of(variable, other.body) or 0 for other in region.rows)
+                if sum(other * weight > 0 for other in weights) == 1:
+                    return variable, row
     return None
 
 
 def _with_rows_as_bounds(region: Region) -> Region:
     variables, rows = {v.atom: v for v in region.variables}, []
     for row in region.rows:
+        if row.margin:
+            rows.append(row)
+            continue
         if row.body.constant is not None and max(b.offset for b in row.eased(_EASING)) <= 0:
             continue
         moving = [monomial for monomial in row.body.parts if monomial]

@@ -13,7 +13,8 @@ from greenlot.expressions.variables import Variable
 class Row(NamedTuple):
     """body <= 0, or body = 0. `size` is that of the numbers in it as they were typed.
 
-    The number that a user would change in one that `is_floor` is its lower side.
+    The number that a user would change in one that `is_floor` is its lower side. A strict row
+    has a `margin`, which a plan must leave and a bound does not count on.
     """
 
     name: str
@@ -21,6 +22,7 @@ class Row(NamedTuple):
     is_equality: bool = False
     size: float = 0.0
     is_floor: bool = False
+    margin: Term | None = None
 
     @classmethod
     def at_most(
@@ -67,7 +69,7 @@ class Region:
     def substituted(self, variable: Variable, value: Term) -> "Region":
         """Its bounds become rows."""
         new = Rewriting({variable.atom: value})
-        rows = [row._replace(body=new(row.body)) for row in self.rows]
+        rows = [r._replace(body=new(r.body), margin=r.margin and new(r.margin)) for r in self.rows]
         if variable.low > -math.inf:
             rows.append(Row.at_most(variable.name, variable.low, value))
         if variable.high < math.inf:
@@ -82,10 +84,12 @@ class Region:
 
     def eased(self, share: float) -> "Region":
         """With every point that keeps the rows to within this share."""
-        rows = [row for row in self.rows if not (row.size or row.body.offset)]
+        rows = []
         for row in self.rows:
-            if row.size or row.body.offset:
-                rows += [Row(row.name, body, size=row.size) for body in row.eased(share)]
+            if row.margin or not (row.size or row.body.offset):
+                rows.append(row)
+            else:
+                rows += [row._replace(body=body, is_equality=False) for body in row.eased(share)]
         return replace(self, rows=rows)
 
 

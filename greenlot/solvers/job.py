@@ -123,7 +123,7 @@ class Job(Task):
             if snapshot
             else []
         )
-        return rows | {row.name: row.lower == row.upper for row in added}
+        return rows | {row.name: row.lower == row.upper for row in added if not row.is_step}
 
     @cached_property
     def restated(self) -> "Restated | None":

@@ -62,12 +62,7 @@ def _edited_explorer(job: Job, best: Checked | None) -> Explorer[Checked]:
     else:
         axes = schedule_axes(numbers_of(item), rule_lists(item), item.green_levels, {})
     usual = snapshot.initial | dict(best.claim.variables if best else {})
-    for variable in users_variables(snapshot):
-        at, reach = usual[variable.name], 2 * abs(usual[variable.name]) + variable.scale
-        low = variable.low if variable.low > -math.inf else at - reach
-        axes.append(
-            Axis(variable, (low, variable.high if variable.high < math.inf else at + reach))
-        )
+    axes += [Axis.about(v, usual[v.name]) for v in users_variables(snapshot)]
 
     def attempt(point: Point) -> Trial[Checked] | None:
         inputs = inputs_at(point, numbers_of(item))

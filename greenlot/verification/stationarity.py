@@ -65,7 +65,7 @@ def _local_program(
     limit_rows = {c.name for p in snapshot.parts for c in p.block.limits.component_objects()}
     rows += [r for r in base.rows if not (r.by_user or r.name in limit_rows or _is_switch(r))]
     rows += [folded(row, moving) for row in snapshot.user_rows]
-    priced = {row.name for row in snapshot.user_rows}
+    priced = {row.name for row in snapshot.user_rows if not row.is_step}
     for part, case in pairs:
         sizes, values = (
             part.sizes(case.start, coarse=True),

@@ -6,7 +6,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
-from pyomo import dae, gdp, mpec
+from pyomo import dae, mpec
 
 import greenlot as gl
 from greenlot.files.extensions import load_extension
@@ -51,7 +51,6 @@ def test_samples_give_their_right_objective(berries, name, settings, objective):
     [
         ("fixed_outside_bounds", "'r' is fixed at 500"),
         ("log_of_fixed_zero", "'c' cannot be evaluated"),
-        ("expr_if", "'objective' uses 'Expr_if'"),
     ],
 )
 def test_samples_that_are_refused_by_name(berries, name, message, solver):
@@ -111,13 +110,7 @@ def user_variable(**settings):
 @pytest.mark.parametrize(
     ("extend", "message"),
     [
-        (
-            adding(b=lambda m: pyo.BooleanVar(), r=lambda m: pyo.LogicalConstraint(expr=m.b)),
-            "'r' is a LogicalConstraint",
-        ),
-        (adding(d=lambda m: gdp.Disjunct()), "'d' is a Disjunct"),
         (adding(t=lambda m: dae.ContinuousSet(bounds=(0, 1))), "'t' is a ContinuousSet"),
-        (adding(s=lambda m: pyo.SOSConstraint(var=m.level_chosen, sos=1)), "'s' is a SOS"),
         (
             adding(
                 c=lambda m: mpec.Complementarity(

@@ -121,7 +121,6 @@ def test_build_edit_solve_and_solve_a_clone(item):
 @pytest.mark.parametrize(
     ("extend", "message"),
     [
-        (constraints(steps=lambda m: pyo.floor(m.price) <= 4), "'steps' uses 'floor'"),
         (lambda m: setattr(m, "max_stock", pyo.Constraint(expr=m.price <= 4)), "another name"),
         (lambda m: m.profit_rate.set_value(1), "'profit_rate' is built in"),
         (lambda m: m.price <= 4, "without adding it"),

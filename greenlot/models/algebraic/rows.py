@@ -3,16 +3,29 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import SumExpression
 
+from greenlot.errors import InputError
 from greenlot.models.algebraic.aliases import Constraint, Expression
+
+
+class Side(NamedTuple):
+    """Of a step: `excess` is at most 0 `when` that is 1. A strict side has a `clearance`."""
+
+    when: Expression
+    excess: Expression
+    clearance: Expression = 0.0
 
 
 @dataclass(frozen=True)
 class Row:
-    """lower <= body <= upper, in the user's units. `size` is its magnitude, for scaling."""
+    """lower <= body <= upper, in the user's units. `size` is its magnitude, for scaling.
+
+    One that `is_step` only says what a step's variable means, so it has no price and no conflict.
+    """
 
     name: str
     body: Expression
@@ -20,12 +33,21 @@ class Row:
     upper: float
     size: float = 1.0
     by_user: bool = False
+    is_step: bool = False
+    side: Side | None = None
 
     @classmethod
     def of(cls, constraint: Constraint) -> "Row":
-        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        if lower != lower or upper != upper:
-            raise ValueError("one of its ends is not a number")
+        try:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            if lower != lower or upper != upper:
+                raise ValueError("one of its ends is not a number")
+        except (ArithmeticError, TypeError, ValueError) as error:
+            reason = " ".join(str(error).split()).rstrip(".")[:200]
+            raise InputError(
+                f"the constraint {constraint.name!r} cannot be evaluated: {reason}. Give its ends "
+                "plain values, or write it as two constraints."
+            ) from None
         return cls(constraint.name, body, *ends(lower, upper))
 
 

@@ -2,18 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
+from operator import mul
 
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_types, value
 
 from greenlot.models.algebraic.aliases import Expression
 
-_ARITHMETIC = (
-    nodes.SumExpression,
-    nodes.ProductExpression,
-    nodes.DivisionExpression,
-    nodes.NegationExpression,
-)
+_ARITHMETIC = nodes.SumExpression, nodes.DivisionExpression, nodes.NegationExpression
 
 
 class Undefined(Exception):
@@ -31,7 +27,8 @@ def same_node(node: Expression, arguments: list[Expression]) -> Expression:
 class Substitution:
     """`leaves` maps the id of a variable or named expression to what replaces it.
 
-    `other` builds the nodes that are not plain arithmetic, such as exp, and `power` the powers.
+    `other` builds the nodes that are not plain arithmetic, such as exp. `power` and `product`
+    build those.
     A constant part with no value becomes NaN, or with `strict` raises `Undefined`.
     """
 
@@ -41,12 +38,13 @@ class Substitution:
         other: Callable[[Expression, list[Expression]], Expression] = same_node,
         *,
         power: Callable[[Expression, Expression], Expression] = pow,
+        product: Callable[[Expression, Expression], Expression] = mul,
         strict: bool = False,
     ) -> None:
         self._leaves, self._other, self._power, self._strict = leaves, other, power, strict
-        self._done: dict[
-            int, tuple[Expression, Expression]
-        ] = {}  # holds each node, so that no id is reused
+        self._product = product
+        # It holds each node, so that no id is reused.
+        self._done: dict[int, tuple[Expression, Expression]] = {}
 
     def _constant(self, node: Expression, compute: Callable[[], Expression]) -> float:
         try:
@@ -85,6 +83,8 @@ class Substitution:
             return 0.0 if is_number(arguments[0]) else self._constant(node, lambda: math.nan)
         if isinstance(node, nodes.PowExpression):
             return self._power(*arguments)
+        if isinstance(node, nodes.ProductExpression):
+            return self._product(*arguments)
         if isinstance(node, _ARITHMETIC):
             return node._apply_operation(arguments)
         return self._other(node, arguments)

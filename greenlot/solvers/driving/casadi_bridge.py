@@ -62,7 +62,7 @@ def translate(program: Program) -> Nlp:
         return base * (base + _ROOT_OFFSET) ** (exponent - 1)
 
     def function(node: Expression, arguments: list[Any]) -> Any:
-        name = "Expr_if" if node.is_logical_type() else node.getname()
+        name = node.getname()
         if isinstance(node, UnaryFunctionExpression) and name in ("sqrt", *_FUNCTIONS):
             return power(arguments[0], 0.5) if name == "sqrt" else _FUNCTIONS[name](*arguments)
         raise _Untranslatable(name)
@@ -76,8 +76,7 @@ def translate(program: Program) -> Nlp:
         except _Untranslatable as error:
             raise UnsupportedError(
                 f"the component {row.name!r} uses {error.args[0]!r}, which has no usable "
-                "derivative. Use arithmetic and smooth functions such as exp, log and sqrt, "
-                "with integer variables for steps and choices."
+                "derivative. Use arithmetic and Pyomo's own functions, such as exp and log."
             ) from None
 
     goal = body_of(program.objective) / program.objective.size

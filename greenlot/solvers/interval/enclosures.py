@@ -9,9 +9,11 @@ from greenlot.arrays import Array, Mask
 from greenlot.expressions import intervals
 from greenlot.expressions.enclosing import FINEST, Enclosed, Encloser
 from greenlot.expressions.intervals import EPSILON
+from greenlot.expressions.narrowing import narrow
 from greenlot.expressions.taylor import Models, Taylor
 from greenlot.expressions.terms import Atom, Monomial, Rewriting, Term, inverse, times
 from greenlot.problems.problem import Identity, Region
+from greenlot.problems.tails import endless, implied_bodies, with_squares_completed
 
 _EASING = 1e-12  # of each row's constant, which is a rounded number itself
 
@@ -47,9 +49,11 @@ class Enclosures:
         self._modelled, self._length = len(tape), tape.add(region.length)
         self.numbers_per_box = self._modelled * (self.taylor.size + len(self.variables))
         self._phi_forms, self._row_forms = [self._phi], [*self._rows, *map(tape.add, given)]
+        if unbounded := endless(self.variables):
+            self._row_forms += map(tape.add, implied_bodies(given, unbounded))
+            self._phi_forms.append(tape.add(with_squares_completed(phi, unbounded)))
         divides = any(power < 0 for monomial in phi.parts for _, power in monomial)
-        has_tails = divides or not np.isfinite(self.high - self.low).all()
-        for identities in region.identities if has_tails else ():
+        for identities in region.identities if divides or unbounded else ():
             restated = Rewriting(
                 region.expansions,
                 lambda monomial, known=identities: _by_identities(monomial, known),  # type: ignore[misc]
@@ -89,6 +93,16 @@ class Enclosures:
         is_broken = (found.slots[self._row_forms, 0] < 0).any(axis=0)
         most = found.slots[self._phi_forms, 1].min(axis=0)
         return Plain(found, most, found.slots[self._length], found.is_undefined | is_broken)
+
+    def narrowed(self, enclosed: Enclosed, has_target: bool) -> tuple[Array, Array]:
+        """The part of each box in which the rows can hold, and a plan can reach the target."""
+        slots = np.array(enclosed.slots, order="C")
+        slots[self._row_forms, 1] = np.minimum(slots[self._row_forms, 1], 0.0)
+        if has_target:
+            slots[self._phi_forms, 0] = np.minimum(slots[self._phi_forms, 0], 0.0)
+        narrow(self._tape, slots)
+        self._tape.work += 2 * slots.size
+        return intervals.ends(slots[[self._tape.slot_of(v.atom) for v in self.variables]])
 
     def models(self, middle: Array, radius: Array, target: float, plain: Enclosed) -> Models:
         """That of φ, and then one for each row."""

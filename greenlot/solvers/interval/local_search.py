@@ -39,7 +39,7 @@ class LocalSearch:
         self._low, self._high = np.array([[v.low, v.high] for v in variables]).T
         self._is_held = np.array([v.grid is not None or v.low == v.high for v in variables])
         self._is_equality = np.array([row.is_equality for row in region.rows], dtype=bool)
-        self._given = [region.objective, *(row.body for row in region.rows)]
+        self._given = [region.objective, *(row.body + (row.margin or 0) for row in region.rows)]
         self._reported = [region.length, *region.outputs.values()]
         self._exact: AtPoints | None = None
         if any(map(has_integrals, self._given)):

@@ -49,9 +49,9 @@ class Proof(NamedTuple):
 class _Goal:
     """The best plan so far, and the target that a box must be able to beat."""
 
-    def __init__(self, floor: float, gap: float) -> None:
+    def __init__(self, floor: float, gap: float, least_gap: float) -> None:
         self.best: Solution | None = None
-        self.floor, self.gap = floor, gap
+        self.floor, self.gap, self.least_gap = floor, gap, least_gap
 
     @property
     def best_value(self) -> float:
@@ -60,7 +60,9 @@ class _Goal:
     @property
     def target(self) -> float:
         value = max(self.best_value, self.floor)
-        return value + 0.5 * self.gap * abs(value) if value > -math.inf else value
+        if value == -math.inf:
+            return value
+        return value + 0.5 * max(self.gap * abs(value), self.least_gap)
 
     def offer(self, found: Solution) -> bool:
         """Whether it is clearly better."""
@@ -75,12 +77,16 @@ def prove(
     *,
     floor: float,
     gap: float,
+    least_gap: float = 0.0,
     seconds: float = math.inf,
     most_work: float = MOST_WORK,
     any_plan: bool = False,
 ) -> Proof:
-    """The best plan of any region. Plans below `floor` need not be told apart."""
-    goal, searches, is_built = _Goal(floor, gap), list[_Search](), False
+    """The best plan of any region. Plans below `floor` need not be told apart.
+
+    `gap` is a share of the objective, and `least_gap` an amount of it.
+    """
+    goal, searches, is_built = _Goal(floor, gap, least_gap), list[_Search](), False
 
     def has_room() -> bool:
         check_time()
@@ -211,7 +217,14 @@ class _Search:
         plain = self.enclosures.plain(boxes.low, boxes.high, charged, self._tolerances(boxes))
         bound = self._lowered(boxes.bound, plain.most, plain.length, charged)
         stays = ~plain.is_infeasible & (bound > self.goal.target) & (plain.length[1] > 0)
-        boxes, length = boxes._replace(bound=bound).take(stays), plain.length[:, stays]
+        boxes = boxes._replace(bound=bound)
+        # Taylor models narrow a finite box about as well, but say nothing of an endless one.
+        if stays.any() and (self._sweeps == 1 or np.isinf(boxes.high - boxes.low).any()):
+            low, high = self.enclosures.narrowed(plain.enclosed, has_target)
+            low, high = np.fmax(low, boxes.low), np.fmin(high, boxes.high)
+            boxes = self.splitting.on_grids(Boxes(low, high, bound))
+            stays &= (boxes.low <= boxes.high).all(axis=0)
+        boxes, length = boxes.take(stays), plain.length[:, stays]
         widths = self.splitting.widths(boxes)
         scores, cuts = np.where(widths > 0, widths, -1.0), np.full(widths.shape, np.nan)
         if not (is_settled := self.splitting.are_settled(boxes)).any():

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
 from greenlot.errors import InputError, UnsupportedError
-from greenlot.models.algebraic.aliases import Block, Component, Constraint, Var
+from greenlot.models.algebraic.aliases import Block, Component, Var
 from greenlot.models.algebraic.building.item_block import ItemBlock
 from greenlot.models.algebraic.building.keys import is_discrete
 from greenlot.models.algebraic.rows import Row, ends
@@ -15,11 +15,6 @@ from greenlot.models.algebraic.substitution import Substitution, Undefined
 from greenlot.text import plain
 
 MAX_DOMAIN_VALUES = 1000
-_UNDERSTOOD = (
-    pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix, pyo.Block,
-    pyo.Constraint, pyo.Objective, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck,
-    pyo.BooleanVar,  # only a logical constraint reads one, and an active one is refused
-)  # fmt: skip
 
 
 def check_components(model: Block, parts: Sequence[ItemBlock]) -> None:
@@ -35,12 +30,6 @@ def check_components(model: Block, parts: Sequence[ItemBlock]) -> None:
                     f"the component {name!r} is built in, and was changed. Add terms with "
                     "m.objective.expr += ..., and change limits on the item."
                 )
-    for component in model.component_objects(active=True):
-        if component.ctype not in _UNDERSTOOD:
-            raise UnsupportedError(
-                f"the component {component.name!r} is a {component.ctype.__name__}, which "
-                "greenlot cannot check. Write it with binary variables and constraints."
-            )
     for block in model.block_data_objects(active=True):
         for name, held in vars(block).items():
             if type(held).__module__.startswith("pyomo.core.kernel") or _is_relation(held):
@@ -83,7 +72,9 @@ def check_user_variable(variable: Var) -> None:
             f"the lower bound of {name!r} ({plain(lower)}) is above its upper bound "
             f"({plain(upper)}). Mend one."
         )
-    if variable.fixed and value is not None and not _may_take(variable, value, lower, upper):
+    if variable.fixed and value is None:
+        raise InputError(f"the variable {name!r} is fixed with no value.")
+    if variable.fixed and not _may_take(variable, value, lower, upper):
         raise InputError(
             f"the variable {name!r} is fixed at {plain(value)}, outside its bounds or domain. "
             "Change the value, or widen them."
@@ -135,28 +126,17 @@ def edited_bounds(part: ItemBlock) -> Iterator[Row]:
             yield Row(variable.name, variable, lower, upper)
 
 
-def user_row(constraint: Constraint) -> Row:
-    try:
-        return Row.of(constraint)
-    except (ArithmeticError, TypeError, ValueError) as error:
-        reason = " ".join(str(error).split()).rstrip(".")[:200]
-        raise InputError(
-            f"the constraint {constraint.name!r} cannot be evaluated: {reason}. Give its ends "
-            "plain values, or write it as two constraints."
-        ) from None
-
-
-def free_variables(row: Row, model: Block, ours: set[int]) -> list[Var]:
+def free_variables(row: Row, model: Block, ours: set[int], steps: set[int]) -> list[Var]:
     """The user's variables in a row, once it is sure that the rest of the row has a value."""
     variables = list(identify_variables(row.body, include_fixed=True))
     for variable in variables:
-        if variable.model() is not model:
+        if variable.model() is not model and id(variable) not in steps:
             raise InputError(
                 f"{row.name!r} uses the variable {variable.name!r}, which is not part of this "
                 "model. Assign it to the model first, and do not replace it."
             )
-        if variable.fixed and variable.value is None:
-            raise InputError(f"the variable {variable.name!r} is fixed with no value.")
+        if variable.fixed and id(variable) not in ours:
+            check_user_variable(variable)
     free = [v for v in variables if id(v) in ours or not v.fixed]
     try:
         Substitution({id(v): v for v in free}, strict=True)(row.body)

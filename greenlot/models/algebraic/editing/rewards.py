@@ -2,13 +2,11 @@
 
 import math
 
-from greenlot.expressions.named_functions import SMOOTH
-from greenlot.expressions.ranges import Ranges
-from greenlot.expressions.terms import Atom, Term
-from greenlot.models.algebraic.aliases import Expression
+from greenlot.errors import UnsupportedError
+from greenlot.expressions.variables import Variable
 from greenlot.models.algebraic.editing.snapshot import Snapshot
+from greenlot.models.algebraic.reader import Reader
 from greenlot.models.algebraic.rows import ends
-from greenlot.models.algebraic.substitution import Substitution
 from greenlot.models.fields import PlanField
 from greenlot.models.plan import PLAN_FIELDS
 
@@ -31,16 +29,9 @@ def may_raise_profit(snapshot: Snapshot) -> bool:
         known |= {id(v): (0.0, 1.0 if v.is_binary() else math.inf) for v in part.variables.values()}
         for name, component in zip(PLAN_FIELDS, part.fields, strict=True):
             known[id(component)] = _RANGES.get(name, (0.0, math.inf))
-    atoms = {key: Atom() for key in known}
-    rebuild = Substitution({key: Term.of(atom) for key, atom in atoms.items()}, _function)
+    variables = {key: Variable("", *known[key]) for key in known}
+    reader = Reader({key: v.term for key, v in variables.items()}, variables.values())
     try:
-        added = Term.of(rebuild(sum(snapshot.added_terms)))
-    except (ArithmeticError, LookupError, NotImplementedError, ValueError):
+        return reader.range_of(reader.term("objective", sum(snapshot.added_terms)))[1] > 0
+    except UnsupportedError:
         return True
-    return Ranges({atoms[key]: known[key] for key in known}).of(added)[1] > 0
-
-
-def _function(node: Expression, arguments: list[Term]) -> Term:
-    if node.getname() == "abs":
-        return (arguments[0] ** 2) ** 0.5
-    return SMOOTH[node.getname()](*arguments)

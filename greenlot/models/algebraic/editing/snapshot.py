@@ -11,6 +11,7 @@ from greenlot.errors import InputError
 from greenlot.models.algebraic.aliases import Block, Expression, Var
 from greenlot.models.algebraic.building.item_model import build_model, built_parts
 from greenlot.models.algebraic.building.keys import is_discrete
+from greenlot.models.algebraic.choices import Choices
 from greenlot.models.algebraic.editing import edits
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 from greenlot.models.algebraic.rows import Row, ends, terms_of
@@ -33,14 +34,14 @@ class Snapshot:
         self.domain_rows: set[str] = set()
         with pyomo_log_muted():
             edits.check_components(model, self.parts)
+            self.steps = Choices({id(goal), *(id(f) for part in self.parts for f in part.fields)})
             self.objective, self.added_terms = self._read_objective(goal)
             self.built_rows = [[(Row.of(c), size) for c, size in p.rows] for p in self.parts]
             built = {id(constraint) for part in self.parts for constraint, _ in part.rows}
-            constraints = model.component_data_objects(pyo.Constraint, active=True)
-            rows = [edits.user_row(c) for c in constraints if id(c) not in built]
+            rows = [*self.steps.rows_of(model, built), *self.steps.step_rows]
             rows += [row for part in self.parts for row in edits.edited_bounds(part)]
             self.user_variables = self._find_user_variables(rows)
-            rows += self._choices()
+            rows += self._domain_rows()
         self.user_rows = [dataclasses.replace(row, by_user=True) for row in rows]
         self.notes = edits.unused_suffixes(model)
         self.initial = {variable.name: _initial(variable) for variable in self.user_variables}
@@ -90,6 +91,7 @@ class Snapshot:
             if id(variable) in self.chosen_values and variable.name not in variables:
                 source, value = self.chosen_values[id(variable)]
                 variable.set_value(float(source.value == value))
+        self.steps.settle()
 
     def restore_fixed(self) -> None:
         for variable, value in self._pinned:
@@ -124,9 +126,10 @@ class Snapshot:
                 "the model needs exactly one active objective, to be maximised. "
                 "Add terms with m.objective.expr += ..."
             )
-        terms = terms_of(active[0].expr)
+        objective = self.steps.smooth(active[0].expr)
+        terms = terms_of(objective)
         added = [term for term in terms if term is not built]
-        return active[0].expr, added if len(added) == len(terms) - 1 else None
+        return objective, added if len(added) == len(terms) - 1 else None
 
     def _find_user_variables(self, rows: Sequence[Row]) -> list[Var]:
         ours = {id(variable) for part in self.parts for variable in part.variables.values()}
@@ -139,12 +142,14 @@ class Snapshot:
             part.block.component(name) for part in self.parts for name in part.item.decisions
         ]
         found = {id(v): v for v in decided if not v.fixed}
-        found |= {id(v): v for row in rows for v in edits.free_variables(row, self.model, ours)}
+        steps = set(map(id, self.steps.variables))
+        for row in rows:
+            found |= {id(v): v for v in edits.free_variables(row, self.model, ours, steps)}
         for variable in found.values():  # one in a block that is switched off may still be used
             edits.check_user_variable(variable)
         return list(found.values())
 
-    def _choices(self) -> list[Row]:
+    def _domain_rows(self) -> list[Row]:
         """A binary for each value of a listed domain, kept apart from the user's model."""
         candidates = [(variable, False) for variable in self.user_variables]
         candidates += [

@@ -1,0 +1,152 @@
+"""Pyomo's smooth expressions and rows as terms. Each point keeps the value that Pyomo gives it."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
+
+from greenlot.errors import UnsupportedError
+from greenlot.expressions.entropy import logarithm, with_entropies
+from greenlot.expressions.named_functions import SMOOTH
+from greenlot.expressions.ranges import Ranges
+from greenlot.expressions.terms import Term, TermKey
+from greenlot.expressions.variables import WHOLE, Variable, one_of, tabled
+from greenlot.models.algebraic import rows as pyomo_rows
+from greenlot.models.algebraic.aliases import Expression, Var
+from greenlot.models.algebraic.substitution import Substitution
+from greenlot.models.formulas.tables import Decision
+from greenlot.models.terms.decision_terms import variable_for
+from greenlot.problems.problem import Row
+
+_ROUNDING = 1e-3  # of a clearance: a whole amount that is this near to a threshold is on it
+
+
+class _Untranslatable(Exception):
+    pass
+
+
+def variable_of(source: Var, listed: Iterable[float] = ()) -> Variable:
+    allowed = Decision(*pyomo_rows.ends(*source.bounds), source.is_integer(), tuple(listed))
+    return replace(variable_for(source.name, allowed), may_be_substituted=True)
+
+
+class Reader:
+    """`leaves` maps the ids of variables and named expressions to terms of the `known` variables.
+
+    What is read adds to `rows`, and may add to `variables`: a sign for each kink.
+    """
+
+    def __init__(self, leaves: Mapping[int, Term], known: Iterable[Variable]) -> None:
+        self.variables: list[Variable] = []
+        self.rows: list[Row] = []
+        self._known = {variable.atom: variable for variable in known}
+        self._ends = {atom: (v.low, v.high) for atom, v in self._known.items()}
+        self._signs: dict[TermKey, Term] = {}
+        self._rebuild = Substitution(
+            leaves, self._function, power=self._power, product=self._product
+        )
+
+    def term(self, name: str, expression: Expression) -> Term:
+        try:
+            return Term.of(self._rebuild(expression))
+        except _Untranslatable as error:
+            reason = f"{error}, which greenlot cannot enclose"
+        except (ArithmeticError, ValueError):
+            reason = "a part with no value"
+        raise UnsupportedError(
+            f"the component {name!r} uses {reason}. Use arithmetic, Pyomo's own functions such as "
+            "exp, log, abs and ceil, and parameters that have values."
+        )
+
+    def add(self, row: pyomo_rows.Row) -> None:
+        if row.side:
+            self._add_side(row.name, row.side)
+        else:
+            self.add_between(row.name, self.term(row.name, row.body), row.lower, row.upper)
+
+    def add_between(self, name: str, body: Term, lower: float, upper: float) -> None:
+        if (atom := body.atom) and atom in self._ends:
+            low, high = self._ends[atom]
+            self._ends[atom] = max(low, lower), min(high, upper)
+        if lower == upper:
+            self.rows.append(Row.at_most(name, body, upper, is_equality=True))
+            return
+        if upper < math.inf:
+            self.rows.append(Row.at_most(name, body, upper))
+        if lower > -math.inf:
+            self.rows.append(Row.at_least(name, body, lower))
+
+    def range_of(self, term: Term) -> tuple[Fraction | float, Fraction | float]:
+        return Ranges(self._ends).of(term)
+
+    def _add_side(self, name: str, side: pyomo_rows.Side) -> None:
+        """A bound covers a strict side up to its threshold, though a plan must keep clear of it."""
+        when, excess, clearance = (self.term(name, part) for part in side)
+        when, size = self._as_switch(when), abs(excess.offset) or float(when.constant is not None)
+        margin = when * clearance if clearance.parts else None
+        self.rows.append(Row(name, when * excess, size=size, margin=margin))
+        if margin is None:
+            return
+        # Where whole numbers or a range's end just meet the threshold, no plan is past it.
+        stepped = Term({m: w for m, w in excess.parts.items() if self._is_stepped(Term({m: w}))})
+        least = self.range_of(excess - stepped)[0]
+        if not isinstance(least, Fraction):
+            return
+        lowest = stepped + Term.of(least)
+        if lowest.constant is None:
+            clearance = clearance if self._is_stepped(clearance) else Term.of(1e-8)
+            self.rows.append(Row(name, when * (lowest + _ROUNDING * clearance)))
+        elif lowest.constant >= 0:
+            self.rows.append(Row(name, when - 0.5))
+
+    def _is_stepped(self, term: Term) -> bool:
+        """Whether all its variables are on grids."""
+        plain = (atom for atom in term.atoms() if atom.function is None)
+        return all(atom in self._known and self._known[atom].grid for atom in plain)
+
+    def _as_switch(self, term: Term) -> Term:
+        """Such as 1 - b, in one piece, so that it is exactly 0 when it is off."""
+        if len(term.parts) == 2 and () in term.parts:
+            for atom in term.atoms():
+                variable, slope = self._known.get(atom), term.parts.get(((atom, 1),))
+                is_binary = variable and (variable.low, variable.high) == (0, 1)
+                if variable and is_binary and variable.grid == WHOLE and slope == -term.parts[()]:
+                    return tabled(variable.term, (0.0, 1.0), (1.0, 0.0)) * Term.of(-slope)
+        return term
+
+    def _product(self, a: Term | float, b: Term | float) -> Term:
+        return with_entropies(self._as_switch(Term.of(a)) * self._as_switch(Term.of(b)))
+
+    def _function(self, node: Expression, arguments: list[Term]) -> Term:
+        name = node.getname()
+        if not isinstance(node, UnaryFunctionExpression) or name not in ("abs", *SMOOTH):
+            raise _Untranslatable(repr(name))
+        if name == "log":
+            return logarithm(arguments[0], lambda factor: self.range_of(factor)[0] >= 0)
+        return self._size(arguments[0]) if name == "abs" else SMOOTH[name](*arguments)
+
+    def _size(self, term: Term) -> Term:
+        sign = self._sign(term)
+        return sign * term if sign.constant else (sign * term).not_negative()
+
+    def _sign(self, term: Term) -> Term:
+        """A variable, unless the ranges settle it. At 0 it may be either."""
+        low, high = self.range_of(term)
+        if low >= 0 or high <= 0:
+            return Term.of(1.0 if low >= 0 else -1.0)
+        if term.key not in self._signs:
+            self.variables.append(sign := one_of("a sign", (-1.0, 1.0)))
+            self._ends[sign.atom], self._signs[term.key] = (-1.0, 1.0), sign.term
+            self.rows.append(Row("a sign", -sign.term * term))
+        return self._signs[term.key]
+
+    def _power(self, base: Term | float, exponent: Term | float) -> Term:
+        """A logarithm serves only where the base is not negative. Elsewhere the power is whole."""
+        base, exponent = Term.of(base), Term.of(exponent)
+        if exponent.constant is not None or (sign := self._sign(base)).constant == 1:
+            return base**exponent
+        turn = (1 - sign) * exponent * (math.pi / 2)
+        self.rows.append(Row("a sign", SMOOTH["sin"](turn) ** 2 - 1e-20))
+        return self._size(base) ** exponent * SMOOTH["cos"](turn)
