@@ -29,8 +29,10 @@ class Span:
             self._primitive(exact, self.end) - self._primitive(exact, self.start) + self._of(left)
         )
 
-    def onwards(self, rate: Term) -> Term:
-        """From the clock to the span's end."""
+    def onwards(self, rate: Term, *, never_cancels: bool = False) -> Term:
+        """From the clock to the span's end. A closed form cancels near that end."""
+        if never_cancels and rate.is_timed:
+            return self._of(rate.whole().by_timed_part(), Onwards)
         exact, left = self._split(rate)
         now = Term.of(self.clock)
         to_come = self._primitive(exact, self.end) - self._primitive(exact, now)
@@ -43,9 +45,7 @@ class Span:
 
     def at_start(self, term: Term) -> Term:
         whole = {
-            atom: self._of({next(iter(atom.argument.parts)): Term.of(1.0)})
-            for atom in self._running(term)
-            if atom.argument
+            atom: self.integral(atom.argument) for atom in self._running(term) if atom.argument
         }
         return term.rewritten(whole | {self.clock: self.start})
 

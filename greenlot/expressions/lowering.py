@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from greenlot.arrays import Array, Num
-from greenlot.expressions.functions import Function, Within
+from greenlot.expressions.functions import Function, Power, Within
 from greenlot.expressions.integrals import Integral, Onwards, OverSpan, Span
 from greenlot.expressions.panels import gauss_rule
 from greenlot.expressions.terms import Atom, Term
@@ -66,7 +66,11 @@ class Lowering:
         function, rule = atom.function, self._rule
         if not isinstance(function, OverSpan):
             assert function and atom.argument
-            return self._applied(function, self(atom.argument))
+            argument = self(atom.argument)
+            if isinstance(function, Power) and _is_by_a_rule(atom.argument):
+                # A rule can leave a stock a hair below 0 where it ends.
+                return self._applied(Power(function.exponent / 2), argument * argument)
+            return self._applied(function, argument)
         span = function.span
         cuts, width = np.array(self._cuts.get(span, (0.0, 1.0))), self(span.width)
         lengths = np.diff(cuts)
@@ -98,3 +102,7 @@ class Lowering:
         if isinstance(x, np.ndarray):
             return np.frompyfunc(lambda one: function.symbolic(one, library), 1, 1)(np.asarray(x))
         return function.symbolic(x, library)
+
+
+def _is_by_a_rule(term: Term) -> bool:
+    return term.is_timed and any(isinstance(atom.function, Onwards) for atom in term.atoms())

@@ -83,5 +83,7 @@ def _with_clock_inside(atom: Atom, exponents: dict[Atom, float]) -> Term:
         is_a_factor = isinstance(inner.function, Log) and clock in exponents
         if is_a_factor and clock and isinstance(clock.function, Clock):
             del exponents[atom]
-            return (atom.argument + Term.of(inner) * exponents.pop(clock)).exp()
+            logarithm = atom.argument + Term.of(inner) * exponents.pop(clock)
+            exponent = logarithm.factor_of(inner)  # as a whole, it is seen to be above 0
+            return (logarithm + Term.of(inner) * (exponent.whole() - exponent)).exp()
     return Term.of(1.0)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
+from greenlot.deadline import check_time
 from greenlot.expressions import intervals, strips
 from greenlot.expressions.integrals import Span
 from greenlot.expressions.panels import RULE_ERROR, Panels, Places, Rule, gauss_rule
@@ -59,6 +60,7 @@ class Quadrature:
         inputs[:2] = _not_negative(inputs[:2])
         panels, rounds = Panels.one_each(inputs.shape[-1]), 0
         while True:
+            check_time()
             owned = inputs[..., panels.owner]
             crude, later = self._crude_parts(panels, owned)
             errors = self._errors(panels, owned, later, rule)

@@ -128,7 +128,12 @@ def evaluate(
     """
     require_item(item)
     inputs = _checked_schedule(item, green_level, price, stockout_time, cycle_time)
-    theirs = _checked_decisions(item, {**(variables or {}), **decisions})
+    # A plan's own `variables` hold the times of its run too, which follow from the rest.
+    following = set(RUN_TIMES) - item.decisions.keys() if "production" in item.cycle else set()
+    if named := sorted(following & decisions.keys()):
+        raise InputError(f"{named[0]} follows from the other decisions. Leave it out.")
+    given = {name: value for name, value in (variables or {}).items() if name not in following}
+    theirs = _checked_decisions(item, given | decisions)
     order = None if order_quantity is None else finite_number("order_quantity", order_quantity)
     try:
         if definitions := formulas_of(item):
@@ -189,8 +194,7 @@ def _checked_schedule(
 
 
 def _checked_decisions(item: Item, given: Mapping[str, float]) -> dict[str, float]:
-    following = set(RUN_TIMES) - item.decisions.keys() if "production" in item.cycle else set()
-    for name in given.keys() - item.decisions.keys() - following:
+    for name in given.keys() - item.decisions.keys():
         hint = suggestion(name, [*item.decisions, *DECISIONS])
         raise InputError(f"the item has no decision {quoted(name)}.{hint}")
     allowed = {name: Decision.of(entry) for name, entry in item.decisions.items()}

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from greenlot.errors import InputError
 from greenlot.models.fields import PRICE_LISTS
+from greenlot.models.formulas.names import BACKLOG
 from greenlot.models.formulas.reference.evaluator import NoPlan
 from greenlot.models.item import Item, formulas_of, numbers_of, rule_lists
-from greenlot.models.plan import evaluate, outcome_at
+from greenlot.models.item_numbers import ItemNumbers
+from greenlot.models.plan import evaluate, outcome_at, violations
 from greenlot.models.terms.closed_form_terms import closed_form_terms
 from greenlot.models.terms.formula_terms import formula_terms
 from greenlot.models.terms.plan_terms import PlanTerms
@@ -38,20 +40,10 @@ def problem_of(
         stays = ["min_fill_rate"] if model and model.has_leftover else []
         numbers = numbers.with_only_limits([*kept, *stays])
         lists = lists._replace(**{name: () for name in PRICE_LISTS if name not in kept})
-    horizon = math.inf
-    if (
-        model
-        and not model.is_steady
-        and numbers.max_cycle == math.inf
-        and near is None
-        and kept is None
-    ):
-        horizon = scouting_of(model).horizon
 
-    def plans() -> Iterator[PlanTerms]:
+    def plans(limits: ItemNumbers) -> Iterator[PlanTerms]:
         if model is None:
-            return iter([closed_form_terms(item, numbers, lists)])
-        limits = numbers._replace(max_cycle=min(numbers.max_cycle, horizon))
+            return iter([closed_form_terms(item, limits, lists)])
         constraints = [name for name in model.constraints if kept is None or name in kept]
         return formula_terms(model, limits, lists, constraints, checks, near, edits is not None)
 
@@ -63,7 +55,12 @@ def problem_of(
 
         return edited_region(edits, plan, kept)
 
-    return Problem(lambda: map(region, plans()), horizon)
+    is_endless = model and not model.is_steady and numbers.max_cycle == math.inf
+    if not (model and is_endless and near is None and kept is None):
+        return Problem(lambda: map(region, plans(numbers)))
+    horizon = scouting_of(model).horizon
+    tail = Problem(lambda: map(region, plans(numbers._replace(min_cycle=horizon))))
+    return Problem(lambda: map(region, plans(numbers._replace(max_cycle=horizon))), horizon, tail)
 
 
 class KnownPlan(NamedTuple):
@@ -79,15 +76,32 @@ def known_plan(item: Item) -> KnownPlan | None:
     return best and KnownPlan(best.found.inputs, best.objective)
 
 
-def share_to_check(item: Item, decisions: Mapping[str, Any]) -> float | None:
-    """Where in its piece of the cycle a point of the problem fails to be a plan, if it does."""
+class Flaw(NamedTuple):
+    """Why a point of the problem is not worth what it seems to be.
+
+    With a `share`, a rule for every instant fails that far along a piece of the cycle. Without
+    one, it is a jump's better side, and no plan nearby reaches that.
+    """
+
+    share: float | None
+
+
+def flaw_of(item: Item, decisions: Mapping[str, Any], said: Mapping[str, float]) -> Flaw | None:
+    """`said` has the point's outputs."""
     if (model := formulas_of(item)) is None:
         return None
     try:
         plan = evaluate(item, **decisions)
     except InputError as error:
         share = error.share if isinstance(error, NoPlan) else None
-    else:
-        is_over = plan.max_stock > model.numbers.max_stock * (1 + 1e-7)
-        share = outcome_at(plan, model).scope.early_peak if is_over else None
-    return share if share is not None and 1e-6 < share < 1 - 1e-6 else None
+        return Flaw(share) if share and 1e-6 < share < 1 - 1e-6 else None
+    turnover = abs(plan.profit_rate) + plan.revenue_rate
+    is_overrated = said["profit_rate"] > plan.profit_rate + 3e-8 * turnover
+    if not is_overrated and max(violations(item, plan).values(), default=0.0) <= 1e-7:
+        return None
+    peaks = outcome_at(plan, model).scope.other_peaks
+    for stock, field in (("stock", "max_stock"), (BACKLOG, "max_backlog")):
+        is_missed = getattr(plan, field) > said[field] * (1 + 1e-8)
+        if is_missed and 1e-6 < peaks.get(stock, 0.0) < 1 - 1e-6:
+            return Flaw(peaks[stock])
+    return Flaw(None)

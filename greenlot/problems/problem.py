@@ -13,8 +13,9 @@ from greenlot.expressions.variables import Variable
 class Row(NamedTuple):
     """body <= 0, or body = 0. `size` is that of the numbers in it as they were typed.
 
-    The number that a user would change in one that `is_floor` is its lower side. A strict row
-    has a `margin`, which a plan must leave and a bound does not count on.
+    The number that a user would change in one that `is_floor` is its lower side. A strict
+    inequality takes one of two forms. With a `margin`, a plan must leave that much, and a bound
+    does not count on it. With `is_strict`, a point where it is 0 counts as a limit of plans.
     """
 
     name: str
@@ -23,6 +24,7 @@ class Row(NamedTuple):
     size: float = 0.0
     is_floor: bool = False
     margin: Term | None = None
+    is_strict: bool = False
 
     @classmethod
     def at_most(
@@ -92,24 +94,40 @@ class Region:
                 rows += [row._replace(body=body, is_equality=False) for body in row.eased(share)]
         return replace(self, rows=rows)
 
+    def without_limit_points(self, share: float) -> "Region":
+        """With only the points that keep each strict row by this share of its size."""
+        scales = {variable.atom: variable.scale for variable in self.variables}
+
+        def size(body: Term) -> float:
+            parts = body.parts.items()
+            usual = (abs(w) * math.prod(scales.get(a, 1.0) ** p for a, p in m) for m, w in parts)
+            return float(max(usual, default=1.0))
+
+        rows = [
+            r._replace(body=r.body + share * size(r.body)) if r.is_strict else r for r in self.rows
+        ]
+        return replace(self, rows=rows)
+
 
 @dataclass(frozen=True)
 class Problem:
     """Every plan lies in some region, with its own objective. Each is built when it is asked for.
 
-    No region holds a cycle longer than the `horizon`, which is finite where the model allows
-    such cycles and its regions cannot.
+    Where integrals have no limit on their length, cycles longer than the `horizon` are set apart
+    in the `tail`, since a search seldom closes those.
     """
 
     regions: Callable[[], Iterator[Region]]
     horizon: float = math.inf
+    tail: "Problem | None" = None
 
     @classmethod
     def of(cls, *regions: Region) -> "Problem":
         return cls(lambda: iter(regions))
 
     def mapped(self, change: Callable[[Region], Region]) -> "Problem":
-        return replace(self, regions=lambda: map(change, self.regions()))
+        tail = self.tail and self.tail.mapped(change)
+        return Problem(lambda: map(change, self.regions()), self.horizon, tail)
 
 
 def weight_of(variable: Variable, term: Term) -> Fraction | None:

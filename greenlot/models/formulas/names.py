@@ -19,6 +19,7 @@ from greenlot.models.formulas.tree import (
     Integrated,
     Name,
     Node,
+    Rounded,
     Source,
     StockAt,
 )
@@ -275,7 +276,24 @@ class Names:
         return {name for name, is_discrete in are_discrete.items() if is_discrete}
 
     def is_discrete(self, node: Node) -> bool:
-        return self.leaves(node) <= self.discrete
+        return not self.gliding(node)
+
+    def gliding(self, node: Node) -> frozenset[str]:
+        """The leaves that move it by no fixed step. Behind a floor or a ceil there are none."""
+        if node not in self._gliding:
+            found = self.leaves(node) - self.discrete
+            if isinstance(node, Rounded):
+                found = frozenset()
+            elif isinstance(node, Name) and node.name in self.formulas:
+                found = self.gliding(self.formulas[node.name]) | (found & {_PHASE})
+            elif found and node.children and not isinstance(node, Integrated | StockAt):
+                found = frozenset[str]().union(*map(self.gliding, node.children))
+            self._gliding[node] = found
+        return self._gliding[node]
+
+    @cached_property
+    def _gliding(self) -> dict[Node, frozenset[str]]:
+        return {}
 
     def is_between_inputs(self, constraint: str) -> bool:
         """Whether it can be judged without working out the cycle."""

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 from greenlot.arrays import Num
 from greenlot.errors import InputError
@@ -52,7 +53,19 @@ class Moment:
     known: dict[str, Num] = field(default_factory=dict)
 
 
+class Leg(NamedTuple):
+    """Phases over which a stock is solved in one go, from what it holds at one end."""
+
+    phases: tuple[Phase, ...]
+    amount: Num
+    is_forwards: bool
+
+
 Rate = Callable[[Moment], Num]
+
+
+def phases_of(stock: str) -> tuple[Phase, ...]:
+    return {"stock": IN_STOCK, BACKLOG: OUT_OF_STOCK}.get(stock, tuple(Phase))
 
 
 class Scope(ABC):
@@ -87,7 +100,12 @@ class Scope(ABC):
     def stock_at(self, time: Num, stock: str = "stock") -> Num: ...
 
     @abstractmethod
-    def peak_stock(self) -> Num: ...
+    def level_at_edge(self, stock: str, phase: Phase, *, is_end: bool) -> Num:
+        """At one end of the leg that holds this phase."""
+
+    @abstractmethod
+    def peak(self, stock: str) -> Num:
+        """The most that the main stock, or the backlog, ever holds."""
 
     @abstractmethod
     def integral(
@@ -121,12 +139,33 @@ class Scope(ABC):
     def leftover(self) -> Num:
         return self.value(CARRIED) + self.value(CLEARED)
 
-    def known_level(self, stock: str) -> tuple[Num, bool]:
-        """What it holds at one end, and whether that is the start."""
+    def leg(self, stock: str, phase: Phase) -> Leg:
+        """A run is solved from its start and the rest from its end, so that no error grows."""
         if stock in self.definitions.stocks:
             further = self.definitions.stocks[stock]
-            return self.of(further.level), further.is_known_at_start
-        return (0.0, True) if stock == BACKLOG else (self.leftover(), False)
+            return Leg(tuple(Phase), self.of(further.level), further.is_known_at_start)
+        if stock == BACKLOG:
+            return Leg(OUT_OF_STOCK, 0.0, True)
+        if phase is Phase.MAKING:
+            return Leg((phase,), self.value(CARRIED), True)
+        return Leg((Phase.SELLING,), self.leftover(), False)
+
+    def missing_after_run(self) -> Num:
+        """What the selling needs, less what the run has built up. A plan makes it 0."""
+        made = self.level_after("stock", Phase.MAKING)
+        return self.level_before("stock", Phase.SELLING) - made
+
+    def usual_peak(self, stock: str) -> Num:
+        """The stock as the selling starts, or the backlog as it stops growing."""
+        if stock == "stock":
+            return self.level_before(stock, Phase.SELLING)
+        return self.integral(lambda at: self.value("sales", at), (), [Phase.OWING])
+
+    def level_before(self, stock: str, phase: Phase) -> Num:
+        return self.level_at_edge(stock, phase, is_end=False)
+
+    def level_after(self, stock: str, phase: Phase) -> Num:
+        return self.level_at_edge(stock, phase, is_end=True)
 
     def rules_at(self, at: Moment) -> dict[str, Num]:
         """What may not be negative at any instant of a plan, by the words for it."""
@@ -152,14 +191,14 @@ class Scope(ABC):
         def unmet(at: Moment) -> Num:
             return self.value("demand", at) - self.value("sales", at)
 
-        length, peak = self.known["cycle_time"], self.peak_stock()
-        backlog = total("sales", [Phase.OWING])
+        length, peak = self.known["cycle_time"], self.peak("stock")
+        backlog = self.peak(BACKLOG)
         waited = total("sales", [Phase.OWING], "wait")
         if self.definitions.has_production:
             waited += total(BACKLOG, [Phase.CATCHING_UP])
             topped_up = total(PRODUCTION, RUNNING) - peak - backlog
         else:
-            topped_up = -self.value(CARRIED)
+            topped_up = self.usual_peak("stock") - peak - self.value(CARRIED)
         spoiled = total("spoilage", IN_STOCK) + self.value(CLEARED)
         return CycleQuantities(
             stockout_time=self.known["stockout_time"],

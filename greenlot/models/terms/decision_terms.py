@@ -66,9 +66,8 @@ class DecisionTerms:
         for name, decision in (theirs or {}).items():
             self.by_name[name] = self._add(variable_for(name, decision))
         self.run_rows = self._add_run(_SCALE * typical.time) if has_production else []
-        ends = {variable.atom: (variable.low, variable.high) for variable in self.variables}
         shortest = max(item.min_cycle, item.cycle_multiple, item.min_stockout_time)
-        self.ranges = Ranges(ends | dict.fromkeys(self.expansions, (shortest, item.max_cycle)))
+        self.ranges = Ranges(dict.fromkeys(self.expansions, (shortest, item.max_cycle)))
         self.facts = [shortest - self.length, *(row.body for row in self.run_rows)]
         self.facts += [self.length - item.max_cycle] if item.max_cycle < math.inf else []
         # With a shortage, a cycle of whole days is a variable of its own, which a row ties to both.
@@ -77,6 +76,9 @@ class DecisionTerms:
             days = Grid((0.0,), item.cycle_multiple)
             cycle = Variable("cycle_time", shortest, item.max_cycle, _SCALE * typical.time, days)
             self.whole_cycle = self._add(cycle)
+        self._on_grids: set[Atom] = set()
+        for variable in self.variables:
+            self.declare(variable)
 
     def _add(self, variable: Variable) -> Term:
         self.variables.append(variable)
@@ -85,9 +87,19 @@ class DecisionTerms:
     def by_level(self, value_at: Callable[[float], float]) -> Term:
         return tabled(self.level, self._levels, [value_at(level) for level in self._levels])
 
+    def declare(self, variable: Variable) -> None:
+        self.ranges.declare(variable.atom, variable.low, variable.high)
+        if variable.grid:
+            self._on_grids.add(variable.atom)
+
     def is_on_grids(self, term: Term) -> bool:
-        on_grids = {variable.atom for variable in self.variables if variable.grid}
-        return all(atom in on_grids for atom in term.atoms() if atom.function is None)
+        return all(atom in self._on_grids for atom in term.atoms() if atom.function is None)
+
+    def by_whole_cycle(self, term: Term) -> Term:
+        """The same, with a cycle of whole days as its own variable, which is on a grid."""
+        if self.whole_cycle is None:
+            return term
+        return term.rewritten(dict.fromkeys(self.expansions, self.whole_cycle))
 
     def _add_run(self, scale: float) -> list[Row]:
         """When the line stops, and for how long it runs again before the cycle ends."""

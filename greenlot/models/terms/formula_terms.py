@@ -1,6 +1,7 @@
 """An item with formulas as plan fields and rows, region by region."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from greenlot.models.buying_rules import RuleLists
 from greenlot.models.fields import MULTIPLES
 from greenlot.models.formulas.accounts import by_name
 from greenlot.models.formulas.definitions import Definitions
-from greenlot.models.formulas.names import RESTART, RUN_END
+from greenlot.models.formulas.names import BACKLOG, RESTART, RUN_END
 from greenlot.models.formulas.reference.outcome import Outcome
 from greenlot.models.item_numbers import ItemNumbers
 from greenlot.models.terms.closed_form_terms import unit_cycle
@@ -19,7 +20,7 @@ from greenlot.models.terms.plan_terms import PlanTerms
 from greenlot.models.terms.scouting import scouting_of
 from greenlot.models.terms.translation.orderings import Gauge
 from greenlot.models.terms.translation.regions import Translated, translated_regions
-from greenlot.models.terms.translation.translator import PEAK_EXCESS, Workshop
+from greenlot.models.terms.translation.translator import Workshop, excess_name
 from greenlot.problems.problem import Row
 
 
@@ -30,9 +31,10 @@ def variable_values(plan: Outcome) -> dict[str, float]:
     for spelling, step in scope.steps.items():
         values[spelling] = -step if spelling.startswith("Rounded(function='ceil'") else step
     if plan.definitions.has_production:
-        run_end = values[RUN_END] = scope.known[RUN_END]
+        values[RUN_END] = scope.known[RUN_END]
         values[CATCHING_UP] = values["cycle_time"] - scope.known[RESTART]
-        values[PEAK_EXCESS] = plan.fields.max_stock - scope.get(lambda: scope.stock_at(run_end))
+    for stock, peak in (("stock", plan.fields.max_stock), (BACKLOG, plan.fields.max_backlog)):
+        values[excess_name(stock)] = peak - scope.get(partial(scope.usual_peak, stock))
     return values
 
 
@@ -68,7 +70,7 @@ def formula_terms(
         ranges = limits.with_only_limits([*MULTIPLES, *([] if may_be_short else ["min_fill_rate"])])
     decisions, expansions = formula_decisions(model, ranges, lists), dict[Atom, Term]()
     steady = unit_cycle(ranges, decisions, expansions) if model.is_steady else None
-    workshop = Workshop(model, decisions, steady, is_edited or "max_stock" in model.used)
+    workshop = Workshop(model, decisions, steady, is_edited)
     gauge = None if near is None else _gauge(workshop, near)
     for found in translated_regions(workshop, limits, constraints, checks, gauge):
         yield _plan_terms(found, limits, decisions, expansions)

@@ -58,6 +58,8 @@ class PlanTerms:
             "cycle_time": plan.cycle_time,
             "order_quantity": plan.order_quantity,
             "profit_rate": plan.profit_rate,
+            "max_stock": plan.max_stock,
+            "max_backlog": plan.max_backlog,
         }
         chosen |= {f"variable {name}": decisions.by_name[name] for name in decisions.theirs}
         return Region(

@@ -64,7 +64,9 @@ class Scouting:
         except (NoPlan, OverflowError):
             return None
         except Undefined as error:
-            if self._is_ruled_out(inputs):
+            # No one chose these ends, and a power of the price has no value at the first.
+            is_at_0 = inputs["stockout_time"] == 0 or (self.model.has_price and not inputs["price"])
+            if is_at_0 or self._is_ruled_out(inputs):
                 return None
             raise InputError(f"{error}\n{_FIX}") from None
         return Trial(point, outcome.fields.profit_rate, max(outcome.excess.values()), outcome)

@@ -8,14 +8,20 @@ from greenlot.deadline import OutOfTime, ending_within
 from greenlot.expressions.terms import Term
 from greenlot.models.buying_rules import tidy
 from greenlot.models.item import orders_freely, rule_lists
-from greenlot.models.problem_of import known_plan, problem_of, share_to_check
+from greenlot.models.problem_of import Flaw, flaw_of, known_plan, problem_of
+from greenlot.problems.problem import Problem
 from greenlot.solvers.interval.local_search import Solution
 from greenlot.solvers.interval.search import MOST_WORK, Proof, Reach, prove
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim, claim_at, decisions_of
 from greenlot.text import number
 
-_WORK_FOR_A_CONFLICT = 3e7
+_WORK_FOR_A_CONFLICT, _WORK_FOR_A_TAIL = 3e7, 1e7
+_ON_A_THRESHOLD = 3e-8  # relative
+_LIMIT_POINTS = (
+    "A limit or constraint holds some plans exactly at a jump. So values within 3e-8 of a "
+    "threshold, relative to its size, were taken to be on it."
+)
 _MOST_CHECKS = 8
 # The search must find a known plan again above this floor, so one that has lost it shows up.
 _FLOOR_MARGIN = 1e-4
@@ -35,42 +41,78 @@ def interval_claims(
         pass
     if known:
         floor = max(floor, known.objective - _FLOOR_MARGIN * abs(known.objective))
-    proof, horizon = _searched(job, floor, most_work)
+    search = _Refining(job, floor, most_work)
+    proof, horizon = search.finished()
     claims = [_claim_of(job, proof, horizon)]
-    if known and (proof.open_part or _share_to_check(job, proof) is not None):
-        claims.append(
-            replace(claim_at(known.inputs), message=claims[0].message, notes=claims[0].notes)
-        )
+    if search.skips_limit_points and not proof.open_part:
+        claims[0] = replace(claims[0], notes=[*claims[0].notes, _LIMIT_POINTS])
+    if known and (proof.open_part or (proof.best and search.flaw(proof.best))):
+        message, notes = claims[0].message, claims[0].notes
+        claims.append(replace(claim_at(known.inputs), message=message, notes=notes))
     return claims, proof
 
 
-def _searched(job: Job, floor: float, most_work: float) -> tuple[Proof, float]:
-    """Where the best point breaks a rule between the instants that were checked, one is added."""
-    checks: list[float] = []
-    while True:
-        try:
-            with ending_within(job.time_left()):
-                problem = problem_of(job.item, job.edited, checks=checks)
-        except OutOfTime:
-            return Proof(None, math.inf, 0, Reach({}, 0.0)), math.inf
-        proof = prove(
-            problem, floor=floor, gap=job.gap, seconds=job.time_left(), most_work=most_work
+class _Refining:
+    """The problem holds every plan, and some points that are none. Where the best point is one of
+    those, the problem is made tighter there, and the search starts again."""
+
+    def __init__(self, job: Job, floor: float, most_work: float) -> None:
+        self.job, self.floor, self.most_work = job, floor, most_work
+        self.checks: list[float] = []
+        self.skips_limit_points = False
+        self._flaws: dict[float, Flaw | None] = {}  # by the objective of each point
+
+    def flaw(self, best: Solution) -> Flaw | None:
+        if best.objective not in self._flaws:
+            claim = _with_plan(self.job, Claim(termination="converged"), best)
+            decisions = decisions_of(claim, self.job.item)
+            self._flaws[best.objective] = flaw_of(self.job.item, decisions, best.outputs)
+        return self._flaws[best.objective]
+
+    def _can_be_mended(self, best: Solution) -> bool:
+        if (flaw := self.flaw(best)) is None:
+            return False
+        return len(self.checks) < _MOST_CHECKS if flaw.share else not self.skips_limit_points
+
+    def _searched(self, problem: Problem, floor: float, most_work: float) -> Proof:
+        if self.skips_limit_points:
+            problem = problem.mapped(lambda region: region.without_limit_points(_ON_A_THRESHOLD))
+        return prove(
+            problem,
+            floor=floor,
+            gap=self.job.gap,
+            seconds=self.job.time_left(),
+            most_work=most_work,
+            stops_at=self._can_be_mended,
         )
-        share = _share_to_check(job, proof)
-        if share is None or len(checks) == _MOST_CHECKS or proof.open_part:
-            break
-        checks.append(share)
-    if proof.best is None and proof.open_part is None and floor == job.floor:
-        eased = problem.mapped(lambda region: region.eased(0.4 * _TOLERATED))
-        proof = prove(eased, floor=floor, gap=job.gap, seconds=job.time_left(), most_work=most_work)
-    return proof, problem.horizon
 
-
-def _share_to_check(job: Job, proof: Proof) -> float | None:
-    if proof.best is None:
-        return None
-    claim = _with_plan(job, Claim(termination="converged"), proof.best)
-    return share_to_check(job.item, decisions_of(claim, job.item))
+    def finished(self) -> tuple[Proof, float]:
+        """With the longest cycle that the proof covers."""
+        job = self.job
+        while True:
+            try:
+                with ending_within(job.time_left()):
+                    problem = problem_of(job.item, job.edited, checks=self.checks)
+            except OutOfTime:
+                return Proof(None, math.inf, 0, Reach({}, 0.0)), math.inf
+            proof = self._searched(problem, self.floor, self.most_work)
+            if not (proof.best and self._can_be_mended(proof.best) and job.time_left() > 0):
+                break
+            if (flaw := self.flaw(proof.best)) and flaw.share:
+                self.checks.append(flaw.share)
+            else:
+                self.skips_limit_points = True
+        if proof.best is None and proof.open_part is None and self.floor == job.floor:
+            problem = problem.mapped(lambda region: region.eased(0.4 * _TOLERATED))
+            proof = self._searched(problem, self.floor, self.most_work)
+        if problem.tail and proof.open_part is None:
+            floor = max(self.floor, proof.best.objective) if proof.best else self.floor
+            beyond = self._searched(problem.tail, floor, _WORK_FOR_A_TAIL)
+            is_better = beyond.best and beyond.best.objective > proof.bound
+            if beyond.open_part is None and not is_better:
+                bound = max(proof.bound, beyond.bound)
+                return proof._replace(bound=bound), math.inf
+        return proof, problem.horizon
 
 
 def rules_out(job: Job, names: Collection[str]) -> bool:
@@ -79,7 +121,7 @@ def rules_out(job: Job, names: Collection[str]) -> bool:
         lambda region: replace(region.eased(_TOLERATED), objective=Term.of(0.0))
     )
     seconds, work = job.overtime(), _WORK_FOR_A_CONFLICT
-    found = prove(problem, floor=-math.inf, gap=0, seconds=seconds, most_work=work, any_plan=True)
+    found = prove(problem, floor=-math.inf, gap=0, seconds=seconds, most_work=work, stops_at=bool)
     return found.bound == -math.inf
 
 

@@ -2,13 +2,14 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from greenlot.activity import doing
-from greenlot.arrays import Array, Mask
+from greenlot.arrays import Array, Indices, Mask
 from greenlot.deadline import OutOfTime, check_time, ending_within
 from greenlot.expressions import intervals
 from greenlot.expressions.enclosing import FINEST
@@ -80,11 +81,12 @@ def prove(
     least_gap: float = 0.0,
     seconds: float = math.inf,
     most_work: float = MOST_WORK,
-    any_plan: bool = False,
+    stops_at: Callable[[Solution], bool] = lambda _: False,
 ) -> Proof:
     """The best plan of any region. Plans below `floor` need not be told apart.
 
-    `gap` is a share of the objective, and `least_gap` an amount of it.
+    `gap` is a share of the objective, and `least_gap` an amount of it. The search ends early if
+    `stops_at` holds of the best so far.
     """
     goal, searches, is_built = _Goal(floor, gap, least_gap), list[_Search](), False
 
@@ -92,7 +94,7 @@ def prove(
         check_time()
         is_full = sum(search.open.number for search in searches) > MOST_BOXES
         is_spent = sum(search.work for search in searches) > most_work
-        return not (is_full or is_spent or (any_plan and goal.best))
+        return not (is_full or is_spent or (goal.best and stops_at(goal.best)))
 
     waiting = searches
     with np.errstate(all="ignore"), on_one_thread(), doing("Proving") as step:
@@ -215,7 +217,8 @@ class _Search:
         has_target = self.goal.target > -math.inf
         charged = self.goal.target if has_target else 0.0
         plain = self.enclosures.plain(boxes.low, boxes.high, charged, self._tolerances(boxes))
-        bound = self._lowered(boxes.bound, plain.most, plain.length, charged)
+        inherited = boxes.bound
+        bound = self._lowered(inherited, plain.most, plain.length, charged)
         stays = ~plain.is_infeasible & (bound > self.goal.target) & (plain.length[1] > 0)
         boxes = boxes._replace(bound=bound)
         # Taylor models narrow a finite box about as well, but say nothing of an endless one.
@@ -225,7 +228,7 @@ class _Search:
             boxes = self.splitting.on_grids(Boxes(low, high, bound))
             stays &= (boxes.low <= boxes.high).all(axis=0)
         boxes, length = boxes.take(stays), plain.length[:, stays]
-        widths = self.splitting.widths(boxes)
+        widths, inherited = self.splitting.widths(boxes), inherited[stays]
         scores, cuts = np.where(widths > 0, widths, -1.0), np.full(widths.shape, np.nan)
         if not (is_settled := self.splitting.are_settled(boxes)).any():
             return boxes, scores, cuts
@@ -256,8 +259,10 @@ class _Search:
             promise[wanted] = (found.most - 2 * found.looseness.sum(axis=1)) / length[1, wanted]
             # Where a row has no model, the widest side gets every other turn.
             by_model = ~bounding.has_lost_row[wanted] | (self._sweeps % 2 == 0)
-            by_model &= self.region.objective.constant is None
             ranked = self._scores(found, points[:, wanted], radius[:, wanted], cuts, wanted)
+            by_model &= self.region.objective.constant is None
+            is_stalled = boxes.bound[wanted] - charged > 0.99 * (inherited[wanted] - charged)
+            by_model &= ~(is_stalled & _is_a_sliver(widths[:, wanted], ranked.argmax(axis=0)))
             scores[:, wanted] = np.where(
                 by_model & (scores[:, wanted] > 0), ranked, scores[:, wanted]
             )
@@ -298,6 +303,11 @@ class _Search:
             climbed = self.local.best_from(start, self.goal.best_value)
             if climbed and self.goal.offer(climbed):
                 self._next_climb, self._patience = self._sweeps + 1, 1
+
+
+def _is_a_sliver(widths: Array, side: Indices) -> Mask:
+    """If splitting such a side gains nothing, it was blamed for what another does."""
+    return np.asarray(widths[side, np.arange(len(side))] < 3e-3 * widths.max(axis=0))
 
 
 def _contracted(boxes: Boxes, middle: Array, radius: Array, low: Array, high: Array) -> Boxes:

@@ -100,6 +100,11 @@ def test_what_is_made_is_sold_or_wasted():
     assert plan.order_quantity * (1 - plan.waste_share) == pytest.approx(sold)
 
 
+def test_the_end_of_a_run_cannot_be_given():
+    with pytest.raises(gl.InputError, match="run_end follows from the other decisions"):
+        gl.evaluate(load("production_decay"), cycle_time=0.3, run_end=0.1)
+
+
 def test_stock_that_is_carried_is_not_bought_and_stock_that_is_cleared_is_waste():
     plans = {
         key: gl.evaluate(gl.Item(**SHOP, cycle={key: "50"}), price=6, cycle_time=2)

@@ -1,5 +1,6 @@
 """Models whose translation or integration is easy to get wrong, each with its right answer."""
 
+import math
 import runpy
 import subprocess
 import sys
@@ -23,6 +24,31 @@ BEST = {
     "claims/zero_base": "554.0063",
     "claims/two_phis": "502.51",
     "claims/micro": "552.5063",
+    "edges/bounded_without_max_cycle": "322.7514",
+    "edges/condition_on_ceil": "326.4911",
+    "edges/constant_elasticity": "559.0256",
+    "edges/decided_shape": "321.4758",
+    "edges/early_peak_rent": "571.5000",
+    "edges/equality_on_ceil": "340.0000",
+    "edges/growing_peak": "188.8741",
+    "edges/inflow": "325.0000",
+    "edges/jump_on_a_timed_name": "643.4625",
+    "edges/jump_on_production": "331.6497",
+    "edges/long_run": "342.9297",
+    "edges/make_to_order": "270.4010",
+    "edges/make_to_order_slowly": "260.3023",
+    "edges/order_of_zero": "551.1125",
+    "edges/production_feedback": "258.3333",
+    "edges/rounding_in_a_condition": "300.0000",
+    "edges/rounding_in_a_constraint": "304.1667",
+    "edges/rounding_in_a_margin": "507.0098",
+    "edges/rounding_in_a_remainder": "300.1190",
+    "edges/run_end_jump": "279.1667",
+    "edges/slow_line": "308.3333",
+    "edges/slow_line_chosen_share": "308.3333",
+    "edges/stock_power_in_time": "194.1687",
+    "edges/tied_jump": "301.1905",
+    "edges/whole_days_condition": "293.3333",
     "integrals/audit_rule": "532.65",
     "integrals/market_day": "582.44",
     "integrals/narrow_pulse": "634.77",
@@ -103,6 +129,19 @@ def test_a_negative_base_keeps_its_sign_under_a_whole_power():
 def test_a_conflict_holds_without_the_constraints_that_it_leaves_out():
     result = gl.solve(load("claims/conflict"))
     assert (result.status, set(result.conflict)) == ("infeasible", {"first", "late", "early"})
+
+
+def test_a_formula_with_no_value_in_an_empty_piece_rules_out_no_plan():
+    assert gl.solve(load("edges/empty_piece")).status != "infeasible"
+    assert set(gl.solve(load("edges/empty_piece_conflict")).conflict) == {"max_order", "min_cycle"}
+
+
+def test_a_backlog_that_grows_while_the_line_runs_has_its_true_peak():
+    plan = gl.evaluate(load("edges/late_backlog"), stockout_time=0, cycle_time=6)
+    restart, turn = plan.variables["restart"], math.pi - math.asin(0.25)
+    owed = 100 * turn + 80 * (1 - math.cos(turn)) - 120 * (turn - restart)
+    assert restart < turn
+    assert plan.max_backlog == pytest.approx(owed)
 
 
 def test_a_fixed_value_has_its_price_at_the_end_that_pushes():

@@ -7,10 +7,10 @@ import numpy as np
 
 import greenlot as gl
 from greenlot.expressions.enclosing import AtPoints
-from greenlot.models.formulas.names import RUN_END
+from greenlot.models.formulas.names import BACKLOG, RUN_END
 from greenlot.models.problem_of import problem_of
 from greenlot.models.terms.decision_terms import CATCHING_UP
-from greenlot.models.terms.translation.translator import PEAK_EXCESS
+from greenlot.models.terms.translation.translator import excess_name
 from tests.support.generated.claims import ROUNDING, shown
 
 _INSIDE = 1e-7  # of a row's size: the evaluator's ties and its times of a run are within this
@@ -74,8 +74,11 @@ def _values_of(variable, plan):
         values = [known["cycle_time"] - known["stockout_time"]]
     elif name == CATCHING_UP:
         values = [known["cycle_time"] - known["restart"]]
-    elif name == PEAK_EXCESS:
-        values = [known["max_stock"] - known.stock_at(known["run_end"], "stock")]
+    elif name == excess_name("stock"):
+        usual = known["run_end"] if known.rules.has_production else 0.0
+        values = [known["max_stock"] - known.stock_at(usual, "stock")]
+    elif name == excess_name(BACKLOG):  # the generator draws no use of it
+        values = [0.0]
     elif variable.grid and variable.grid.period == math.inf:  # a tier, or a sign
         values = variable.grid.offsets
     elif variable.grid:  # a floor, or minus a ceiling

@@ -10,15 +10,22 @@ from scipy import special
 
 from greenlot.arrays import Array, Num
 from greenlot.errors import InputError
-from greenlot.models.arithmetic import CycleQuantities
+from greenlot.models.arithmetic import CycleQuantities, Order
 from greenlot.models.formulas import tree
 from greenlot.models.formulas.definitions import Definitions
 from greenlot.models.formulas.names import BACKLOG, CARRIED, as_typed
 from greenlot.models.formulas.reference.grid import Grid
-from greenlot.models.formulas.scope import IN_STOCK, OUT_OF_STOCK, Moment, Phase, Rate, Scope
+from greenlot.models.formulas.scope import (
+    IN_STOCK,
+    Moment,
+    Phase,
+    Rate,
+    Scope,
+    phases_of,
+)
 from greenlot.models.formulas.stock_equations import not_affine
 from greenlot.models.formulas.syntax import ARITHMETIC
-from greenlot.models.formulas.tables import SAME_VALUE
+from greenlot.models.formulas.tables import SAME_VALUE, cancels
 from greenlot.models.formulas.tree import Node
 from greenlot.text import number
 
@@ -91,7 +98,7 @@ class Evaluator(Scope):
         self.ties: dict[str, Tie] = {}
         self.steps: dict[str, float] = {}  # the value of each floor and ceil
         self.divisors: dict[Node, float] = {}  # those that are steady within a cycle
-        self.early_peak: float | None = None  # its share of its piece, if before the run's end
+        self.other_peaks: dict[str, float] = {}  # how far along its piece each one is
         self._whole: dict[str, float] = {}
         self._pieces, start = list[_Piece](), 0.0
         for phase, end in self.phase_ends():
@@ -177,7 +184,9 @@ class Evaluator(Scope):
                     raise ZeroDivisionError
             if node.sign == "**":
                 return self._power(node, left, right, at)
-            return ARITHMETIC[node.sign](left, right)
+            found = ARITHMETIC[node.sign](left, right)
+            is_a_sum = node.sign in "+-" and not isinstance(found, np.ndarray)
+            return 0.0 if is_a_sum and cancels(found, left, right) else found
         except (ZeroDivisionError, ValueError) as error:
             raise error if isinstance(error, InputError) else self.no_value(node, at) from None
 
@@ -221,9 +230,13 @@ class Evaluator(Scope):
         size = abs(left) + abs(right) or 1.0
         if isinstance(node, tree.Kink):
             return bool(difference <= 0)
-        if self.definitions.is_discrete(node) or self.definitions.is_timed(node):
+        tested = node.argument if isinstance(node, tree.Rounded) else node
+        is_timed = self.definitions.is_timed(node)
+        if self.definitions.is_discrete(tested) or (is_timed and not (left or right)):
             return not is_strict if abs(difference) <= SAME_VALUE * size else bool(difference < 0)
-        if abs(difference) > AT_A_JUMP * size and node.spelling not in self._taken:
+        # One that names a value of an instant may be at its jump in only some of the pieces.
+        near = AT_A_JUMP if node.spelling not in self._taken else 1e-4 if is_timed else math.inf
+        if abs(difference) > near * size:
             return bool(difference < 0)
         self.ties[node.spelling] = Tie(difference, size, is_strict)
         return self._taken.get(node.spelling, not is_strict)
@@ -242,8 +255,7 @@ class Evaluator(Scope):
     # The stocks.
 
     def _pieces_of(self, stock: str) -> list[_Piece]:
-        phases = {"stock": IN_STOCK, BACKLOG: OUT_OF_STOCK}.get(stock, tuple(Phase))
-        return [piece for piece in self._pieces if piece.phase in phases]
+        return [piece for piece in self._pieces if piece.phase in phases_of(stock)]
 
     def level(self, stock: str, at: Moment) -> Num:
         assert isinstance(at, _Piece)
@@ -251,8 +263,9 @@ class Evaluator(Scope):
 
     def _solved(self, stock: str, wanted: _Piece) -> _Level:
         if stock not in wanted.levels:
-            amount, is_forwards = self.known_level(stock)
-            for piece in self._pieces_of(stock)[:: 1 if is_forwards else -1]:
+            phases, amount, is_forwards = self.leg(stock, wanted.phase)
+            pieces = [piece for piece in self._pieces if piece.phase in phases]
+            for piece in pieces if is_forwards else pieces[::-1]:
                 found = piece.levels.get(stock) or self._across(stock, piece, amount, is_forwards)
                 piece.levels[stock] = found
                 amount = found.at_end if is_forwards else found.at_start
@@ -289,7 +302,8 @@ class Evaluator(Scope):
         if np.abs(exposures).max() > 4 or isinstance(hazard, np.ndarray):
             self._refine(piece, lambda g: g.cuts_for_range(exposure, 6.0, -np.inf, np.inf))
         weighted = base * np.exp(exposure)
-        self._refine(piece, lambda g: g.cuts_for_tail(weighted) + g.cuts_for_tail(hazard))
+        felt = hazard + 1e-4 / self.known["cycle_time"]  # so that its rounding calls for no cut
+        self._refine(piece, lambda g: g.cuts_for_tail(weighted) + g.cuts_for_tail(felt))
         levels, steps = [amount], list(zip(grid.parts(weighted), np.exp(exposures), strict=True))
         for gone, growth in steps if is_forwards else steps[::-1]:
             levels.append(
@@ -308,17 +322,31 @@ class Evaluator(Scope):
         for piece in pieces:
             if time < piece.grid.end - 1e-13 * self.known["cycle_time"]:
                 return self._solved(stock, piece).at_start
-        return self._solved(stock, pieces[-1]).at_end if pieces else self.known_level(stock)[0]
+        return self.level_after(stock, Phase.SELLING)
 
-    def peak_stock(self) -> Num:
-        making = [piece for piece in self._pieces if piece.phase is Phase.MAKING]
-        peaks = [self.stock_at(0.0), *(self._solved("stock", piece).at_end for piece in making)]
-        for piece in making:
-            lowest, time = piece.grid.least(-self.level("stock", piece))
-            if -lowest > max(peaks) * (1 + 1e-9):
-                peaks.append(-lowest)
-                self.early_peak = piece.grid.share_at(time)
-        return max(peaks)
+    def level_at_edge(self, stock: str, phase: Phase, *, is_end: bool) -> Num:
+        leg = self.leg(stock, phase)
+        pieces = [piece for piece in self._pieces if piece.phase in leg.phases]
+        if not pieces or is_end != leg.is_forwards:
+            return leg.amount
+        level = self._solved(stock, pieces[-1 if is_end else 0])
+        return level.at_end if is_end else level.at_start
+
+    def peak(self, stock: str) -> Num:
+        """Stock that grows, or a line that falls behind, peaks at another time than usual."""
+        peak, pieces = self.usual_peak(stock), self._pieces_of(stock)
+        if stock == BACKLOG:
+            pieces = [piece for piece in pieces if piece.phase is Phase.CATCHING_UP]
+        for piece in pieces:
+            level, higher = self._solved(stock, piece), peak * (1 + 1e-9)
+            lowest, time = piece.grid.least(-level.at_nodes, -higher)
+            if -lowest > higher:
+                peak, self.other_peaks[stock] = -lowest, piece.grid.share_at(time)
+        return peak
+
+    def order(self) -> Order | None:
+        order = super().order()  # of an order of nothing, no share is wasted
+        return order and order._replace(quantity=order.quantity or 1e-200)
 
     def integral(
         self, rate: Rate, ends: Collection[Num] = (), phases: Collection[Phase] = tuple(Phase)

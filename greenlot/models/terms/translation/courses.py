@@ -47,7 +47,15 @@ class Course:
     def at_end(self, term: Term) -> Term:
         return self.span.at_start(term) if self.is_backwards else self.span.at_end(term)
 
-    def solved(self, base: Term, hazard: Term, known: Term, is_known_at_start: bool) -> Level:
+    def solved(
+        self,
+        base: Term,
+        hazard: Term,
+        known: Term,
+        is_known_at_start: bool,
+        *,
+        is_root: bool = False,
+    ) -> Level:
         """Of d stock / d time = -base - hazard · stock, by its integrating factor."""
         way = -1 if self.is_backwards else 1
         exposure = self.span.primitive(self._paced(hazard)) * way
@@ -56,7 +64,7 @@ class Course:
         if exposure.parts:
             paced = paced.factored() * exposure.exp()
         # The integral from now to the end at which the stock is known.
-        to_known = self.span.onwards(paced) * way
+        to_known = self.span.onwards(paced, never_cancels=is_root and not self.is_backwards) * way
         if is_known_at_start != self.is_backwards:
             to_known -= self.span.integral(paced) * way
         within = (shared(known) * at_known(exposure).exp() + to_known) * (-exposure).exp()

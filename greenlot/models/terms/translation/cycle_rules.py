@@ -4,15 +4,16 @@ A rule for every instant is asked at only a few. That keeps every plan, so a bou
 """
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from greenlot.expressions.functions import Exp, Wave
 from greenlot.expressions.terms import Term, TermKey
-from greenlot.models.formulas.names import BACKLOG, CARRIED, CLEARED
+from greenlot.models.formulas.names import BACKLOG, CARRIED, CLEARED, as_typed
 from greenlot.models.formulas.scope import Phase
 from greenlot.models.terms.translation.timeline import Piece, retried
-from greenlot.models.terms.translation.translator import Translator
+from greenlot.models.terms.translation.translator import Translator, excess_name
 from greenlot.problems.problem import Row
 
 RUN_ROW = "production"
@@ -26,7 +27,9 @@ def cycle_rows(scope: Translator, checks: Sequence[float], most_stock: float) ->
     if scope.definitions.has_production:
         rows += retried(lambda: list(_run_rows(scope)))
     _cut_at_checks(scope, checks)
-    rows += retried(lambda: list(_instant_rows(scope, most_stock if checks else None)))
+    rows += retried(lambda: list(_instant_rows(scope)))
+    rows += retried(lambda: list(_level_rows(scope, "stock", most_stock)))
+    rows += retried(lambda: list(_level_rows(scope, BACKLOG, math.inf)))
     distinct = {(row.body.key, row.is_equality): row for row in rows}
     ranges = scope.ordering.ranges
     return [row for row in distinct.values() if row.is_equality or ranges.of(row.body)[1] > 0]
@@ -34,17 +37,23 @@ def cycle_rows(scope: Translator, checks: Sequence[float], most_stock: float) ->
 
 def _run_rows(scope: Translator) -> Iterator[Row]:
     carried = Term.of(scope.value(CARRIED))
-    yield Row(RUN_ROW, scope.level_at_start() - carried, is_equality=True)
+    yield Row(RUN_ROW, scope.missing_after_run(), is_equality=True)
     if scope.pieces_of(BACKLOG):
-        yield Row(RUN_ROW, scope.level_at_end(BACKLOG, Phase.CATCHING_UP), is_equality=True)
+        yield Row(RUN_ROW, scope.level_after(BACKLOG, Phase.CATCHING_UP), is_equality=True)
     first, model = scope.timeline.pieces[0], scope.definitions
-    if carried.parts or first.phase is not Phase.MAKING or model.stocks:
+    if carried.parts or first.phase is not Phase.MAKING:
         return
     # A run that starts with no stock must outpace demand at once, however short the cycle is.
     zeros = {scope.workshop.stand_ins[name]: Term.of(0.0) for name in ("time", "stock")}
     outflow = Term.of(scope.outflow("stock", first))
-    is_owed = "waiting_share" not in model.texts["formulas"] and model.numbers.backlog_share > 0
-    is_alike = is_owed and not scope.may_peak_early() and "wait" not in model.leaves_of("demand")
+    if any(scope.workshop.stand_ins[name] in outflow.atoms() for name in model.stocks):
+        return
+    # So must one that clears a backlog, where that takes the same pace.
+    empty = scope.workshop.stand_ins["stock"]
+    is_as_built_in = {"waiting_share", "backlog_share"}.isdisjoint(model.texts["formulas"])
+    is_owed = is_as_built_in and model.numbers.backlog_share > 0
+    is_alike = is_owed and scope.has_even_flows() and "wait" not in model.leaves_of("demand")
+    is_alike &= not Term.of(scope.value("spoilage", first)).rewritten({empty: Term.of(0.0)}).parts
     is_sure = scope.decisions.has_stock or is_alike
     with contextlib.suppress(ArithmeticError):
         shortfall = outflow.rewritten(zeros)
@@ -60,7 +69,7 @@ def _cut_at_checks(scope: Translator, checks: Sequence[float]) -> None:
             piece = scope.timeline.cut(piece, start + width * share)[1]
 
 
-def _instant_rows(scope: Translator, most_stock: float | None) -> Iterator[Row]:
+def _instant_rows(scope: Translator) -> Iterator[Row]:
     pieces = scope.timeline.pieces
     rules = [_signs(scope, piece) for piece in pieces]
     everywhere = set.intersection(*map(set, rules))
@@ -72,13 +81,20 @@ def _instant_rows(scope: Translator, most_stock: float | None) -> Iterator[Row]:
             factor = Term.of(1.0) if has_width or key in everywhere else width
             for value in _samples(scope, piece, rule):
                 yield Row(name, -_sign(scope, value) * factor)
-        if most_stock is not None and piece.phase is Phase.MAKING:
-            level = scope.solved("stock", piece).at_start
-            yield Row("the stock", -level)
-            if most_stock < 1e300:
-                yield Row.at_most("max_stock", level, most_stock)
-        if most_stock is not None and piece.phase is Phase.CATCHING_UP:
-            yield Row("the backlog", -scope.solved(BACKLOG, piece).at_start)
+
+
+def _level_rows(scope: Translator, stock: str, most: float) -> Iterator[Row]:
+    """Where each piece starts or ends, a level that may wander is between 0 and its peak."""
+    if not scope.may_peak_elsewhere(stock):
+        return
+    peak, solved = scope.peak(stock), [scope.solved(stock, one) for one in scope.pieces_of(stock)]
+    last = Term.of(scope.leftover() if stock == "stock" else 0.0)
+    for level in [*(one.at_start for one in solved), last]:
+        yield Row(f"the {as_typed(stock)}", -level)
+        if excess_name(stock) in scope.variables:
+            yield Row("the peak", level - peak)
+        elif most < math.inf:
+            yield Row.at_most("max_stock", level, most)
 
 
 def _signs(scope: Translator, piece: Piece) -> dict[TermKey, tuple[str, Term]]:

@@ -39,7 +39,7 @@ class Ordering:
         gauge: Gauge | None = None,
     ) -> None:
         self.ranges, self.expanded = ranges, Rewriting(expansions, in_numerators_only=True)
-        self.conditions: list[Term] = []  # each is 0 or less throughout the region
+        self.conditions: list[_Fact] = []  # each holds throughout the region
         self.answers: list[bool] = []
         self._script, self._gauge, self._lengths = script, gauge, list(expansions)
         self._facts: dict[TermKey, _Fact] = {}
@@ -52,6 +52,10 @@ class Ordering:
         if is_news and self.ranges.of(term)[1] >= 0:
             self._facts[term.key] = _Fact(term, is_strict)
             self._implied = {asked: True for asked, answer in self._implied.items() if answer}
+
+    def require(self, term: Term, is_strict: bool = False) -> None:
+        self.conditions.append(_Fact(term, is_strict))
+        self.assume(term, is_strict)
 
     def implies(self, term: Term, is_strict: bool = False) -> bool:
         """Whether the term is sure to be at most 0, or below it, once some facts are taken off."""
@@ -114,7 +118,7 @@ class Ordering:
         """Values on grids are within the margin of each other, or else far further apart."""
         if is_strict:
             return not self.is_below_on_grid(-term, False, margin)
-        return self._asked(_Fact(term - margin, False), _Fact(100 * margin - term, False), 0.0)
+        return self._asked(_Fact(term - margin, False), _Fact(100 * margin - term, True), 0.0)
 
     def sign_on_grid(self, term: Term) -> int:
         margin = 1e-13 * min(float(max(map(abs, term.parts.values()))), 1.0)
@@ -134,8 +138,7 @@ class Ordering:
             self.answers.append(
                 answer := self._script[asked] if asked < len(self._script) else True
             )
-        self.conditions.append((yes if answer else no).term)
-        self.assume(*(yes if answer else no))
+        self.require(*(yes if answer else no))
         return answer
 
 

@@ -81,6 +81,7 @@ def _region(
             state(name)
     accounts = scope.accounts()
     rows = cycle_rows(scope, checks, limits.max_stock)
-    rows += [*scope.rows, *(Row(REGION_ROW, term) for term in ordering.conditions)]
+    rows += scope.rows
+    rows += [Row(REGION_ROW, one.term, is_strict=one.is_strict) for one in ordering.conditions]
     ordered = {name: relations[name] for name in constraints}
     return Translated(accounts, ordered, scope.order(), rows, list(scope.variables.values()))

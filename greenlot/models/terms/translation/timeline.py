@@ -19,6 +19,7 @@ from greenlot.models.terms.translation.crossings import Crossings
 from greenlot.models.terms.translation.orderings import Ordering
 
 Found = TypeVar("Found")
+_SLOWING = 4
 
 
 @dataclass(eq=False, kw_only=True)
@@ -79,6 +80,18 @@ class Timeline:
         for other in self.pieces:
             other.levels = {}
         return halves
+
+    def drop(self, piece: Piece) -> None:
+        """Keep only the plans in which it lasts no time."""
+        self.ordering.require(piece.end - piece.start)
+        self.pieces.remove(piece)
+        for other in self.pieces:
+            other.levels = {}
+
+    def drop_empty_pieces(self) -> None:
+        for piece in list(self.pieces):
+            if len(self.pieces) > 1 and self.ordering.implies(piece.end - piece.start):
+                self.drop(piece)
 
     def count_before(self, time: Term) -> int:
         """How many pieces lie before a time. One that holds it is cut there first."""
@@ -144,23 +157,25 @@ class Timeline:
         is_plain = width.atom and not width.atom.function and self.ordering.ranges.of(width)[0] >= 0
         return width if is_plain else width.through(Within(0.0, self._longest))
 
-    def course_of(self, piece: Piece, is_stretched: bool = False) -> Course:
-        """A course that `is_stretched` has a clock from 0 to 1, so its nodes move with its ends."""
-        piece.course = piece.course or self._course(piece, is_stretched)
+    def course_of(self, piece: Piece, ends_in_a_root: bool = False) -> Course:
+        """A stock that is a root of the time left has its clock slowed towards the end."""
+        piece.course = piece.course or self._course(piece, ends_in_a_root)
         return piece.course
 
-    def _course(self, piece: Piece, is_stretched: bool) -> Course:
+    def _course(self, piece: Piece, ends_in_a_root: bool) -> Course:
         """The clock is laid so that what is sharp in the rates stays at one reading of it."""
         width, rates = self.width_of(piece), piece.rates
         at_start, at_end = (roots_at(self.time, end, rates) for end in (piece.start, piece.end))
         at_0 = roots_at(self.time, Term.of(0.0), rates) if piece.start.constant is None else []
         has_pole_at_0 = min(at_0, default=0.0) < 0
-        if at_end and (at_start or has_pole_at_0):
+        if (at_end or ends_in_a_root) and (at_start or has_pole_at_0):
             self.cut(piece, (piece.start + piece.end) / 2)
             raise Recut
-        # A wait is measured from the end, and stays simple if the clock is too.
-        is_backwards = bool(at_end) or (piece.phase is Phase.OWING and not at_start)
-        if is_stretched or at_start or at_end or _divides_by(rates, width.atom):
+        # A wait is measured from the end. A run's integrals lead back to where its stock is known.
+        is_backwards = bool(at_end) or (piece.phase in (Phase.MAKING, Phase.OWING) and not at_start)
+        if ends_in_a_root and not at_end:
+            return self._slowing(piece)
+        if at_start or at_end or _divides_by(rates, width.atom):
             return self._stretched(piece, is_backwards, at_start + at_end)
         if has_pole_at_0:
             return self._by_time_itself(piece, grading_for(at_0))
@@ -176,6 +191,12 @@ class Timeline:
         power = grading_for(roots) if roots else 1
         time, pace = origin + way * width * clock**power, power * width * clock ** (power - 1)
         return Course(span, time, pace, is_backwards, self.ordering.ranges)
+
+    def _slowing(self, piece: Piece) -> Course:
+        span, width = self._span(Term.of(1.0)), self.width_of(piece)
+        left = (1 - Term.of(span.clock)).whole()
+        time, pace = piece.end - width * left**_SLOWING, _SLOWING * width * left ** (_SLOWING - 1)
+        return Course(span, time, pace, False, self.ordering.ranges)
 
     def _by_time_itself(self, piece: Piece, power: int) -> Course:
         """The time is this power of the clock."""

@@ -16,20 +16,30 @@ from greenlot.models.arithmetic import CycleQuantities, Order
 from greenlot.models.closed_forms import Cycle
 from greenlot.models.formulas import tree
 from greenlot.models.formulas.definitions import Definitions
-from greenlot.models.formulas.names import BACKLOG, FLOWS
-from greenlot.models.formulas.scope import IN_STOCK, OUT_OF_STOCK, Moment, Phase, Rate, Scope
+from greenlot.models.formulas.names import BACKLOG, FLOWS, PRODUCTION, as_typed
+from greenlot.models.formulas.scope import (
+    Moment,
+    Phase,
+    Rate,
+    Scope,
+    Undefined,
+    phases_of,
+)
 from greenlot.models.formulas.stock_equations import not_affine
 from greenlot.models.formulas.syntax import ARITHMETIC
-from greenlot.models.formulas.tables import SAME_VALUE
+from greenlot.models.formulas.tables import SAME_VALUE, cancels
 from greenlot.models.formulas.tree import Node
 from greenlot.models.terms.decision_terms import DecisionTerms
 from greenlot.models.terms.translation.courses import Course, Level, shared
 from greenlot.models.terms.translation.crossings import Crossings, Unsolvable
 from greenlot.models.terms.translation.orderings import Ordering
-from greenlot.models.terms.translation.timeline import Piece, Timeline, retried
+from greenlot.models.terms.translation.timeline import Piece, Recut, Timeline, retried
 from greenlot.problems.problem import Row
 
-PEAK_EXCESS = "the peak's excess"
+
+def excess_name(stock: str) -> str:
+    """Of the variable for how far its peak is above its usual one."""
+    return f"the excess of the peak {as_typed(stock)}"
 
 
 @dataclass
@@ -39,7 +49,7 @@ class Workshop:
     definitions: Definitions
     decisions: DecisionTerms
     steady: Cycle | None = None
-    shows_peak: bool = False  # whether anything but a limit may depend on the peak stock
+    is_edited: bool = False  # then any plan field may be used
     spans: dict[object, Span] = field(default_factory=dict)
     helpers: dict[str, Atom] = field(default_factory=dict)  # of each variable that is added
 
@@ -68,6 +78,7 @@ class Translator(Scope):
 
     def find_breakpoints(self) -> None:
         """With all of them known first, each stock is solved only once."""
+        self.timeline.drop_empty_pieces()
         retried(self._visit_flows)
         for node in self.definitions.integrals:
             if not self.definitions.is_under_a_condition(node):
@@ -93,9 +104,20 @@ class Translator(Scope):
         self.variables[name] = Variable(
             name, low, high, scale, WHOLE if is_whole else None, atom=atom
         )
+        self.decisions.declare(self.variables[name])
         return Term.of(atom)
 
     # The language.
+
+    def of(self, node: Node, at: Moment | None = None) -> Num:
+        """What has no value in a piece leaves only the plans in which that piece lasts no time."""
+        try:
+            return super().of(node, at)
+        except Undefined:
+            if not isinstance(at, Piece) or len(self.timeline.pieces) == 1:
+                raise
+            self.timeline.drop(at)
+            raise Recut from None
 
     def smooth(self, node: tree.Smooth, argument: Num, at: Moment | None) -> Num:
         try:
@@ -113,6 +135,8 @@ class Translator(Scope):
             raise
         except (ArithmeticError, ValueError):
             raise self.no_value(node, at) from None
+        if node.sign in "+-" and cancels(found.offset, left.offset, right.offset):
+            found = Term({monomial: w for monomial, w in found.parts.items() if monomial})
         if node.sign in "+-" and found.is_timed:
             return self.ordering.plainest(found)
         if node.sign == "-":  # such as cycle_time - stockout_time, which is one variable
@@ -148,7 +172,7 @@ class Translator(Scope):
     def rounded(self, node: tree.Rounded, argument: Num) -> Num:
         """A whole variable, between two rows. At a step, both of its values are allowed."""
         sign = 1 if node.function == "floor" else -1
-        amount = Term.of(argument) * sign
+        amount = self.decisions.by_whole_cycle(Term.of(argument)) * sign
         ends = [float(min(max(end, -1e15), 1e15)) for end in self.ordering.ranges.of(amount)]
         low, high = (
             math.floor(end + SAME_VALUE * abs(end)) if abs(end) < 1e15 else end * math.inf
@@ -158,10 +182,12 @@ class Translator(Scope):
             return Term.of(float(sign * low))
         if node.spelling not in self.variables:
             step = self._helper(node.spelling, float(low), float(high), is_whole=True)
-            is_discrete = self.definitions.is_discrete(node) or self.decisions.is_on_grids(amount)
+            is_discrete = self.definitions.is_discrete(node.argument) or self.decisions.is_on_grids(
+                amount
+            )
             margin = 10 * SAME_VALUE * is_discrete
             self.rows.append(Row("a step", step - amount - margin))
-            self.rows.append(Row("a step", amount - step - 1 + 1000 * margin))
+            self.rows.append(Row("a step", amount - step - 1 + 1000 * margin, is_strict=True))
         return Term.of(self.variables[node.spelling].atom) * sign
 
     def is_below(
@@ -171,8 +197,9 @@ class Translator(Scope):
         difference = left - right
         if isinstance(node, tree.Kink) and not difference.is_timed:
             return self.ordering.is_at_most_0(difference)
-        is_discrete = self.definitions.leaves(node) - {"time", "wait"} <= self.definitions.discrete
+        is_discrete = self.definitions.gliding(node) <= {"time", "wait"}
         size = sum(abs(self.ordering.ranges.nearest_to_0(side)) for side in (left, right))
+        size = max(size, abs(difference.offset))
         return self._is_below_0(node, difference, is_strict, at, is_discrete, size)
 
     def _is_below_0(
@@ -199,6 +226,7 @@ class Translator(Scope):
         elif at is not None and "wait" in self.definitions.leaves(node):
             is_discrete = False
         if (is_discrete and not term.is_timed) or self.decisions.is_on_grids(term):
+            term = self.decisions.by_whole_cycle(term)
             return self.ordering.is_below_on_grid(term, is_strict, SAME_VALUE * (size or 1.0))
         return self.ordering.holds(term, is_strict)
 
@@ -242,8 +270,8 @@ class Translator(Scope):
         return Term.of(self.workshop.stand_ins[stock])
 
     def course_of(self, piece: Piece) -> Course:
-        is_root = self.definitions.stock_exponent is not None and piece.phase in IN_STOCK
-        return self.timeline.course_of(piece, is_root)
+        is_a_root = self.definitions.stock_exponent is not None
+        return self.timeline.course_of(piece, is_a_root and [piece] == self.pieces_of("stock")[-1:])
 
     def along(self, piece: Piece, rate: Term) -> Term:
         """A rate with its stand-ins replaced, as a term of the piece's clock."""
@@ -255,12 +283,12 @@ class Translator(Scope):
         return rate.rewritten(replaced)
 
     def pieces_of(self, stock: str) -> list[Piece]:
-        phases = {"stock": IN_STOCK, BACKLOG: OUT_OF_STOCK}.get(stock, tuple(Phase))
-        return [piece for piece in self.timeline.pieces if piece.phase in phases]
+        return self.timeline.between((), phases_of(stock))
 
     def solved(self, stock: str, wanted: Piece) -> Level:
-        amount, is_forwards = self.known_level(stock)
-        for piece in self.pieces_of(stock)[:: 1 if is_forwards else -1]:
+        phases, amount, is_forwards = self.leg(stock, wanted.phase)
+        pieces = self.timeline.between((), phases)
+        for piece in pieces if is_forwards else pieces[::-1]:
             if stock not in piece.levels:
                 piece.levels[stock] = self._across(stock, piece, Term.of(amount), is_forwards)
             if piece is wanted:
@@ -283,9 +311,8 @@ class Translator(Scope):
         outflow = with_powers_merged(outflow, self.ordering.ranges)
         hazard, rest = outflow.factor_of(own), 1 - exponent
         factor = (outflow - hazard * Term.of(own)).rewritten({own: Term.of(1.0)})
-        root = course.solved(
-            self.along(piece, factor) * rest, self.along(piece, hazard) * rest, amount**rest, False
-        )
+        base, hazard = (self.along(piece, rate) * rest for rate in (factor, hazard))
+        root = course.solved(base, hazard, amount**rest, False, is_root=True)
         return Level(root.within.through(Power(1 / rest)), root.at_start ** (1 / rest), amount)
 
     def stock_at(self, time: Num, stock: str = "stock") -> Num:
@@ -294,40 +321,44 @@ class Translator(Scope):
             pieces = self.pieces_of(stock)
             if later and later[0] in pieces:
                 return self.solved(stock, later[0]).at_start
-            return self.solved(stock, pieces[-1]).at_end if pieces else self.known_level(stock)[0]
+            return self.level_after(stock, Phase.SELLING)
 
         return retried(level)
 
-    def level_at_end(self, stock: str, phase: Phase) -> Term:
+    def level_at_edge(self, stock: str, phase: Phase, *, is_end: bool) -> Term:
         def level() -> Term:
-            pieces = [piece for piece in self.pieces_of(stock) if piece.phase is phase]
-            return self.solved(stock, pieces[-1]).at_end if pieces else Term.of(0.0)
+            leg = self.leg(stock, phase)
+            pieces = self.timeline.between((), leg.phases)
+            if not pieces or is_end != leg.is_forwards:
+                return Term.of(leg.amount)
+            found = self.solved(stock, pieces[-1 if is_end else 0])
+            return found.at_end if is_end else found.at_start
 
         return retried(level)
 
-    def level_at_start(self) -> Term:
-        """Of the main stock. It is the leftover where the stock lasts no time."""
-
-        def level() -> Term:
-            pieces = self.pieces_of("stock")
-            return self.solved("stock", pieces[0]).at_start if pieces else Term.of(self.leftover())
-
-        return retried(level)
-
-    def peak_stock(self) -> Num:
-        if not self.definitions.has_production:
-            return self.level_at_start()
-        peak = self.level_at_end("stock", Phase.MAKING)
-        if self.workshop.shows_peak and self.may_peak_early():
-            return peak + self._helper(PEAK_EXCESS, 0.0, math.inf, is_whole=False)
+    def peak(self, stock: str) -> Num:
+        """Where it may come at another time than usual, rows hold its excess up."""
+        field, peak = f"max_{as_typed(stock)}", self.usual_peak(stock)
+        is_seen = self.workshop.is_edited or field in self.definitions.used
+        if is_seen and self.may_peak_elsewhere(stock):
+            return peak + self._helper(excess_name(stock), 0.0, math.inf, is_whole=False)
         return peak
 
-    def may_peak_early(self) -> bool:
+    def may_peak_elsewhere(self, stock: str) -> bool:
         """A stock whose rate depends on nothing but itself only rises, until the line stops."""
-        flows = ("demand", "spoilage", "the production")
-        leaves = frozenset[str]().union(*map(self.definitions.leaves_of, flows))
-        has_leftover = self.definitions.has_leftover
-        return has_leftover or not leaves.isdisjoint({"time", *self.definitions.stocks})
+        model, ranges = self.definitions, self.ordering.ranges
+        if stock == BACKLOG:
+            is_caught_up = bool(self.timeline.between((), [Phase.CATCHING_UP]))
+            return is_caught_up and not self.has_even_flows()
+        spoilage = retried(lambda: [self.value("spoilage", one) for one in self.pieces_of("stock")])
+        if any(ranges.of(Term.of(rate))[0] < 0 for rate in spoilage):
+            return True
+        return model.has_production and (model.has_leftover or not self.has_even_flows())
+
+    def has_even_flows(self) -> bool:
+        model = self.definitions
+        leaves = frozenset[str]().union(*map(model.leaves_of, ("demand", "spoilage", PRODUCTION)))
+        return leaves.isdisjoint({"time", *model.stocks})
 
     def integral(
         self, rate: Rate, ends: Collection[Num] = (), phases: Collection[Phase] = tuple(Phase)
