@@ -82,11 +82,13 @@ def _conditions(job: Job, checked: Checked) -> "Conditions":
     from greenlot.models.terms.formula_terms import variable_values
     from greenlot.verification.region_conditions import conditions_in
 
-    values = {**checked.claim.variables, **variable_values(outcome_at(checked.plan, model))}
+    outcome = outcome_at(checked.plan, model)
+    values = {**checked.claim.variables, **variable_values(outcome)}
+    peaks = [share for share in outcome.scope.other_peaks.values() if 1e-6 < share < 1 - 1e-6]
     priced = [*job.item.limits.to_dict(), *job.stated_rows]
     try:
         with ending_within(job.overtime() + 1.0):
-            problem = problem_of(job.item, job.edited, near=values)
+            problem = problem_of(job.item, job.edited, checks=peaks, near=values)
             return conditions_in(problem, values, checked.objective, priced)
     except (OutOfTime, UnsupportedError):
         return Conditions()
