@@ -25,7 +25,7 @@ from greenlot.models.item import (
     scaled_discounts,
 )
 from greenlot.models.plan import Plan
-from greenlot.planning.batch import RowSettings, best_plan, row_message
+from greenlot.planning.batch import RowSettings, best_plan, plan_like, row_message
 from greenlot.planning.result_rows import INVALID, plan_columns
 from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
@@ -169,7 +169,9 @@ def _varied(
         # The supplier's discounts keep their proportion to the unit cost.
         share = dict(changes).get("unit_cost", item.unit_cost) / (item.unit_cost or 1.0)
         varied = scaled_discounts(item, share, **dict(changes))
-        return row | _outcome(base if varied == item else best_plan(varied, solver, settings), base)
+        return row | _outcome(
+            base if varied == item else plan_like(base, varied, solver, settings), base
+        )
     except InputError as error:
         return row | _outcome(None, base) | {"message": str(error)}
 

@@ -68,10 +68,11 @@ class KnownPlan(NamedTuple):
     objective: float
 
 
-def known_plan(item: Item) -> KnownPlan | None:
+def known_plan(item: Item, near: Mapping[str, float] | None = None) -> KnownPlan | None:
     """The best that was met while the item's problem was made, if any was."""
     model = formulas_of(item)
-    feasible = [trial for trial in scouting_of(model).trials if trial.is_feasible] if model else []
+    trials = scouting_of(model, near).trials if model else []
+    feasible = [trial for trial in trials if trial.is_feasible]
     best = max(feasible, key=lambda trial: trial.objective, default=None)
     return best and KnownPlan(best.found.inputs, best.objective)
 

@@ -33,7 +33,7 @@ from greenlot.planning.result_rows import (
     result_rows,
     texts,
 )
-from greenlot.planning.solve import positive, solve
+from greenlot.planning.solve import positive, solve, solve_row
 from greenlot.processes.pool import Map, Progress, open_pool, with_one_retry
 from greenlot.solvers.exact.search import BLOCK
 from greenlot.solvers.exact.solver import SolvesCatalogues
@@ -44,7 +44,7 @@ from greenlot.verification.result import MEANINGS, SETTLED, Result, Status, mean
 from greenlot.verification.status import void_bound_note
 
 _PIECE_ROWS = 100_000  # results are handed on in pieces, so memory does not grow with the table
-_SOLVER_TASK_ROWS = 4
+_SOLVER_TASK_ROWS = 4, 32  # more in a long table, since a task's first row starts from nothing
 _FIRST_PASS_SHARE = 0.25
 _SECOND_TRY = 1.0  # seconds that are too few for another prover to start in
 
@@ -229,7 +229,8 @@ def _one_by_one(
     mapper: Map,
     settings: RowSettings,
 ) -> Iterator[tuple[Indices, Columns]]:
-    tasks = [rows[i : i + _SOLVER_TASK_ROWS] for i in range(0, len(rows), _SOLVER_TASK_ROWS)]
+    size = int(np.clip(len(rows) // 12, *_SOLVER_TASK_ROWS))
+    tasks = [rows[first : first + size] for first in range(0, len(rows), size)]
     work = functools.partial(_solver_task, solver=solver, settings=settings)
     return with_one_retry(mapper, work, lambda some: [*map(item_at, some.tolist())], tasks)
 
@@ -259,9 +260,10 @@ def _catalogue_task(
 
 def _solver_task(items: Sequence[Item], solver: Solver, settings: RowSettings) -> Columns:
     found = _empty_results(len(items), settings, _added_columns(items))
+    result = None
     for row, item in enumerate(items):
         try:
-            result = best_plan(item, solver, settings)
+            result = plan_like(result, item, solver, settings)
         except UnsupportedError as error:
             found["status"][row], found["message"][row] = Status.NO_PLAN.value, str(error)
             continue
@@ -278,6 +280,17 @@ def _solver_task(items: Sequence[Item], solver: Solver, settings: RowSettings) -
         found["status"][row], found["solver"][row] = result.status.value, result.solver
         found["message"][row] = row_message(result)
     return found
+
+
+def plan_like(
+    similar: Result | None, item: Item, solver: str | Solver | None, settings: RowSettings
+) -> Result:
+    """As `best_plan`, but with formulas it starts from a similar plan, and has no shadow prices."""
+    if not has_formulas(item):
+        return best_plan(item, solver, settings)
+    is_named = solver is not None and not isinstance(get_solver(solver), SolvesCatalogues)
+    near = {**similar.plan.to_dict(), **similar.variables} if similar and similar.plan else None
+    return solve_row(item, solver if is_named else None, near, *settings)
 
 
 def best_plan(item: Item, solver: str | Solver | None, settings: RowSettings) -> Result:

@@ -100,6 +100,25 @@ def solve(
         return with_current(result, today, held, may_evaluate=extend is None)
 
 
+def solve_row(
+    item: Item,
+    solver: str | Solver | None,
+    near: Mapping[str, float] | None,
+    time_limit: float | None,
+    options: Mapping[str, Any] | None,
+    extend: Extension | None,
+    prove: bool,
+) -> Result:
+    """One of many items with formulas. It is proven and challenged like any other."""
+    with solving_turn():
+        try:
+            chosen, job = prepare(item, solver, None, None, extend, time_limit, options)
+        except OutOfTime:
+            return _unbuilt(item, get_solver(solver or "interval"), time_limit or 0.0)
+        job = dataclasses.replace(job, is_row=True, near=near)
+        return in_own_terms(run(chosen, job, prove=prove, is_default=solver is None))
+
+
 def solve_model(
     model: Block,
     solver: str | Solver | None = None,

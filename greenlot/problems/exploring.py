@@ -93,6 +93,11 @@ class Explorer(Generic[Found]):
         """The best first."""
         return sorted(filter(None, self._tried.values()), key=_merit, reverse=True)
 
+    def point_at(self, values: Mapping[str, float | None]) -> Point:
+        """The nearest that the axes allow."""
+        names = ((axis, axis.variable.name) for axis in self.axes)
+        return {name: axis.nearest(values.get(name) or 0.0) for axis, name in names}
+
     def tried(self, point: Mapping[str, float]) -> Trial[Found] | None:
         key = tuple(point[axis.variable.name] for axis in self.axes)
         if key not in self._tried:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -58,9 +59,14 @@ class Needs(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Job(Task):
-    """`edited` is a model that the user has had in hand. Any other is built on first use."""
+    """`edited` is a model that the user has had in hand. Any other is built on first use.
+
+    One that `is_row` of a table needs no shadow prices. `near` is the plan of a similar row.
+    """
 
     edited: "Snapshot | None" = field(default=None, repr=False)
+    is_row: bool = False
+    near: Mapping[str, float] | None = None
 
     def within(self, seconds: float, **changes: Any) -> "Job":
         """The same problem for a solver that must end within `seconds` from now."""

@@ -39,10 +39,7 @@ def _best_feasible(
     point = None
     with contextlib.suppress(OutOfTime):
         if best and best.plan:
-            given = {**best.plan.to_dict(), **best.claim.variables}
-            point = {
-                axis.variable.name: given.get(axis.variable.name) or 0.0 for axis in explorer.axes
-            }
+            point = explorer.point_at({**best.plan.to_dict(), **best.claim.variables})
             explorer.vary(point)
             explorer.mend(best.objective + 1e-6 * abs(best.objective))
         if scattered:

@@ -151,7 +151,7 @@ def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float
         del limits["min_fill_rate"]  # a shortage has no cost, so it has no price
     excess = limit_excess(numbers_of(job.item), plan, limits)
     has_rows = job.stated_rows or job.needs.edits
-    if not has_rows and not any(amount > -1e-3 for amount in excess.values()):
+    if job.is_row or not (has_rows or any(amount > -1e-3 for amount in excess.values())):
         return {}, []
     conditions = best.conditions(job)
     if not conditions.gives_prices:

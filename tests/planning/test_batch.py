@@ -111,3 +111,13 @@ def test_a_cluster_gives_identical_rows_though_a_worker_is_killed(many, berries)
     pd.testing.assert_frame_equal(
         remote.runs.drop(columns="seconds"), local.runs.drop(columns="seconds")
     )
+
+
+@pytest.mark.slow
+def test_a_row_that_starts_from_the_one_before_finds_its_own_optimum():
+    item = gl.load("chosen_decay")
+    table = pd.DataFrame({"order_cost": item.order_cost * np.array([1, 1.1, 9])})
+    plans = gl.solve_batch(table, item=item)
+    alone = [gl.solve(item.replace(order_cost=cost)).objective for cost in table["order_cost"]]
+    assert (plans["status"] == "optimal").all()
+    assert plans[f"{item.objective}_rate"].tolist() == pytest.approx(alone, rel=1e-6)

@@ -73,7 +73,7 @@ def test_a_halved_bound_of_scip_is_not_used(monkeypatch):
 
 def with_problem_changed(change, monkeypatch):
     """The prover is told of no plan in advance, so only the verdict can notice."""
-    monkeypatch.setattr(interval, "known_plan", lambda item: None)
+    monkeypatch.setattr(interval, "known_plan", lambda *_: None)
     monkeypatch.setattr(
         interval, "problem_of", lambda *a, **k: change(problems.problem_of(*a, **k))
     )

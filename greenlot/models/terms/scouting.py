@@ -1,6 +1,7 @@
 """Plans tried by the reference evaluator: for scales, for starts, and to challenge a bound."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -22,18 +23,31 @@ _FIX = "Narrow the limits or the decisions' ranges, or guard it with an if."
 
 
 class Scouting:
-    """It refuses a model whose formulas have no value at a plan that is otherwise allowed."""
+    """It refuses a model whose formulas have no value at a plan that is otherwise allowed.
 
-    def __init__(self, model: Definitions) -> None:
+    `near` is the best plan of a model that differs only in its numbers, which spares the climb.
+    """
+
+    def __init__(self, model: Definitions, near: Mapping[str, float] | None = None) -> None:
         self.model, self.explorer = model, Explorer(formula_axes(model), self._attempt)
         # Finding when a line stops takes about ten evaluations of each plan.
         scattered, self.rounds = (9, 3) if model.has_production else (18, 5)
+        if not model.is_steady and model.numbers.max_cycle == math.inf:
+            near = None  # the horizon must not depend on another row
+        known = self.explorer.tried(self.explorer.point_at(near)) if near else None
+        if known and known.is_feasible:
+            self.explorer.scatter(scattered // 3)
+            self._refuse_poles()
+        else:
+            self._explore(scattered)
+        self.trials = self.explorer.trials  # a challenge adds more to the explorer's own
+
+    def _explore(self, scattered: int) -> None:
         self.explorer.scatter(scattered)
         if trials := self.explorer.trials:
             self.explorer.climb(trials[0], self.rounds)
             self.explorer.vary(self.explorer.trials[0].point)
             self._refuse_poles()
-        self.trials = self.explorer.trials  # a challenge adds more to the explorer's own
 
     @cached_property
     def best(self) -> Outcome | None:
@@ -141,8 +155,8 @@ class Scouting:
 _scouted: WeakKeyDictionary[Definitions, Scouting] = WeakKeyDictionary()
 
 
-def scouting_of(model: Definitions) -> Scouting:
+def scouting_of(model: Definitions, near: Mapping[str, float] | None = None) -> Scouting:
     if model not in _scouted:
         _scouted.clear()  # one is in use at a time, and it holds its own key
-        _scouted[model] = Scouting(model)
+        _scouted[model] = Scouting(model, near)
     return _scouted[model]

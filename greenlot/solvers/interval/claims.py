@@ -36,7 +36,7 @@ def interval_claims(
     floor, known = job.floor if to_beat is None else to_beat, None
     try:
         with ending_within(job.time_left()):
-            known = None if job.edited else known_plan(job.item)
+            known = None if job.edited else known_plan(job.item, job.near)
     except OutOfTime:
         pass
     if known:
