@@ -64,6 +64,16 @@ HARD = {
     "floor's end": (model_with(lambda m: -pyo.floor(m.x), x=(0, 10)), 0),
     "sawtooth": (model_with(lambda m: m.x - 1.5 * pyo.floor(m.x), x=(2, 9)), 0),
     "whole ceil": (model_with(lambda m: 3 * pyo.ceil(m.n / 4) - m.n, n=(0, 9)), 2),
+    "completed square": (
+        model_with(lambda m: 2 * m.x * m.y - m.y**2 - m.x**4, x=FREE, y=FREE), 0.25,
+    ),
+    "bounded by rows": (
+        model_with(
+            lambda m: m.x * m.y, lambda m: 2 * m.x - m.y <= 3, lambda m: 2 * m.y - m.x <= 3,
+            x=(0, None), y=(0, None),
+        ),
+        9,
+    ),
     "all fixed": (
         model_with(lambda m: m.x * m.y, lambda m: m.x == 3, lambda m: m.y == 2, x=FREE, y=FREE),
         6,
@@ -158,6 +168,17 @@ def test_nested_disjunctions_and_sos():
     m.goal = pyo.Objective(expr=-5 * m.y[0] - m.y[1] - 3 * m.y[2] - 4 * m.y[3])
     m.neighbours = pyo.SOSConstraint(var=m.y, sos=2)
     assert_proves(m, -7)
+
+
+def test_many_binaries_agree_with_enumeration():
+    weights, values = np.random.default_rng(0).integers(5, 40, (2, 12))
+    m = pyo.ConcreteModel()
+    m.b = pyo.Var(range(12), domain=pyo.Binary)
+    m.fits = pyo.Constraint(expr=sum(int(w) * m.b[i] for i, w in enumerate(weights)) <= 120)
+    lost = sum(int(value) * (1 - m.b[i]) for i, value in enumerate(values))
+    m.goal = pyo.Objective(expr=lost + 50 * m.b[0] * (1 - m.b[1]))
+    b = np.array(list(itertools.product([0, 1], repeat=12)))
+    assert_proves(m, ((1 - b) @ values + 50 * b[:, 0] * (1 - b[:, 1]))[b @ weights <= 120].min())
 
 
 def test_blocks_parameters_and_loading():

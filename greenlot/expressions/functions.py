@@ -124,6 +124,21 @@ class Within(Function):
 
 
 @dataclass(frozen=True)
+class Complement(Function):
+    """1 - b, of a binary variable. Its interval is exact, so that 0 switches off anything."""
+
+    def value(self, x: Num) -> Num:
+        return 1 - x
+
+    def slopes(self, x: Array) -> tuple[Num, Num]:
+        return -1.0, 0.0
+
+    def enclosure(self, low: Array, high: Array) -> tuple[Array, Mask]:
+        bounds = np.stack([np.ceil(high) - 1, 1 - np.floor(low)], axis=-2)
+        return bounds, np.zeros(low.shape, dtype=bool)
+
+
+@dataclass(frozen=True)
 class Exp(Function):
     def value(self, x: Num) -> Num:
         return np.exp(x)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from greenlot.arrays import Array, Indices
+from greenlot.arrays import Array
 
 EPSILON = float(np.finfo(float).eps)  # twice the most that one operation is rounded by
 SMALL, LARGE = 1e-150, 1e150
@@ -56,16 +56,22 @@ class Sums:
     """Several weighted sums of the same intervals. Each weight may be rounded once."""
 
     def __init__(self, weights: csr_array) -> None:
-        self.weights, self.sizes = weights, abs(weights)
-        self.error = (np.diff(weights.indptr).max() + 3) * EPSILON
-        entries = weights.tocoo()
-        rows = np.concatenate([2 * entries.row, 2 * entries.row + 1])
-        is_negative = entries.data < 0
-        columns = np.concatenate([2 * entries.col + is_negative, 2 * entries.col + ~is_negative])
-        shape = 2 * weights.shape[0], 2 * weights.shape[1]
-        self._on_bounds = csr_array((np.tile(np.abs(entries.data), 2), (rows, columns)), shape)
-        self._used = np.unique(columns)
-        self._on_bounds = self._on_bounds[:, self._used]
+        self.weights, counts = weights, np.diff(weights.indptr)
+        self.error = (counts.max() + 3) * EPSILON
+        # Each sum gives two rows, for its two bounds. A negative weight swaps a summand's.
+        rows, lower = 2 * np.repeat(np.arange(len(counts)), counts), 2 * weights.indices
+        is_negative = weights.data < 0
+        rows = np.concatenate([rows, rows + 1])
+        order = np.argsort(rows, kind="stable")
+        columns = np.concatenate([lower + is_negative, lower + ~is_negative])[order]
+        self._rows, starts = rows[order], np.cumsum([0, *np.repeat(counts, 2)])
+        self._used, places = np.unique(columns, return_inverse=True)
+        self._on_bounds = csr_array((np.tile(np.abs(weights.data), 2)[order], places, starts))
+
+    @cached_property
+    def sizes(self) -> csr_array:
+        weights = self.weights
+        return csr_array((np.abs(weights.data), weights.indices, weights.indptr), weights.shape)
 
     def of(self, intervals: Array) -> Array:
         bounds = intervals.reshape(-1, intervals.shape[-1])[self._used]
@@ -87,7 +93,3 @@ class Sums:
         rounding = 2 * self.error * ((matrix @ np.abs(finite))[rows] + np.abs(opposite))
         allowed = rounded_up((opposite + others + rounding) / weights, 2 * EPSILON)
         np.minimum.at(bounds, self._used[matrix.indices] ^ 1, np.where(is_free, np.inf, allowed))
-
-    @cached_property
-    def _rows(self) -> Indices:
-        return np.repeat(np.arange(self._on_bounds.shape[0]), np.diff(self._on_bounds.indptr))

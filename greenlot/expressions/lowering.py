@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
-from operator import mul
+from operator import add, mul
 from types import ModuleType
 
 import numpy as np
@@ -18,6 +18,7 @@ Cuts = Mapping[Span, Sequence[float]]  # the ends of each span's panels, as shar
 
 class Lowering:
     """`is_clipped` holds each `Within` to its ends, so that no sliver past them can earn.
+    Those ends are moved out by the `leeway`, which may be a symbol.
 
     With integrals, each variable must have one value.
     """
@@ -28,14 +29,16 @@ class Lowering:
         library: ModuleType = np,
         *,
         is_clipped: bool = False,
+        leeway: Num = 0.0,
         cuts: Cuts | None = None,
         nodes: int = 8,
     ) -> None:
         self._atoms, self._library, self._is_clipped = dict(variables), library, is_clipped
         self._cuts, self._rule = cuts or {}, gauss_rule(nodes)
+        self._leeway = leeway
 
     def __call__(self, term: Term) -> Num:
-        return sum(self.summands(term))
+        return reduce(add, self.summands(term))
 
     def summands(self, term: Term) -> list[Num]:
         factor = self._at_each_node if term.is_timed else self._power
@@ -95,8 +98,9 @@ class Lowering:
 
     def _applied(self, function: Function, x: Num) -> Num:
         library = self._library
-        if self._is_clipped and isinstance(function, Within):
-            x = library.fmin(library.fmax(x, function.low), function.high)
+        if self._is_clipped and isinstance(function, Within) and function != Within():
+            low, high = function.low - self._leeway, function.high + self._leeway
+            x = library.fmin(library.fmax(x, low), high)
         if library is np:
             return function.value(x)
         if isinstance(x, np.ndarray):

@@ -79,10 +79,10 @@ class Scorer:
 
         axes = [Axis.about(v, near[v.name] if near else 0.0) for v in self._variables]
         explorer = Explorer([axis for axis in axes if axis.variable.name not in defined], attempt)
-        if near is not None:
-            explorer.vary(near)
+        start = near or {axis.variable.name: axis.drawn(0.5) for axis in axes}
+        explorer.vary(start)
         if explorer.axes:
-            explorer.scatter(12, start=near or dict.fromkeys(defined, 0.0))
+            explorer.scatter(12, start)
         if trials := explorer.trials:
             explorer.climb(trials[0], 3, 0.1)
         feasible = (trial for trial in explorer.trials if trial.is_feasible)

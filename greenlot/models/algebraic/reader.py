@@ -9,10 +9,11 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from greenlot.errors import UnsupportedError
 from greenlot.expressions.entropy import logarithm, with_entropies
+from greenlot.expressions.functions import Complement
 from greenlot.expressions.named_functions import SMOOTH
 from greenlot.expressions.ranges import Ranges
 from greenlot.expressions.terms import Term, TermKey
-from greenlot.expressions.variables import WHOLE, Variable, one_of, tabled
+from greenlot.expressions.variables import WHOLE, Variable, one_of
 from greenlot.models.algebraic import rows as pyomo_rows
 from greenlot.models.algebraic.aliases import Expression, Var
 from greenlot.models.algebraic.substitution import Substitution
@@ -113,7 +114,7 @@ class Reader:
                 variable, slope = self._known.get(atom), term.parts.get(((atom, 1),))
                 is_binary = variable and (variable.low, variable.high) == (0, 1)
                 if variable and is_binary and variable.grid == WHOLE and slope == -term.parts[()]:
-                    return tabled(variable.term, (0.0, 1.0), (1.0, 0.0)) * Term.of(-slope)
+                    return variable.term.through(Complement()) * Term.of(-slope)
         return term
 
     def _product(self, a: Term | float, b: Term | float) -> Term:

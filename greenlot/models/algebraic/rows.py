@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import SumExpression
+from pyomo.core.expr.numvalue import native_types
 
 from greenlot.errors import InputError
 from greenlot.models.algebraic.aliases import Constraint, Expression
@@ -58,9 +58,20 @@ def ends(lower: float | None, upper: float | None) -> tuple[float, float]:
 def evaluated(expression: Expression) -> float:
     """An expression's value at the model's current point, or NaN where it has none."""
     try:
-        return float(pyo.value(expression, exception=False))
+        return float(_value(expression, {}))
     except (ArithmeticError, TypeError, ValueError):
         return math.nan
+
+
+def _value(node: Expression, known: dict[int, float]) -> Expression:
+    """As `pyo.value`, which works a shared part out again wherever it stands."""
+    if type(node) in native_types:
+        return node
+    if not node.is_expression_type():
+        return node(exception=False)
+    if id(node) not in known:
+        known[id(node)] = node._apply_operation([_value(part, known) for part in node.args])
+    return known[id(node)]
 
 
 def terms_of(expression: Expression) -> Sequence[Expression]:

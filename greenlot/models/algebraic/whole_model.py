@@ -19,6 +19,7 @@ from greenlot.models.algebraic.rows import Row
 from greenlot.problems.problem import Region
 
 MOST_VARIABLES, MOST_ROWS, MOST_OPERATIONS = 40, 500, 20_000
+_MOST_ENUMERATED = 10  # more binaries than this are relaxed, so that a bound can cover many values
 
 
 class WholeModel(NamedTuple):
@@ -63,6 +64,8 @@ def _read(model: Block, goal: Row, sign: float) -> WholeModel:
 
     sources = list(census.variables.values())
     variables = {id(v): variable_of(v, listed_values(v, built_in=False) or ()) for v in sources}
+    if sum(v.is_enumerated for v in variables.values()) > _MOST_ENUMERATED:
+        variables = {key: replace(v, is_enumerated=False) for key, v in variables.items()}
     reader = Reader({key: v.term for key, v in variables.items()}, variables.values())
     for row in rows:
         reader.add(row)

@@ -15,6 +15,7 @@ from greenlot.processes.interrupts import signals_not_swallowed
 from greenlot.solvers.driving.ipopt_defaults import DEFAULT_OPTIONS
 
 _KEPT_WITHIN = 1e-9  # of a row's terms
+_NOISE = 1e-11  # of the objective's terms. A smaller gain is not worth confirming
 _PANEL_TOLERANCES = (1e-4, 1e-6, *[1e-6, 1e-8, 1e-10] * 10)  # each time that the panels fall short
 _OPTIONS = DEFAULT_OPTIONS | {
     "print_level": 0,
@@ -51,17 +52,17 @@ class LocalSearch:
         variables, given = self._variables, self._given
         x = ca.SX.sym("x", len(variables))
         inputs = {variable.atom: x[place] for place, variable in enumerate(variables)}
-        symbols = Lowering(inputs, ca, is_clipped=True, cuts=cuts)
-        smooth = Lowering(inputs, ca, cuts=cuts)
-        terms = [symbols.summands(term) for term in given]
-        values = ca.SX(ca.vertcat(*map(sum, terms)))
-        sizes = ca.vertcat(*(sum(map(ca.fabs, summands)) for summands in terms))
+        leeway = ca.SX.sym("leeway")  # a plan is scored within the ends, and a climb is smooth
+        symbols = Lowering(inputs, ca, is_clipped=True, leeway=leeway, cuts=cuts)
+        terms = [ca.SX(ca.vertcat(*symbols.summands(term))) for term in given]
+        values = ca.vertcat(*map(ca.sum1, terms))
+        sizes = ca.vertcat(*(ca.sum1(ca.fabs(summands)) for summands in terms))
         # A row whose terms are all 0 at a point is sized by what its variables can move.
         scales = ca.DM([1e-3 * v.scale for v in variables])
         moves = ca.mtimes(ca.fabs(ca.jacobian(values, x)), scales)
-        outputs = map(symbols, self._reported)
-        self._values = ca.Function("values", [x], [values, sizes, moves, ca.vertcat(*outputs)])
-        self._scaled = ca.Function("scaled", [x], [ca.vertcat(*(map(smooth, given)))])
+        outputs = ca.vertcat(*map(symbols, self._reported))
+        self._values = ca.Function("values", [x, leeway], [values, sizes, moves, outputs])
+        self._smooth = ca.Function("smooth", [x, leeway], [values])
         self._solver: Num = None
 
     def on_grids(self, points: Array) -> Array:
@@ -73,29 +74,26 @@ class LocalSearch:
         return np.asarray(moved)
 
     def _at(self, points: Array) -> tuple[Array, Array, Array]:
-        values, sizes, moves, outputs = (part.full() for part in self._values(points))
+        values, sizes, moves, outputs = (part.full() for part in self._values(points, 0.0))
         return values, sizes + np.nan_to_num(moves, posinf=0.0) + 1e-200, outputs
 
-    def best_of(self, points: Array, to_beat: float) -> tuple[Solution, Array] | None:
-        """Among those that keep every row, if it is above `to_beat`."""
+    def best_of(self, points: Array, to_beat: float) -> Array | None:
+        """Among those that seem to keep every row, if it is above `to_beat`."""
         values, sizes, outputs = self._at(points)
         is_plan = self._are_plans(values, sizes, outputs)
         inside = np.clip(points, self._low[:, None], self._high[:, None])
         is_plan &= (np.abs(points - inside) <= 1e-12 * np.abs(points)).all(axis=0)
         best = int(np.argmax(np.where(is_plan, values[0], -np.inf)))
-        if not (is_plan[best] and values[0, best] > to_beat):
-            return None
-        found = self._confirmed(points[:, best], values[:, best], sizes[:, best], outputs[:, best])
-        return (found, points[:, best]) if found else None
+        gain = values[0, best] - to_beat
+        return points[:, best] if is_plan[best] and gain > _NOISE * sizes[0, best] else None
 
     def _are_plans(self, values: Array, sizes: Array, outputs: Array) -> Mask:
         past = np.where(self._is_equality[:, None], np.abs(values[1:]), values[1:])
         is_plan = (past <= _KEPT_WITHIN * sizes[1:]).all(axis=0) & (outputs[0] > 0)
         return np.asarray(is_plan & np.isfinite(values[0]) & np.isfinite(outputs).all(axis=0))
 
-    def _confirmed(
-        self, point: Array, values: Array, sizes: Array, outputs: Array
-    ) -> Solution | None:
+    def confirmed(self, point: Array) -> Solution | None:
+        values, sizes, outputs = (part[:, 0] for part in self._at(point[:, None]))
         if self._exact:
             low, high, _ = self._exact.at(point)
             true = np.where(high - low < np.inf, 0.5 * (low + high), np.nan)
@@ -117,9 +115,10 @@ class LocalSearch:
         """It climbs again if the panels turn out too coarse for the point that it reached."""
         while True:
             lowered, start = self._values, self.climbed(start)
-            found = self.best_of(start[:, None], to_beat)
+            is_better = self.best_of(start[:, None], to_beat) is not None
+            found = self.confirmed(start) if is_better else None
             if self._values is lowered:
-                return found[0] if found else None
+                return found
 
     def climbed(self, start: Array) -> Array:
         sizes = self._at(start[:, None])[1][:, 0]
@@ -145,7 +144,7 @@ class LocalSearch:
         if self._solver is None:
             x, units = (ca.SX.sym(name, len(self._variables)) for name in ("x", "units"))
             sizes = ca.SX.sym("sizes", 1 + len(self._is_equality))
-            values = self._scaled(x * units) / sizes
+            values = self._smooth(x * units, np.inf) / sizes
             rows = ca.densify(ca.vertcat(*ca.vertsplit(values)[1:], ca.SX(0, 1)))
             program = {"x": x, "p": ca.vertcat(units, sizes), "f": -values[0], "g": rows}
             quiet = dict.fromkeys(

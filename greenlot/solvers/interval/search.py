@@ -120,6 +120,12 @@ def prove(
     return Proof(goal.best, bound, boxes, _hull(left) if left else None, bool(left and not waiting))
 
 
+def _boxes_per_sweep(numbers_per_box: float) -> int:
+    """At least 64, unless so many would outlast a time limit or fill the memory."""
+    fitting = _SWEEP_NUMBERS / numbers_per_box
+    return int(np.clip(fitting, np.clip(4 * fitting, 2, 64), 2000))
+
+
 def _hull(reaches: list[Reach]) -> Reach:
     names = set.intersection(*(set(reach.ranges) for reach in reaches))
     ends = {name: [end for reach in reaches for end in reach.ranges[name]] for name in names}
@@ -139,7 +145,7 @@ class _Search:
         self.stuck = self.open.take(np.zeros(0, dtype=np.intp))  # too small or remote to split
         self.visited, self._sweeps, self._next_climb, self._patience = 0, 0, 0, 1
         self._climbs = 0
-        self._at_once = int(np.clip(_SWEEP_NUMBERS / self.enclosures.numbers_per_box, 64, 2000))
+        self._at_once = _boxes_per_sweep(self.enclosures.numbers_per_box)
 
     @property
     def work(self) -> float:
@@ -186,7 +192,7 @@ class _Search:
         boxes, scores, cuts = self._examined(boxes)
         if count >= 32:  # integrals take more or less work as the boxes shrink
             each = (self.enclosures.work - before) / count
-            self._at_once = int(np.clip(_SWEEP_NUMBERS / each, 64, 2000))
+            self._at_once = _boxes_per_sweep(each)
         is_open = (boxes.bound > self.goal.target) & (boxes.low <= boxes.high).all(axis=0)
         # One that has only now become a point has yet to be looked at as one.
         is_stuck = is_open & (scores < 0).all(axis=0)
@@ -292,17 +298,23 @@ class _Search:
         if is_hopeless and self._sweeps < 4 and not self._climbs:
             return  # most regions close before it is worth setting up a local search in them
         points = self.local.on_grids(points[:, order])
-        found = self.local.best_of(points, self.goal.best_value)
-        starts = [found[1]] if found and self.goal.offer(found[0]) else []
         if self._sweeps >= self._next_climb and (promise[order[0]] > 0 or not self.goal.best):
-            starts.append(points[:, 0])
             self._next_climb = self._sweeps + self._patience
             self._patience = min(2 * self._patience, 6)
-        for start in starts:
-            self._climbs += 1
-            climbed = self.local.best_from(start, self.goal.best_value)
-            if climbed and self.goal.offer(climbed):
-                self._next_climb, self._patience = self._sweeps + 1, 1
+            self._climb(points[:, 0])
+        if (point := self.local.best_of(points, self.goal.best_value)) is None:
+            return
+        if self.local.best_of(point[:, None], self.goal.target) is not None:
+            self._climb(point)
+        is_left = self.local.best_of(point[:, None], self.goal.best_value) is not None
+        if is_left and (found := self.local.confirmed(point)):
+            self.goal.offer(found)
+
+    def _climb(self, start: Array) -> None:
+        self._climbs += 1
+        found = self.local.best_from(start, self.goal.best_value)
+        if found and self.goal.offer(found):
+            self._next_climb, self._patience = self._sweeps + 1, 1
 
 
 def _is_a_sliver(widths: Array, side: Indices) -> Mask:

@@ -17,6 +17,7 @@ _POINTS, _WEIGHTS = legendre.leggauss(_COUNT)
 _TO_SERIES = np.linalg.inv(legendre.legvander(_POINTS, _COUNT - 1)).T
 _FROM_START = _TO_SERIES @ legendre.legval(_POINTS, legendre.legint(np.eye(_COUNT), lbnd=-1)) / 2
 _TO_ENDS = _TO_SERIES @ legendre.legvander([-1.0, 1.0], _COUNT - 1).T
+_TO_SLOPES = legendre.legder(np.eye(_COUNT)).T
 _DENSE = _TO_SERIES @ legendre.legvander(np.linspace(-1, 1, 33), _COUNT - 1).T
 _BETWEEN_DENSE = np.arange(_COUNT) ** 4 / 8 / 2048  # how far each polynomial strays between those
 _SLIVER = 1e-9  # of a time. A narrower panel would be lost in the rounding of its nodes
@@ -87,8 +88,10 @@ class Grid:
         may_be_lower = (self._ranges(values)[0] < min(found[0], below)) & ~self._is_sliver
         for panel in np.flatnonzero(may_be_lower).tolist():
             series = values[panel] @ _TO_SERIES
-            along = np.append(_real_roots(legendre.legder(series)), [-1.0, 1.0])
-            heights = legendre.legval(along, series)
+            turns = _real_roots(series @ _TO_SLOPES)
+            along, heights = np.append([-1.0, 1.0], turns), values[panel] @ _TO_ENDS
+            if turns.size:
+                heights = np.append(heights, legendre.legval(turns, series))
             found = min(found, (float(heights.min()), self._time(panel, along[heights.argmin()])))
         return found
 
@@ -152,7 +155,10 @@ class Grid:
 
 
 def _real_roots(series: Array) -> Array:
-    roots = legendre.legroots(legendre.legtrim(series, 1e-14 * np.abs(series).max()))
+    if abs(series[0]) > 1.001 * np.abs(series[1:]).sum():  # no Legendre polynomial passes 1
+        return np.zeros(0)
+    series = legendre.legtrim(series, 1e-14 * np.abs(series).max())
+    roots = legendre.legroots(series)
     along = roots.real[(np.abs(roots.imag) < 1e-9) & (np.abs(roots.real) <= 1 + 1e-9)]
     for _ in range(2):  # a small last coefficient blurs them
         slopes = legendre.legval(along, legendre.legder(series))
