@@ -10,6 +10,7 @@ import numpy as np
 
 import greenlot as gl
 from benchmarks.peer import median_seconds, report
+from greenlot.processes.compiling import thread_count
 from greenlot.solvers.exact.search import find_optima
 from greenlot.verification.catalogue_verdict import settle
 from tests.support.buying import ruled_catalogue, scip_excess
@@ -22,12 +23,15 @@ def main():
     arguments = parser.parse_args()
     catalogue = ruled_catalogue(arguments.items, 0, levels=5)
     settled = settle(catalogue, find_optima(catalogue))
-    ours = median_seconds(lambda: find_optima(catalogue), 1) / len(catalogue)
+    # For one core, which is all that Bonmin uses.
+    ours = median_seconds(lambda: find_optima(catalogue), 1) / len(catalogue) * thread_count()
     gl.solve(catalogue.item(0), "bonmin")
     start = time.perf_counter()
     results = [gl.solve(catalogue.item(row), "bonmin", time_limit=20) for row in range(20)]
     peer = np.mean([result.seconds for result in results])
-    print(f"exact {1e6 * ours:.0f} µs an item; Bonmin {peer:.2f} s, on 20 items in", end=" ")
+    print(
+        f"exact {1e6 * ours:.0f} µs an item and core; Bonmin {peer:.2f} s, on 20 items in", end=" "
+    )
     print(
         f"{time.perf_counter() - start:.0f} s, "
         f"{sum(r.status == 'optimal' for r in results)} optimal"

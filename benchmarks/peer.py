@@ -8,7 +8,6 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
-import greenlot as gl
 from greenlot.models.fields import NUMERIC_FIELDS
 
 
@@ -55,18 +54,7 @@ def median_seconds(function, repeats):
     return float(np.median(times))
 
 
-def own_proof_seconds(item, solver, limit, **settings):
-    """How long a solver takes to close its own bound. A failure counts as the limit."""
-    gl.solve(gl.load("berries", w=0), solver, time_limit=2)  # imports, and starts its process
-    try:
-        result = gl.solve(item, solver, time_limit=limit, **settings)
-    except gl.UnsupportedError:
-        return limit
-    gap = abs((result.solver_bound or np.inf) / (result.objective or 1e-300) - 1)
-    return min(result.seconds, limit) if gap <= 2e-6 else limit
-
-
-def shifted_mean(seconds, shift=1.0):
+def shifted_mean(seconds, shift=0.01):
     return float(np.exp(np.log(np.add(seconds, shift)).mean()) - shift)
 
 

@@ -10,13 +10,14 @@ import numpy as np
 
 import greenlot as gl
 from benchmarks.peer import median_seconds, prebuilt_ipopt, report, table_of
+from benchmarks.racing import SETTINGS, best_time
 from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.curves import demand
-from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.item import numbers_of
 from greenlot.models.item_at_level import at_level
 from greenlot.models.item_numbers import demand_curve
 from greenlot.models.variable_bounds import typical_cycle
+from greenlot.processes.compiling import thread_count
 from greenlot.solvers.exact.search import find_optima
 from greenlot.verification.catalogue_verdict import settle
 
@@ -76,6 +77,9 @@ def exact_against_peer(peer):
         ours = median_seconds(lambda c=catalogue: find_optima(c), 3) / len(catalogue.levels)
         label = f"{name}, {proven:.2%} proven in {1e6 * ours:.2f} µs, times faster"
         yield report(label, bare / ours, at_least=target)
+        # Only the best level is proven, and on every core. The peer solves one level, on one.
+        per_item = ours * len(catalogue.levels) / len(catalogue) * thread_count()
+        print(f"  a whole item on one core, against one level by the peer: {bare / per_item:,.0f}")
         if through_batch:
             table = table_of(catalogue)
             ours = median_seconds(lambda t=table: gl.solve_batch(t), 3) / len(catalogue.levels)
@@ -98,18 +102,12 @@ def cold_start():
 
 
 def exact_against_scip(paper):
-    gl.solve(paper.replace(green_levels=1), "scip")
-    times = []
-    for formulation in FORMULATIONS:
-        for levels in ("enumerate", "minlp"):
-            result = gl.solve(paper, "scip", formulation=formulation, levels=levels, time_limit=10)
-            gap = (result.solver_bound or float("inf")) / (result.objective or 1) - 1
-            print(f"scip {formulation} {levels}: {result.seconds:.2f} s, own gap {gap:.1e}")
-            times += [result.seconds] if gap <= 1e-6 else []
+    theirs, setting = best_time(paper, None, "scip", SETTINGS, gl.solve(paper).objective, 10)
+    print(f"SCIP at its best, by {' and '.join(setting)}: {theirs:.2f} s")
     ours = median_seconds(lambda: gl.solve(paper, "exact"), 51)
     yield report(
         f"exact, {1000 * ours:.1f} ms with its verdict, times faster than SCIP",
-        min(times) / ours,
+        theirs / ours,
         at_least=100,
     )
 
