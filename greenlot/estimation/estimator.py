@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from greenlot.arrays import Array, Indices, Num
+from greenlot.arrays import Array, Floats, Indices
 from greenlot.errors import NoDemandCurveError
 from greenlot.models.closed_forms import demand_at
 from greenlot.models.fields import CURVES, FieldName
@@ -60,7 +60,9 @@ class Estimator(Protocol):
         """Each row's sales, less what the other folds predict."""
 
 
-def mean_sales(demand_curve: str, values: Sequence[float] | Array) -> Callable[[Num, Num], Num]:
+def mean_sales(
+    demand_curve: str, values: Sequence[float] | Array
+) -> Callable[[Floats, Floats], Floats]:
     """The curve with these COEFFICIENTS, as a function of the price and the level of greenness."""
     kind = CURVES["demand_curve"].index(demand_curve)
     numbers = ItemNumbers.of({**dict(zip(COEFFICIENTS, values, strict=True)), "demand_curve": kind})

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import kl_div
 
-from greenlot.arrays import Array, Num
+from greenlot.arrays import Array, Floats
 from greenlot.errors import NoDemandCurveError
 from greenlot.estimation.history import History
 from greenlot.files.products.fit_columns import FitWarning
 from greenlot.notes import warning
 from greenlot.text import counted, number
 
-MeanSales = Callable[[Num, Num], Num]  # at a price and a level of greenness
+MeanSales = Callable[[Floats, Floats], Floats]  # at a price and a level of greenness
 
 _RECENT_DAYS, _FEWEST_RECENT = 28, 3
 _STOPPED_DAYS = 14  # a shorter silence may be a stockout

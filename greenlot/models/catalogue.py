@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from greenlot.arrays import Array, Indices, Num
+from greenlot.arrays import Array, Floats, Indices
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.buying_rules import Extent, RuleLists
 from greenlot.models.closed_forms import numeric_fields
@@ -21,20 +21,22 @@ def ragged_positions(starts: Indices, counts: Indices) -> Indices:
     return np.asarray(np.arange(counts.sum()) + np.repeat(shifts, counts))
 
 
-def _compact(column: Num) -> Num:
+def _compact(column: Floats) -> Floats:
     """One number for a column that is stored as one."""
-    is_stored_once = isinstance(column, np.ndarray) and column.strides == (0,) and column.size
-    return column[0] if is_stored_once else column
+    if isinstance(column, np.ndarray) and column.strides == (0,) and column.size:
+        first: float = column[0]
+        return first
+    return column
 
 
-def _column(values: Num, count: int) -> Array:
+def _column(values: Floats, count: int) -> Array:
     """One number is stored once. A portfolio's search would spend long in `np.broadcast_to`."""
     if isinstance(values, np.ndarray) and values.ndim:
         return values.astype(float, copy=False)
     return np.ndarray(count, float, np.float64(values), strides=(0,))
 
 
-def _taken(column: Num, rows: Indices | slice, count: int) -> Array:
+def _taken(column: Floats, rows: Indices | slice, count: int) -> Array:
     column = _compact(column)
     return column[rows] if isinstance(column, np.ndarray) else _column(column, count)
 
@@ -112,7 +114,7 @@ class Catalogue:
             numbers, levels, counts, [self.lists[code] for code in used.tolist()], codes
         )
 
-    def with_values(self, values: Mapping[FieldName, Num]) -> "Catalogue":
+    def with_values(self, values: Mapping[FieldName, Floats]) -> "Catalogue":
         """With some columns changed, each to an array or to one number."""
         changed = {name: _column(new, len(self)) for name, new in values.items()}
         return replace(self, numbers=self.numbers.changed(changed))

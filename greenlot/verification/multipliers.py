@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
-from greenlot.arrays import Array, Num
+from greenlot.arrays import Array
 
 STATIONARITY_TOLERANCE = 1e-5
 _ACTIVE_SLACK = 1e-4
@@ -50,17 +50,17 @@ class LocalModel:
     The curvature is measured in the variables that are `shown`, and by default in all.
     """
 
-    x: Num
-    objective: Num
+    x: ca.SX
+    objective: ca.SX
     start: Array
     objective_size: float
     shown: list[bool] | None = None
     names: list[str] = field(default_factory=list)  # a row with no name has no price
-    bodies: list[Num] = field(default_factory=list)
+    bodies: list[ca.SX] = field(default_factory=list)
     ends: list[tuple[float, float]] = field(default_factory=list)
     sizes: list[float] = field(default_factory=list)
 
-    def add(self, name: str, body: Num, lower: float, upper: float, size: float) -> None:
+    def add(self, name: str, body: ca.SX, lower: float, upper: float, size: float) -> None:
         """A row in the user's units."""
         self.names.append(name)
         self.bodies.append(body / size)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from greenlot.arrays import Array, Mask, Num
+from greenlot.arrays import Array, Floats, Mask
 from greenlot.errors import InputError
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
@@ -118,7 +119,7 @@ def with_other_curves(catalogue: Catalogue, rng: np.random.Generator, chosen: Ma
     """Each new demand curve meets the old one, with the same slope, at the best margin's price."""
     numbers, count = catalogue.numbers, len(catalogue)
 
-    def sometimes(values: Num, usual: float) -> Array:
+    def sometimes(values: ArrayLike, usual: float) -> Array:
         return np.where(chosen & (rng.random(count) < 0.5), values, usual)
 
     with np.errstate(all="ignore"):
@@ -136,14 +137,15 @@ def with_other_curves(catalogue: Catalogue, rng: np.random.Generator, chosen: Ma
             demand.rate, demand.Demand(kinds, numbers.market_potential, slope, 0.0), price
         )
     changed &= (numbers.market_potential * scale < 1e25) & (scale > 1e-25) & (slope > 0)
-    new: dict[FieldName, Num] = {
+    new: dict[FieldName, Floats] = {
         "market_potential": numbers.market_potential * scale,
         "green_sensitivity": numbers.green_sensitivity * scale,
     }
     new |= {"demand_curve": kinds, "price_slope": slope, "price_curvature": 0.0}
+    new = {name: np.where(changed, values, numbers.get(name)) for name, values in new.items()}
     return catalogue.with_values(
-        {name: np.where(changed, values, numbers.get(name)) for name, values in new.items()}
-        | {
+        {
+            **new,
             "deterioration_shape": sometimes(rng.uniform(1, 4, count), 1.0),
             "backlog_curve": sometimes(rng.integers(len(waiting.NAMES), size=count) * 1.0, 0.0),
             "backlog_share": sometimes(rng.choice([0, 0.3, 0.8, 0.97], count), 1.0),

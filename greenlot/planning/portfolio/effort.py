@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from greenlot.arrays import Array, Num
+from greenlot.arrays import Array, Floats
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.catalogue import Catalogue
 from greenlot.solvers.exact.kernel import NODE_BUDGET
@@ -115,7 +115,7 @@ class Effort:
         self.ledger.nodes += nodes
         self.ledger.work += nodes
 
-    def challenged(self, bounds: Array, plans: PlanFields, paid: Num) -> Array:
+    def challenged(self, bounds: Array, plans: PlanFields, paid: Floats) -> Array:
         """Each row's recomputed plan is a witness against its bound, which is net of `paid`.
 
         A beaten one voids the whole portfolio's. The plan's worth then only steers the search.

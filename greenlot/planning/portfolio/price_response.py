@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from greenlot.arrays import Array, Num
+from greenlot.arrays import Array
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.resources import usage, with_own_caps, with_resource_prices
 from greenlot.planning.portfolio.effort import Effort
@@ -12,7 +12,7 @@ FREE = np.zeros(3)
 
 
 def respond(
-    catalogue: Catalogue, prices: Num, effort: Effort, caps: Num | None = None
+    catalogue: Catalogue, prices: Array, effort: Effort, caps: Array | None = None
 ) -> tuple[Selection, Array]:
     """Each item's best plan at these prices, and a bound on its profit net of them.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from greenlot.arrays import Array, Mask, Num
+from greenlot.arrays import Array, Mask
 from greenlot.expressions.enclosing import AtPoints
 from greenlot.expressions.integrals import has_integrals
 from greenlot.expressions.lowering import Cuts, Lowering
@@ -63,7 +63,7 @@ class LocalSearch:
         outputs = ca.vertcat(*map(symbols, self._reported))
         self._values = ca.Function("values", [x, leeway], [values, sizes, moves, outputs])
         self._smooth = ca.Function("smooth", [x, leeway], [values])
-        self._solver: Num = None
+        self._solver: ca.Function | None = None
 
     def on_grids(self, points: Array) -> Array:
         """The points lie along the last axis."""
@@ -140,7 +140,7 @@ class LocalSearch:
         point = np.where(point - low < 1e-10 * units, low, point)
         return np.where(high - point < 1e-10 * units, high, point)
 
-    def _ipopt(self) -> Num:
+    def _ipopt(self) -> ca.Function:
         if self._solver is None:
             x, units = (ca.SX.sym(name, len(self._variables)) for name in ("x", "units"))
             sizes = ca.SX.sym("sizes", 1 + len(self._is_equality))

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from greenlot.arrays import Num
 from greenlot.models.algebraic.building.item_block import Case, ItemBlock, usable_sizes
 from greenlot.models.algebraic.building.keys import Key, Name, SizeKey
 from greenlot.models.buying_rules import cheapest_order
@@ -76,7 +75,7 @@ class ClosedFormBlock(ItemBlock):
                 e._replace(unit_cost=paid).variable_cost(cycle) + price * cycle.lost - paid * length
             )
             fresh = min(t1, self.onset)
-            flows: dict[Key, Num] = {
+            flows: dict[Key, float] = {
                 "order_quantity": order,
                 "surplus": surplus,
                 "stocked": 1.0,
@@ -85,7 +84,7 @@ class ClosedFormBlock(ItemBlock):
                 "loss_rate": (demand * costs + e.cycle_cost + (paid + e.disposal_cost) * surplus)
                 / length,
             }
-            schedule: dict[Key, Num] = {
+            schedule: dict[Key, float] = {
                 "price": price,
                 "stockout_time": t1,
                 "cycle_time": length,
@@ -124,7 +123,7 @@ class ClosedFormBlock(ItemBlock):
             ruled = self.rules.ranges(
                 box, needs, float(np.nan_to_num(rates[1] * longest.sold, nan=np.inf, posinf=np.inf))
             )
-        flows: dict[Key, Sequence[Num]] = {
+        flows: dict[Key, Sequence[float]] = {
             "stocked": (1.0, 1.0),
             **self.level_ranges(case),
             "demand_rate": rates,
@@ -132,7 +131,7 @@ class ClosedFormBlock(ItemBlock):
         }
         if case.stocked is not True:
             flows = {k: (0.0, 0.0 if case.stocked is False else r[1]) for k, r in flows.items()}
-        known: dict[Key, Sequence[Num]] = {
+        known: dict[Key, Sequence[float]] = {
             **ruled,
             **flows,
             "price": box.price,
@@ -167,7 +166,7 @@ class ClosedFormBlock(ItemBlock):
         revenue = price * demand
         loss = revenue - self.item.unit_cost * demand - fields.profit_rate
         loss = revenue if coarse else min(max(loss, 1e-6 * revenue), 10 * revenue)
-        sizes: dict[SizeKey, Num] = {
+        sizes: dict[SizeKey, float] = {
             **self.plan_sizes(price, length, demand),
             "stockout_time": stock,
             "fresh_time": stock,

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
-from greenlot.arrays import Num
 from greenlot.errors import InputError
 from greenlot.expressions.variables import Variable
 from greenlot.models.algebraic.building.item_block import Case, ItemBlock, usable_sizes
@@ -91,7 +91,7 @@ class FormulaBlock(ItemBlock):
         plan = self._outcome(at)
         order, surplus = plan.scope.order() or (0.0, 0.0)
         values = variable_values(plan) if self.helpers else {}
-        known: dict[Key, Num] = {
+        known: dict[Key, float] = {
             **{Lifted(name): value for name, value in _lifted_values(plan).items()},
             **{key: values.get(variable.name, 0.0) for key, variable in self.helpers.items()},
             **self.level_values(at.green_level),
@@ -138,7 +138,7 @@ class FormulaBlock(ItemBlock):
         plan, length, usual = self._outcome(at), at.cycle_time, _lifted_values(self.listed.typical)
         cycle = plan.accounts.cycle
         demand = max(abs(cycle.demand_rate), 1e-3 * self.listed.scouting.sizes.order / length)
-        sizes: dict[SizeKey, Num] = self.plan_sizes(at.price, length, demand)
+        sizes: dict[SizeKey, float] = self.plan_sizes(at.price, length, demand)
         for name, value in _lifted_values(plan).items():
             least = 1e-2 * demand * length if name.startswith("cycle_") else 0.0
             sizes[Lifted(name)] = max(abs(value), 0.1 * abs(usual[name]), least)
@@ -148,9 +148,9 @@ class FormulaBlock(ItemBlock):
         return usable_sizes(sizes)
 
 
-def _lifted_values(plan: Outcome) -> dict[str, Num]:
+def _lifted_values(plan: Outcome) -> dict[str, float]:
     return by_name(plan.accounts, plan.relations)
 
 
-def _padded(end: Num, side: int) -> float:
-    return float(end) + side * 1e-9 * abs(float(end)) if abs(end) < 1e15 else side * math.inf
+def _padded(end: Fraction | float, side: int) -> float:
+    return float(end) + side * 1e-9 * abs(float(end)) if -1e15 < end < 1e15 else side * math.inf

@@ -5,7 +5,6 @@ import operator
 import numpy as np
 import pyomo.environ as pyo
 
-from greenlot.arrays import Num
 from greenlot.deadline import check_time
 from greenlot.errors import InputError
 from greenlot.expressions.functions import Table
@@ -99,7 +98,7 @@ class _FormulaBuilder(Builder):
                 atoms[atom] = green.emission_factor
         return atoms
 
-    def _lifted(self, name: str, _: Num) -> Expression:
+    def _lifted(self, name: str, _: Term) -> Expression:
         terms = [values[name] for values in self.part.listed.lifted]
         constants = {term.constant for term in terms}
         if len(constants) == 1 and None not in constants and not name.endswith("_left"):

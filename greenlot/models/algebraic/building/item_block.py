@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from greenlot.arrays import Num
 from greenlot.models.algebraic.aliases import Block, Component, Constraint, Expression, Var
 from greenlot.models.algebraic.building.keys import Key, Name, SizeKey, is_discrete
 from greenlot.models.algebraic.building.rule_variables import RuleVariables
@@ -116,7 +115,7 @@ class ItemBlock(ABC):
         for key, value in self.point(at, stocked).items():
             self.variables[key].set_value(value, skip_validation=True)
 
-    def level_values(self, w: float) -> dict[Key, Num]:
+    def level_values(self, w: float) -> dict[Key, float]:
         factor = emission_factor(self.numbers, w)
         return {"green_level": w, "level_squared": w * w, "emission_factor": factor, w: 1.0}
 
@@ -132,7 +131,7 @@ class ItemBlock(ABC):
         )
         return known
 
-    def plan_sizes(self, price: float, length: float, demand: float) -> dict[SizeKey, Num]:
+    def plan_sizes(self, price: float, length: float, demand: float) -> dict[SizeKey, float]:
         """Those that do not depend on how the cycle is worked out."""
         item, level = self.numbers, self.item.green_levels[-1] or 1.0
         return {
@@ -151,5 +150,5 @@ class ItemBlock(ABC):
         }
 
 
-def usable_sizes(sizes: Mapping[SizeKey, Num]) -> dict[SizeKey, float]:
+def usable_sizes(sizes: Mapping[SizeKey, float]) -> dict[SizeKey, float]:
     return {key: float(size) if 0 < size < math.inf else 1.0 for key, size in sizes.items()}

@@ -157,7 +157,7 @@ class Grid:
 def _real_roots(series: Array) -> Array:
     if abs(series[0]) > 1.001 * np.abs(series[1:]).sum():  # no Legendre polynomial passes 1
         return np.zeros(0)
-    series = legendre.legtrim(series, 1e-14 * np.abs(series).max())
+    series = np.asarray(legendre.legtrim(series, 1e-14 * np.abs(series).max()), dtype=float)
     roots = legendre.legroots(series)
     along = roots.real[(np.abs(roots.imag) < 1e-9) & (np.abs(roots.real) <= 1 + 1e-9)]
     for _ in range(2):  # a small last coefficient blurs them

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from greenlot.arrays import Array, Indices, Num
+from greenlot.arrays import Array, Floats, Indices
 from greenlot.planning.portfolio.branching.nodes import Node, Prices
 from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.problem import Problem
@@ -70,7 +70,7 @@ class Master:
         self._ends.append(ends)
         return np.arange(len(ends)) + sum(map(len, self._ends[:-1]))
 
-    def _add(self, rows: Indices, columns: Indices, values: Num) -> None:
+    def _add(self, rows: Indices, columns: Indices, values: Floats) -> None:
         self._entries.append((rows, columns, values + np.zeros(len(rows))))
 
     def _limit_resources(self) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.arrays import Array, Indices, Num
+from greenlot.arrays import Array, Floats, Indices
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.resources import usage, with_own_caps, with_resource_prices
 from greenlot.planning.portfolio.branching.nodes import (
@@ -67,7 +67,7 @@ class Responder:
             np.minimum(own.max_cycle[rows], self.node.high[CYCLE, rows]),
         )
 
-    def at_cycles(self, rows: Indices, cycles: Array, ceiling: Num = np.inf) -> Response:
+    def at_cycles(self, rows: Indices, cycles: Array, ceiling: Floats = np.inf) -> Response:
         """A cycle of 0 leaves it free. One within rounding of an allowed cycle is that cycle."""
         step = self.problem.catalogue.numbers.cycle_multiple[rows]
         for allowed in (*self.cycle_limits(rows), step * np.round(cycles / (step + (step == 0)))):
@@ -75,7 +75,12 @@ class Responder:
         return self.within(rows, cycles, np.where(cycles > 0, cycles, np.inf), 0.0, ceiling)
 
     def within(
-        self, rows: Indices, shortest: Array, longest: Array, charge: Num, ceiling: Num = np.inf
+        self,
+        rows: Indices,
+        shortest: Array,
+        longest: Array,
+        charge: Floats,
+        ceiling: Floats = np.inf,
     ) -> Response:
         """With cycles in these ranges, a further charge for each order, and a further ceiling."""
         if not rows.size:

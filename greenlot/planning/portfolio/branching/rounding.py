@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from greenlot.arrays import Array, Indices, Num
+from greenlot.arrays import Array, Floats, Indices
 from greenlot.planning.portfolio.branching.knapsack import best_combination
 from greenlot.planning.portfolio.branching.master import Mix
 from greenlot.planning.portfolio.branching.nodes import CYCLE, LEVEL, Node, Plans, joined, taken
@@ -118,7 +118,7 @@ class Rounding:
             plans = changed
         return plans
 
-    def _with_best_change(self, plans: Plans, room: Array) -> Plans:
+    def _with_best_change(self, plans: Plans, room: Floats) -> Plans:
         """The one row that gains most, or loses least, moves into its room. Empty if none can."""
         offers = self._within(plans, room)
         gains = offers.profit - plans.profit
@@ -165,7 +165,7 @@ class Rounding:
     def _spare(self, plans: Plans) -> Array:
         return np.asarray(np.maximum(self.problem.caps * (1 - _SPARE) - plans.usage.sum(axis=1), 0))
 
-    def _within(self, plans: Plans, room: Num, prices: Array = FREE) -> Plans:
+    def _within(self, plans: Plans, room: Floats, prices: Array = FREE) -> Plans:
         """The best plans for the same rows on the same deliveries, with no more than this use."""
         multiples = np.round(
             plans.decisions[CYCLE] / np.where(plans.delivery > 0, plans.delivery, 1)
