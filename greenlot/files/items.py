@@ -24,9 +24,10 @@ from greenlot.models.item import (
 from greenlot.text import as_typed, listed, quoted, suggestion
 
 EXAMPLES = (
-    "paper", "berries", "advertising", "cap_and_trade", "chosen_decay", "declining_demand",
-    "expiry", "incremental_discount", "inflation", "markdown", "preservation", "ramp",
-    "stock_sells", "trade_credit", "two_warehouses",
+    "paper", "berries", "advertising", "cap_and_trade", "chosen_decay", "cleared_shelf",
+    "declining_demand", "expiry", "incremental_discount", "inflation", "markdown", "preservation",
+    "production_decay", "production_priced", "production_speed", "ramp", "rival_products",
+    "stock_power", "stock_sells", "trade_credit", "two_warehouses",
 )  # fmt: skip
 MAX_ITEM_MEGABYTES = 1
 _TABLE_ENDINGS = (".csv", ".tsv", ".gz", ".xlsx", ".xls", ".ods", ".parquet")

@@ -53,6 +53,10 @@ def _joined(job: Job, before: Result, prover: Solver, claims: list[Claim]) -> Re
     if job.worth(result.objective) <= job.worth(before.objective):  # an equal, to within a tie
         kept += ["plan", "objective", "variables", "violation", "message", "driver"]
         kept += [] if result.status in SETTLED else ["status"]
+    elif result.solver != before.solver:
+        note = f"The plan is that of {prover.name}, which did better than {before.solver}."
+        result = _with_note(result, note)
+        kept += ["message", "driver"]
     is_looser = (
         before.upper_bound is not None and (result.upper_bound or math.inf) > before.upper_bound
     )

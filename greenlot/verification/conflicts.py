@@ -6,11 +6,11 @@ from itertools import combinations, islice
 
 from greenlot.errors import UnsupportedError
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.terms.translation.cycle_rules import RUN_ROW
 from greenlot.solvers.job import Job
 from greenlot.verification.catalogue_verdict import may_conflict
 from greenlot.verification.exclusion import rules_out
 
+PRODUCTION = "production"  # a conflict of its own, where the line is too slow for any plan
 _MOST_TRIES = 60  # of sets, once one is proven that has no member to spare
 
 
@@ -35,7 +35,7 @@ def find_conflict(job: Job) -> tuple[str, ...] | None:
 
     found = _smallest(job, list(dict.fromkeys([*limits, *job.stated_rows])), proven)
     if job.needs.formulas and found is not None and len(found) <= 1 and proven(()):
-        return (RUN_ROW if "production" in job.item.cycle else "the formulas' own rules",)
+        return (PRODUCTION if "production" in job.item.cycle else "the formulas' own rules",)
     return found
 
 

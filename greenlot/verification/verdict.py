@@ -9,13 +9,12 @@ from greenlot.models.excess import limit_excess
 from greenlot.models.item import buying_rules, numbers_of, range_limits
 from greenlot.models.item_at_level import choke_price
 from greenlot.models.plan import Plan
-from greenlot.models.terms.translation.cycle_rules import RUN_ROW
 from greenlot.solvers.job import Job, within_gap
 from greenlot.solvers.protocol import Claim, Solver
 from greenlot.text import listed, money, plain
 from greenlot.verification.bounds import Bounds, valid_bounds
 from greenlot.verification.challenge import witnesses
-from greenlot.verification.conflicts import find_conflict
+from greenlot.verification.conflicts import PRODUCTION, find_conflict
 from greenlot.verification.price_meanings import price_meanings
 from greenlot.verification.recompute import Checked, best_of, recompute
 from greenlot.verification.result import LEVEL_PLAN_FIELDS, Result, Status
@@ -206,7 +205,7 @@ def _without_plan(job: Job, result: Result) -> Result:
 
 
 def _conflict_note(job: Job, conflict: tuple[str, ...]) -> str:
-    if conflict == (RUN_ROW,) and RUN_ROW not in job.stated_rows:
+    if conflict == (PRODUCTION,) and PRODUCTION not in job.stated_rows:
         return "The line cannot keep up with demand at any plan. Raise production, or lower demand."
     together = " together. Relax one of them." if len(conflict) > 1 else ". Relax it."
     return f"No plan satisfies {listed(conflict)}{together}"

@@ -7,7 +7,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, cycle_case
 from tests.support.generated.cycle import NoPlan
 from tests.support.generated.evaluator import Evaluator
 from tests.support.generated.model import Model
@@ -16,7 +16,7 @@ from tests.support.generated.witnesses import Search
 DATA = ROOT / "tests/data"
 CYCLES = json.loads((DATA / "cycles/best.json").read_text())
 GALLERY = json.loads((DATA / "formulas.json").read_text())
-KNOWN = {DATA / f"cycles/{name}.toml": best for name, best in CYCLES.items()}
+KNOWN = {cycle_case(name): best for name, best in CYCLES.items()}
 KNOWN |= {next((ROOT / "greenlot").rglob(f"{n}.toml")): best for n, best in GALLERY.items()}
 SHOP = {"market_potential": 420, "price_slope": 45, "order_cost": 60, "unit_cost": 2.1}
 SHOP |= {"holding_cost": 0.06, "limits": {"min_fill_rate": 1, "max_cycle": 7}}
@@ -83,7 +83,7 @@ def test_a_line_that_cannot_keep_up_is_no_plan():
 
 @pytest.mark.parametrize("name", CYCLES)
 def test_the_search_finds_each_known_optimum_and_nothing_better(name):
-    search = Search(Model.read(DATA / f"cycles/{name}.toml"), np.random.default_rng(0))
+    search = Search(Model.read(cycle_case(name)), np.random.default_rng(0))
     search.explore()
     best = CYCLES[name].get("profit_rate") or -CYCLES[name]["cost_rate"]
     assert -1e-3 <= (max(plan.gain for plan in search.witnesses) - best) / abs(best) <= 1e-8

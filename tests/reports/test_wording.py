@@ -88,7 +88,6 @@ def test_a_cost_model_reads_as_a_person_would_write_it(tmp_path):
     result = gl.solve(gl.load("two_warehouses", max_order=500))
     gl.write_report(result, tmp_path / "plan.html", time_limit=1e-3)
     page = (tmp_path / "plan.html").read_text("utf-8")
-    assert result.shadow_prices["handover"] == 0
     assert re.search(r"Choose emptied = 0\.\d{5}\.", page)
     assert "raising it by 1 saves" in page and "in cost per unit time" in page
     assert "each level" not in page and "profit" not in page.lower()

@@ -58,3 +58,9 @@ class Scripted:
 
     def solve(self, task):
         return self.claims
+
+
+def cycle_case(name):
+    """Most of those in tests/data/cycles/best.json are in the gallery."""
+    own = ROOT / "tests" / "data" / "cycles" / f"{name}.toml"
+    return own if own.exists() else ROOT / "greenlot" / "examples" / f"{name}.toml"

@@ -109,7 +109,7 @@ class DecisionTerms:
         catching_up = self._add(Variable(CATCHING_UP, 0.0, longest, scale))
         self.by_name |= {RUN_END: run_end, RESTART: self.stockout + self.shortage - catching_up}
         pairs = (run_end, self.stockout), (catching_up, self.shortage)
-        return [Row("production", part - whole) for part, whole in pairs if (part - whole).parts]
+        return [Row("the run", part - whole) for part, whole in pairs if (part - whole).parts]
 
     def _add_times(self, scale: float) -> tuple[Term, Term]:
         item = self._item

@@ -38,7 +38,7 @@ class PlanTerms:
             self.rows.append(stated(name, plan.get(LIMITED_PLAN_FIELD[name]), self.item.get(name)))
         if decisions.whole_cycle is not None:
             tied = decisions.stockout + decisions.shortage - decisions.whole_cycle
-            self.rows.append(Row("cycle_multiple", tied, is_equality=True))
+            self.rows.append(Row("the whole cycle", tied, is_equality=True))
         if "order_quantity" in decisions.by_name:
             self.rows.append(Row("surplus", self.need - plan.order_quantity))
             if atom := plan.order_quantity.atom:  # so that a long cycle is seen to pay its way

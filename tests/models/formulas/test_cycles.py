@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import greenlot as gl
+from tests.support import cycle_case
 from tests.support.grocery import grocery_items
 
 CYCLES = Path(__file__).parents[2] / "data" / "cycles"
@@ -18,7 +19,7 @@ SHOP |= {"holding_cost": 0.06, "limits": gl.Limits(min_fill_rate=1, max_cycle=7)
 
 
 def load(name, **changes):
-    return gl.load(CYCLES / f"{name}.toml", **changes)
+    return gl.load(cycle_case(name), **changes)
 
 
 @pytest.mark.slow
@@ -113,6 +114,25 @@ def test_stock_that_is_carried_is_not_bought_and_stock_that_is_cleared_is_waste(
     found = {key: (p.order_quantity, p.max_stock, p.waste_share) for key, p in plans.items()}
     assert found["carried"] == pytest.approx((300, 350, 0))
     assert found["cleared"] == pytest.approx((350, 350, 1 / 7))
+
+
+def test_an_output_with_no_value_costs_no_plan():
+    result = gl.solve(gl.Item(**SHOP, outputs={"mean_wait": "integral(wait) / max_backlog"}))
+    assert result.status == "optimal"
+    assert result.to_dict()["plan"]["outputs"] == {"mean_wait": None}
+
+
+def test_a_constraint_has_its_own_price_whatever_its_name():
+    def price(name):
+        item = load("production_backorders", constraints={name: "order_quantity <= 400"})
+        return gl.solve(item).shadow_prices[name]
+
+    assert price("production") == pytest.approx(price("lot"))
+
+
+def test_whole_days_have_no_price():
+    item = load("production_backorders", cycle_multiple=0.2, max_cycle=0.5)
+    assert "cycle_multiple" not in gl.solve(item).shadow_prices
 
 
 def test_outputs_come_with_the_plan():

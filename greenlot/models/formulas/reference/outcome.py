@@ -3,7 +3,7 @@ that plans can reach."""
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -40,8 +40,14 @@ class Outcome:
 
     @cached_property
     def outputs(self) -> dict[str, float]:
-        scope, amounts = self.scope, self.definitions.outputs
-        return scope.get(lambda: {name: float(scope.of(one)) for name, one in amounts.items()})
+        """An output bears on no plan, so one with no value is only NaN."""
+        found = {}
+        for name, amount in self.definitions.outputs.items():
+            try:
+                found[name] = float(self.scope.get(partial(self.scope.of, amount)))
+            except (InputError, OverflowError):
+                found[name] = math.nan
+        return found
 
     @cached_property
     def constraint_excess(self) -> dict[str, float]:

@@ -16,7 +16,7 @@ from greenlot.models.terms.translation.timeline import Piece, retried
 from greenlot.models.terms.translation.translator import Translator, excess_name
 from greenlot.problems.problem import Row
 
-RUN_ROW = "production"
+_RUN = "the run"
 
 
 def cycle_rows(scope: Translator, checks: Sequence[float], most_stock: float) -> list[Row]:
@@ -37,9 +37,9 @@ def cycle_rows(scope: Translator, checks: Sequence[float], most_stock: float) ->
 
 def _run_rows(scope: Translator) -> Iterator[Row]:
     carried = Term.of(scope.value(CARRIED))
-    yield Row(RUN_ROW, scope.missing_after_run(), is_equality=True)
+    yield Row(_RUN, scope.missing_after_run(), is_equality=True)
     if scope.pieces_of(BACKLOG):
-        yield Row(RUN_ROW, scope.level_after(BACKLOG, Phase.CATCHING_UP), is_equality=True)
+        yield Row(_RUN, scope.level_after(BACKLOG, Phase.CATCHING_UP), is_equality=True)
     first, model = scope.timeline.pieces[0], scope.definitions
     if carried.parts or first.phase is not Phase.MAKING:
         return
@@ -59,7 +59,7 @@ def _run_rows(scope: Translator) -> Iterator[Row]:
         shortfall = outflow.rewritten(zeros)
         is_whole_phase = not (first.end - scope.known["the run_end"]).parts
         width = 1.0 if is_sure and is_whole_phase else scope.timeline.width_of(first)
-        yield Row(RUN_ROW, shortfall * width)
+        yield Row(_RUN, shortfall * width)
 
 
 def _cut_at_checks(scope: Translator, checks: Sequence[float]) -> None:

@@ -247,7 +247,7 @@ class Translator(Scope):
         ):  # a factor of all that follows
             found = Term.of(found)
             if name == "demand":
-                self.rows.append(Row("demand", -found))
+                self.rows.append(Row("the demand", -found))
             is_a_rule = name == "demand" and len(found.parts) > 1
             found = self.known[name] = found.not_negative() if is_a_rule else found.factored()
         return found
