@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from greenlot.expressions.functions import Function, Power
+from greenlot.expressions.functions import Function, Log, Power, Within
 from greenlot.expressions.terms import Atom, Monomial, Term
 
 
@@ -41,7 +41,21 @@ class Span:
     def primitive(self, rate: Term) -> Term:
         """One whose derivative is the rate. Where it can, it leaves the width out."""
         exact, left = self._split(rate)
-        return self._primitive(exact, Term.of(self.clock)) - self._of(left, Onwards)
+        known = self._primitive(exact, Term.of(self.clock))
+        for monomial in list(left):
+            if logarithm := self._logarithm(monomial):
+                known += left.pop(monomial) * logarithm
+        return known - self._of(left, Onwards)
+
+    def _logarithm(self, monomial: Monomial) -> Term | None:
+        """The primitive of 1 / (a + b · clock), as in the hazard of goods that expire."""
+        (atom, power), *others = monomial
+        line = atom.argument if atom.function == Within() else None
+        if line is None or others or power != -1 or self.start.parts:
+            return None
+        if line.parts.keys() != {(), ((self.clock, 1),)}:
+            return None
+        return (line / line.offset).through(Log()) / line.factor_of(self.clock)
 
     def at_start(self, term: Term) -> Term:
         whole = {

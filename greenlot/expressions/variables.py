@@ -68,6 +68,11 @@ class Variable:
     def term(self) -> Term:
         return Term.of(self.low if self.low == self.high else self.atom)
 
+    @property
+    def listed(self) -> tuple[float, ...]:
+        """Its values, if it takes only those of a list."""
+        return self.grid.offsets if self.grid and self.grid.period == math.inf else ()
+
     def nearest(self, x: Array) -> Array:
         """The nearest allowed values."""
         if self.grid is None:

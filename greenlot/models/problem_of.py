@@ -98,11 +98,12 @@ def flaw_of(item: Item, decisions: Mapping[str, Any], said: Mapping[str, float])
         return Flaw(share) if share and 1e-6 < share < 1 - 1e-6 else None
     turnover = abs(plan.profit_rate) + plan.revenue_rate
     is_overrated = said["profit_rate"] > plan.profit_rate + 3e-8 * turnover
-    if not is_overrated and max(violations(item, plan).values(), default=0.0) <= 1e-7:
+    excess = max(violations(item, plan).values(), default=0.0)
+    if not is_overrated and excess <= 1e-7:
         return None
     peaks = outcome_at(plan, model).scope.other_peaks
     for stock, field in (("stock", "max_stock"), (BACKLOG, "max_backlog")):
         is_missed = getattr(plan, field) > said[field] * (1 + 1e-8)
         if is_missed and 1e-6 < peaks.get(stock, 0.0) < 1 - 1e-6:
             return Flaw(peaks[stock])
-    return Flaw(None)
+    return Flaw(None) if is_overrated or excess > 1e-6 else None

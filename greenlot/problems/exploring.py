@@ -57,8 +57,7 @@ class Axis(NamedTuple):
         values = [end for end in (variable.low, variable.high) if math.isfinite(end)]
         for mark in self.marks[:_MOST_LISTED]:
             values += [mark, self.moved(mark, -1e-3), self.moved(mark, 1e-3)]
-        if variable.grid and variable.grid.period == math.inf:
-            listed = variable.grid.offsets
+        if listed := variable.listed:
             values += listed[:: len(listed) // _MOST_LISTED + 1]
         elif variable.grid and variable.high - variable.low <= _MOST_LISTED:
             values += np.arange(variable.low, variable.high).tolist()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple
 
+from greenlot.expressions.ranges import Ranges
 from greenlot.expressions.terms import Atom, Monomial, Rewriting, Term
 from greenlot.expressions.variables import Variable
 
@@ -88,11 +89,23 @@ class Region:
         """With every point that keeps the rows to within this share."""
         rows = []
         for row in self.rows:
-            if row.margin or not (row.size or row.body.offset):
+            if row.margin:
                 rows.append(row)
-            else:
+            elif row.size or row.body.offset:
                 rows += [row._replace(body=body, is_equality=False) for body in row.eased(share)]
+            elif row.name.isidentifier():  # a user's own, which is as large as its summands
+                room = share / 2 * self._summed_sizes(row.body)
+                bodies = [row.body, -row.body] if row.is_equality else [row.body]
+                rows += [row._replace(body=body - room, is_equality=False) for body in bodies]
+            else:
+                rows.append(row)
         return replace(self, rows=rows)
+
+    def _summed_sizes(self, body: Term) -> Term:
+        """Of the summands that never change their sign."""
+        ranges = Ranges({v.atom: (v.low, v.high) for v in self.variables})
+        steady = {m: abs(w) for m, w in body.parts.items() if ranges.of(Term({m: abs(w)}))[0] >= 0}
+        return Term(steady)
 
     def without_limit_points(self, share: float) -> "Region":
         """With only the points that keep each strict row by this share of its size."""

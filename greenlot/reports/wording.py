@@ -122,7 +122,10 @@ def _decided(value: float) -> str:
 
 
 def _assignments(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {_decided(value)}" for name, value in values.items())
+    return ", ".join(
+        f"no value for {name}" if math.isnan(value) else f"{name} = {_decided(value)}"
+        for name, value in values.items()
+    )
 
 
 def _current_words(result: Result) -> str:

@@ -90,7 +90,8 @@ def _call(
     import casadi as ca
 
     settings = dict.fromkeys(
-        ("print_time", "show_eval_warnings", "calc_lam_p", "calc_multipliers"), False
+        ("print_time", "show_eval_warnings", "calc_lam_p", "calc_multipliers", "inputs_check"),
+        False,
     ) | {"discrete": discrete, "bonmin": {"time_limit": min(seconds, 1e9)} | options}
     try:
         solver = ca.nlpsol("bonmin", "bonmin", function, settings)

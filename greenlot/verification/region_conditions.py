@@ -94,8 +94,7 @@ class _Around:
             return self._excess(point)
 
         usual = (min(max(0.0, variable.low), variable.high),)
-        is_listed = variable.grid and variable.grid.period == math.inf
-        return min(variable.grid.offsets if variable.grid and is_listed else usual, key=excess_at)
+        return min(variable.listed or usual, key=excess_at)
 
     def model(self, priced: Collection[str]) -> LocalModel:
         moves = [v.grid is None and v.low < v.high for v in self.variables]

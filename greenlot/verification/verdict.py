@@ -55,7 +55,8 @@ def judge(job: Job, solver: Solver, claims: Sequence[Claim], *, refute: bool = T
         *_rejections(checked, best, result.status),
         *_better_plan(job, bounds, best),
     ]
-    notes += shown.claim.notes if shown else ()
+    if shown and not (result.status == Status.OPTIMAL and shown.claim.termination == "stopped"):
+        notes += shown.claim.notes
     notes += _lost_runs(claims) + (job.edited.notes if job.edited else [])
     rows = _level_rows(job, checked, bounds, result.status)
     return dataclasses.replace(result, notes=tuple(dict.fromkeys(notes)), _level_rows=rows)

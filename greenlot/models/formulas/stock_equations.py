@@ -90,11 +90,16 @@ class _Powers:
             case tree.Name(name=self.stock):
                 return frozenset([1.0])
             case tree.Name(name="sales"):
-                return self.of(formulas["demand"])
+                sold = self.of(formulas["demand"])
+                if self.stock == "stock":  # there is none while customers wait
+                    return sold
+                return sold | {x + y for x in sold for y in self.of(formulas["waiting_share"])}
             case tree.Name(name=name):
                 return self.of(formulas[name])
             case tree.Choice(chosen=a, other=b) | tree.Arithmetic(sign="+" | "-", left=a, right=b):
                 return self.of(a) | self.of(b)
+            case tree.Arithmetic(sign="*", left=a) if self._constant(a) == 0:
+                return frozenset([0.0])
             case tree.Arithmetic(sign="*", left=a, right=b):
                 return frozenset(x + y for x in self.of(a) for y in self.of(b))
             case tree.Arithmetic(sign="/", left=a, right=b) if self.of(b) == {0.0}:

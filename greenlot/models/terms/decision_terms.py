@@ -99,7 +99,9 @@ class DecisionTerms:
         """The same, with a cycle of whole days as its own variable, which is on a grid."""
         if self.whole_cycle is None:
             return term
-        return term.rewritten(dict.fromkeys(self.expansions, self.whole_cycle))
+        term = term.rewritten(dict.fromkeys(self.expansions, self.whole_cycle))
+        rest = dict.fromkeys(self.shortage.atoms(), self.whole_cycle - self.stockout)
+        return summed if self.is_on_grids(summed := term.rewritten(rest)) else term
 
     def _add_run(self, scale: float) -> list[Row]:
         """When the line stops, and for how long it runs again before the cycle ends."""

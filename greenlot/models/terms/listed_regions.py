@@ -13,7 +13,8 @@ from greenlot.arrays import Num
 from greenlot.deadline import check_time
 from greenlot.errors import InputError
 from greenlot.expressions.enclosing import AtPoints
-from greenlot.expressions.integrals import has_integrals
+from greenlot.expressions.functions import Erf
+from greenlot.expressions.integrals import Integral, has_integrals
 from greenlot.expressions.lowering import Cuts, Lowering
 from greenlot.expressions.terms import Atom, Term
 from greenlot.expressions.variables import Variable
@@ -64,11 +65,11 @@ class ListedRegions:
 
     @cached_property
     def is_exact(self) -> bool:
-        """Whether every integral has a closed form, so that no rule stands in for one."""
+        """Whether no rule stands in for an integral, or for the erf that Pyomo lacks."""
         terms = [term for values in self.lifted for term in values.values()]
-        return not any(
-            map(has_integrals, [*terms, *(r.body for one in self.regions for r in one.rows)])
-        )
+        terms += [row.body for region in self.regions for row in region.rows]
+        functions = (atom.function for term in terms for atom in term.atoms())
+        return not any(isinstance(function, Integral | Erf) for function in functions)
 
     def point(self, plan: Outcome) -> dict[Atom, Num]:
         values = variable_values(plan)

@@ -82,6 +82,7 @@ def run_ipopt(
 
 def _through_casadi(nlp: "Nlp", options: dict[str, Any]) -> tuple[str, list[float], float]:
     settings = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+    settings["inputs_check"] = False  # it prints a warning where equalities repeat one another
     try:
         solver = ca.nlpsol("ipopt", "ipopt", nlp.problem, settings | {"ipopt": options})
     except (RuntimeError, NotImplementedError):

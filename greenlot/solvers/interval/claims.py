@@ -60,6 +60,7 @@ class _Refining:
         self.job, self.floor, self.most_work = job, floor, most_work
         self.checks: list[float] = []
         self.skips_limit_points = False
+        self._is_eased = False  # once no plan is left, a row holds within its tolerance
         self._flaws: dict[float, Flaw | None] = {}  # by the objective of each point
 
     def flaw(self, best: Solution) -> Flaw | None:
@@ -75,6 +76,8 @@ class _Refining:
         return len(self.checks) < _MOST_CHECKS if flaw.share else not self.skips_limit_points
 
     def _searched(self, problem: Problem, floor: float, most_work: float) -> Proof:
+        if self._is_eased:
+            problem = problem.mapped(lambda region: region.eased(0.4 * _TOLERATED))
         if self.skips_limit_points:
             problem = problem.mapped(lambda region: region.without_limit_points(_ON_A_THRESHOLD))
         return prove(
@@ -86,6 +89,19 @@ class _Refining:
             stops_at=self._can_be_mended,
         )
 
+    def _changed_after(self, proof: Proof) -> bool:
+        if proof.best is None:
+            is_empty = proof.open_part is None and self.floor == self.job.floor
+            was_eased, self._is_eased = self._is_eased, self._is_eased or is_empty
+            return is_empty and not was_eased
+        if not self._can_be_mended(proof.best):
+            return False
+        if (flaw := self.flaw(proof.best)) and flaw.share:
+            self.checks.append(flaw.share)
+        else:
+            self.skips_limit_points = True
+        return True
+
     def finished(self) -> tuple[Proof, float]:
         """With the longest cycle that the proof covers."""
         job = self.job
@@ -96,15 +112,8 @@ class _Refining:
             except OutOfTime:
                 return Proof(None, math.inf, 0, Reach({}, 0.0)), math.inf
             proof = self._searched(problem, self.floor, self.most_work)
-            if not (proof.best and self._can_be_mended(proof.best) and job.time_left() > 0):
+            if job.time_left() <= 0 or not self._changed_after(proof):
                 break
-            if (flaw := self.flaw(proof.best)) and flaw.share:
-                self.checks.append(flaw.share)
-            else:
-                self.skips_limit_points = True
-        if proof.best is None and proof.open_part is None and self.floor == job.floor:
-            problem = problem.mapped(lambda region: region.eased(0.4 * _TOLERATED))
-            proof = self._searched(problem, self.floor, self.most_work)
         if problem.tail and proof.open_part is None:
             floor = max(self.floor, proof.best.objective) if proof.best else self.floor
             beyond = self._searched(problem.tail, floor, _WORK_FOR_A_TAIL)

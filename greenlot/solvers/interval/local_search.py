@@ -17,6 +17,7 @@ from greenlot.solvers.driving.ipopt_defaults import DEFAULT_OPTIONS
 _KEPT_WITHIN = 1e-9  # of a row's terms
 _NOISE = 1e-11  # of the objective's terms. A smaller gain is not worth confirming
 _PANEL_TOLERANCES = (1e-4, 1e-6, *[1e-6, 1e-8, 1e-10] * 10)  # each time that the panels fall short
+_MOST_PANELS = 120  # IPOPT cannot be stopped while it takes the derivatives of their sums
 _OPTIONS = DEFAULT_OPTIONS | {
     "print_level": 0,
     "max_iter": 40,
@@ -109,7 +110,9 @@ class LocalSearch:
 
     def _refine_at(self, point: Array) -> None:
         if self._exact and (tolerance := next(self._finer, None)):
-            self._lower(self._exact.at(point, tolerance)[2])
+            cuts = self._exact.at(point, tolerance)[2]
+            if sum(map(len, cuts.values())) <= _MOST_PANELS:
+                self._lower(cuts)
 
     def best_from(self, start: Array, to_beat: float) -> Solution | None:
         """It climbs again if the panels turn out too coarse for the point that it reached."""

@@ -223,7 +223,7 @@ class _Search:
         has_target = self.goal.target > -math.inf
         charged = self.goal.target if has_target else 0.0
         plain = self.enclosures.plain(boxes.low, boxes.high, charged, self._tolerances(boxes))
-        inherited = boxes.bound
+        inherited, was_point = boxes.bound, self.splitting.widths(boxes).max(axis=0) == 0
         bound = self._lowered(inherited, plain.most, plain.length, charged)
         stays = ~plain.is_infeasible & (bound > self.goal.target) & (plain.length[1] > 0)
         boxes = boxes._replace(bound=bound)
@@ -235,7 +235,7 @@ class _Search:
             stays &= (boxes.low <= boxes.high).all(axis=0)
         boxes, length = boxes.take(stays), plain.length[:, stays]
         widths, inherited = self.splitting.widths(boxes), inherited[stays]
-        scores, cuts = np.where(widths > 0, widths, -1.0), np.full(widths.shape, np.nan)
+        scores, cuts = np.where(was_point[stays], -1.0, widths), np.full(widths.shape, np.nan)
         if not (is_settled := self.splitting.are_settled(boxes)).any():
             return boxes, scores, cuts
 

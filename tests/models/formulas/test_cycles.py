@@ -119,7 +119,7 @@ def test_stock_that_is_carried_is_not_bought_and_stock_that_is_cleared_is_waste(
 def test_an_output_with_no_value_costs_no_plan():
     result = gl.solve(gl.Item(**SHOP, outputs={"mean_wait": "integral(wait) / max_backlog"}))
     assert result.status == "optimal"
-    assert result.to_dict()["plan"]["outputs"] == {"mean_wait": None}
+    assert math.isnan(result.plan.outputs["mean_wait"])
 
 
 def test_a_constraint_has_its_own_price_whatever_its_name():

@@ -49,6 +49,12 @@ BEST = {
     "edges/stock_power_in_time": "194.1687",
     "edges/tied_jump": "301.1905",
     "edges/whole_days_condition": "293.3333",
+    "edges/clipped_quadratic": "183.2858",
+    "edges/listed_pattern": "292.3142",
+    "edges/pole_at_max_cycle": "442.2874",
+    "edges/price_follows_stock": "519.4307",
+    "edges/rounded_third": "300.0000",
+    "edges/whole_days_floor": "313.3333",
     "integrals/audit_rule": "532.65",
     "integrals/market_day": "582.44",
     "integrals/narrow_pulse": "634.77",
@@ -142,6 +148,11 @@ def test_a_backlog_that_grows_while_the_line_runs_has_its_true_peak():
     owed = 100 * turn + 80 * (1 - math.cos(turn)) - 120 * (turn - restart)
     assert restart < turn
     assert plan.max_backlog == pytest.approx(owed)
+
+
+def test_a_stock_that_moves_both_demand_and_the_waiting_share_is_refused():
+    with pytest.raises(gl.InputError, match="affine in that stock"):
+        load("edges/goodwill")
 
 
 def test_a_fixed_value_has_its_price_at_the_end_that_pushes():

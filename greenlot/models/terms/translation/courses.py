@@ -75,7 +75,11 @@ class Course:
 
 def shared(term: Term) -> Term:
     """A long sum as one atom, so that it is worked out once wherever it is used."""
-    return term.factored() if len(term.parts) > _FEW_MONOMIALS else term
+    if len(term.parts) <= _FEW_MONOMIALS:
+        return term
+    # A divisor stays beside what it divides, where a share of the cycle is seen to be finite.
+    divides = any(power < 0 for monomial in term.parts for _, power in monomial)
+    return term.whole() if divides else term.factored()
 
 
 def roots_at(time: Atom, end: Term, rates: Iterable[Term]) -> list[float]:

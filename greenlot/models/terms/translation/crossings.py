@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from greenlot.expressions.functions import Exp, Log, Power, Tanh, Within
 from greenlot.expressions.named_functions import SMOOTH
-from greenlot.expressions.terms import Atom, Term
+from greenlot.expressions.terms import Atom, Monomial, Term
 
 
 class Unsolvable(Exception):
@@ -24,12 +24,27 @@ class _Layer(NamedTuple):
 def _peeled(term: Term) -> _Layer:
     parts = term.by_timed_part()
     rest = parts.pop((), Term.of(0.0))
+    if len(parts) == 2 and (square := _as_a_square(rest, parts)):
+        return square
     if len(parts) != 1 or len(monomial := next(iter(parts))) != 1:
         raise Unsolvable
     ((atom, power),) = monomial
     if atom.function and not isinstance(atom.function, Exp | Log | Power | Tanh | Within):
         raise Unsolvable
     return _Layer(rest, parts[monomial], atom, power)
+
+
+def _as_a_square(rest: Term, parts: dict[Monomial, Term]) -> _Layer | None:
+    """a·t² + b·t + c is a·(t + b/2a)² and a rest, unless that divides by what may be 0."""
+    line, square = sorted(parts, key=lambda monomial: monomial[0][1])
+    time, bend = line[0][0], parts[square]
+    if time.function or (line, square) != (((time, 1),), ((time, 2),)) or len(bend.parts) > 1:
+        return None
+    shift = parts[line] / (2 * bend)
+    if any(power < 0 for monomial in shift.parts for _, power in monomial):
+        return None
+    shifted = (shift + Term.of(time)).whole().atom
+    return _Layer(rest - bend * shift * shift, bend, shifted, 2) if shifted else None
 
 
 class Crossings:

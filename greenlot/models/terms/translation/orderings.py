@@ -41,7 +41,7 @@ class Ordering:
         self.ranges, self.expanded = ranges, Rewriting(expansions, in_numerators_only=True)
         self.conditions: list[_Fact] = []  # each holds throughout the region
         self.answers: list[bool] = []
-        self._script, self._gauge, self._lengths = script, gauge, list(expansions)
+        self._script, self._gauge, self.lengths = script, gauge, list(expansions)
         self._facts: dict[TermKey, _Fact] = {}
         self._implied: dict[tuple[TermKey, bool], bool] = {}
 
@@ -98,20 +98,21 @@ class Ordering:
 
     def plainest(self, term: Term) -> Term:
         """The same, in a form that is seen to vanish where the time is the cycle's end."""
-        for length in self._lengths:
+        for length in self.lengths:
             if term.factor_of(length, -1).parts:
                 return self._per_cycle(term) / Term.of(length)
         return self.expanded(term)
 
     def _per_cycle(self, term: Term) -> Term:
         """Times a cycle's length, which is above 0. So a fill rate of 1 is no shortage."""
-        for length in self._lengths:
+        for length in self.lengths:
             if term.factor_of(length, -1).parts:
                 return self.expanded(term * Term.of(length))
         return term
 
     def is_at_most_0(self, term: Term) -> bool:
         """For a question whose answer makes no difference where the term is 0."""
+        term = self._per_cycle(term)
         return self._asked(_Fact(term, False), _Fact(-term, False), _AT_THE_PLAN)
 
     def is_below_on_grid(self, term: Term, is_strict: bool, margin: float) -> bool:

@@ -175,10 +175,10 @@ class Timeline:
         is_backwards = bool(at_end) or (piece.phase in (Phase.MAKING, Phase.OWING) and not at_start)
         if ends_in_a_root and not at_end:
             return self._slowing(piece)
-        if at_start or at_end or _divides_by(rates, width.atom):
-            return self._stretched(piece, is_backwards, at_start + at_end)
-        if has_pole_at_0:
+        if has_pole_at_0 and not at_start:
             return self._by_time_itself(piece, grading_for(at_0))
+        if at_start or at_end or _divides_by(rates, [width.atom, *self.ordering.lengths]):
+            return self._stretched(piece, is_backwards, at_start + at_end)
         if has_fixed_feature(self.time, rates, piece.end - piece.start, piece.end):
             return self._by_time_itself(piece, 1)
         is_backwards |= bool(roots_at(self.time, self.pieces[-1].end, rates))
@@ -219,11 +219,11 @@ def _origin(piece: Piece, is_backwards: bool) -> tuple[Term, int]:
     return (piece.end, -1) if is_backwards else (piece.start, 1)
 
 
-def _divides_by(rates: list[Term], width: Atom | None) -> bool:
+def _divides_by(rates: list[Term], widths: list[Atom | None]) -> bool:
     """Then only a stretched course shows that the integral stays finite as the piece vanishes."""
     terms = [*rates, *(atom.argument for rate in rates for atom in rate.atoms() if atom.argument)]
     return any(
-        atom is width and power < 0 and any(other.is_timed for other, _ in monomial)
+        atom in widths and power < 0 and any(other.is_timed for other, _ in monomial)
         for term in terms
         for monomial in term.parts
         for atom, power in monomial

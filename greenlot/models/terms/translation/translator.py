@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from greenlot.arrays import Num
 from greenlot.errors import InputError
@@ -35,6 +36,8 @@ from greenlot.models.terms.translation.crossings import Crossings, Unsolvable
 from greenlot.models.terms.translation.orderings import Ordering
 from greenlot.models.terms.translation.timeline import Piece, Recut, Timeline, retried
 from greenlot.problems.problem import Row
+
+_FEW_VALUES = 6
 
 
 def excess_name(stock: str) -> str:
@@ -145,6 +148,7 @@ class Translator(Scope):
 
     def _power(self, node: Node, base: Term, exponent: Term, at: Moment | None) -> Term:
         """A logarithm serves only for a base above 0, or at 0 with an exponent above 0."""
+        exponent = self._at_listed_values(exponent) if base.is_timed else exponent
         if exponent.constant is not None:
             return base**exponent
         if not base.parts:
@@ -162,6 +166,20 @@ class Translator(Scope):
             self.rows.append(Row("a whole power", turn.through(Wave(False)) ** 2 - 1e-20))
             return (-base) ** exponent * turn.through(Wave(True))
         return base**exponent
+
+    def _at_listed_values(self, term: Term) -> Term:
+        """Each of a decision's few values gets its own region, where a power of time is plain."""
+        present = set(term.atoms())
+        for variable in self.decisions.variables:
+            listed = variable.listed
+            if variable.atom in present and 0 < len(listed) <= _FEW_VALUES:
+                value = listed[-1]
+                for one, following in pairwise(listed):
+                    if self.ordering.is_at_most_0(variable.term - (one + following) / 2):
+                        value = one
+                        break
+                term = term.rewritten({variable.atom: Term.of(value)})
+        return term
 
     def emission_factor(self, abatement: Num) -> Num:
         if (share := Term.of(abatement).constant) is not None:
@@ -306,9 +324,10 @@ class Translator(Scope):
                 self.along(piece, base), self.along(piece, hazard), amount, is_forwards
             )
         # With demand a · stock^β, the root u = stock^(1 - β) has an affine equation.
-        if base.parts:
-            raise not_affine(self.definitions)
         outflow = with_powers_merged(outflow, self.ordering.ranges)
+        inner = (atom for atom in outflow.atoms() if atom.argument and atom.base is not own)
+        if base.parts or any(own in atom.ingredients[0].atoms() for atom in inner):
+            raise not_affine(self.definitions)
         hazard, rest = outflow.factor_of(own), 1 - exponent
         factor = (outflow - hazard * Term.of(own)).rewritten({own: Term.of(1.0)})
         base, hazard = (self.along(piece, rate) * rest for rate in (factor, hazard))
