@@ -139,3 +139,8 @@ def test_an_expansion_holds_every_value_and_has_the_true_derivatives(function, e
         ]
         assert found == pytest.approx(true, rel=curves.CURVE_ERROR / 10, abs=1e-25)
     assert np.isfinite(radius).mean() > 0.9
+
+
+def test_a_third_backlog_curve_does_not_get_the_slopes_of_another():
+    with pytest.raises(NotImplementedError, match="own slopes"):
+        curves.ShortageTotal(Waiting(2, 0.5, 1.0), curves.BACKLOG)

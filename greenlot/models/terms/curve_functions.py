@@ -118,6 +118,10 @@ class ShortageTotal(Total):
     curve: waiting.Waiting
     which: int
 
+    def __post_init__(self) -> None:
+        if self.curve.kind not in (waiting.HYPERBOLIC, waiting.EXPONENTIAL):
+            raise NotImplementedError("a new backlog curve needs its own slopes and ends here")
+
     @property
     def _is_hyperbolic(self) -> bool:
         return bool(self.curve.kind == waiting.HYPERBOLIC)
