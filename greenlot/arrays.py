@@ -1,12 +1,36 @@
 """The names of the types of numbers."""
 
-from typing import Any, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import TypeVar
 
-Num: TypeAlias = Any  # a float, an array, or an expression of Pyomo, of CasADi or our own
 Array = NDArray[np.float64]
 Floats: TypeAlias = float | Array  # one number, or one for each row
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Broadcast: TypeAlias = Any  # NumPy's result, a scalar or an array as its arguments are
+Symbolic: TypeAlias = Any  # a value of the library that is passed with it. Pyomo's have no types
+
+
+class Arithmetic(Protocol):
+    """A float, an array, or an expression of Pyomo, CasADi or our own. Each mixes with floats."""
+
+    def __add__(self, other: Self | float, /) -> Self: ...
+    def __sub__(self, other: Self | float, /) -> Self: ...
+    def __mul__(self, other: Self | float, /) -> Self: ...
+    def __truediv__(self, other: Self | float, /) -> Self: ...
+    def __pow__(self, other: Self | float, /) -> Self: ...
+    def __radd__(self, other: float, /) -> Self: ...
+    def __rsub__(self, other: float, /) -> Self: ...
+    def __rmul__(self, other: float, /) -> Self: ...
+    def __rtruediv__(self, other: float, /) -> Self: ...
+    def __rpow__(self, other: float, /) -> Self: ...
+    def __neg__(self) -> Self: ...
+
+
+# A formula gives the kind of number that it takes. A record holds floats unless it names a kind.
+Num = TypeVar("Num", bound=Arithmetic, default=float)
+Num_co = TypeVar("Num_co", bound=Arithmetic, default=float, covariant=True)  # a record's field
+Numeric = TypeVar("Numeric", float, Array, default=float)  # for a formula that needs NumPy

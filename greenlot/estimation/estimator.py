@@ -65,8 +65,9 @@ def mean_sales(
 ) -> Callable[[Floats, Floats], Floats]:
     """The curve with these COEFFICIENTS, as a function of the price and the level of greenness."""
     kind = CURVES["demand_curve"].index(demand_curve)
-    numbers = ItemNumbers.of({**dict(zip(COEFFICIENTS, values, strict=True)), "demand_curve": kind})
-    return functools.partial(demand_at, numbers)
+    given: dict[FieldName, float] = dict(zip(COEFFICIENTS, values, strict=True))
+    given["demand_curve"] = kind
+    return functools.partial(demand_at, ItemNumbers.of(given))
 
 
 def scaled_coefficients(demand_curve: str) -> tuple[FieldName, ...]:

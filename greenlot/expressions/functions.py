@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from greenlot.arrays import Array, Mask, Num
+from greenlot.arrays import Array, Floats, Mask, Symbolic
 from greenlot.expressions.intervals import EPSILON, SMALL, ends, rounded_up
 
 LIBRARY_ERROR = 8 * EPSILON  # relative, in NumPy's exp, log, power, sin, cos, tanh and arctan
@@ -32,20 +32,20 @@ class Function:
     is_pointwise: ClassVar[bool] = True
     is_identity: ClassVar[bool] = False
 
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         raise NotImplementedError
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         """The first two derivatives."""
         raise NotImplementedError
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         """`library` is CasADi or Pyomo."""
         return self.value(x)
 
     def at(self, x: float) -> float:
         with np.errstate(all="ignore"):
-            value = float(self.value(np.float64(x)))
+            value = float(self.value(np.float64(x)))  # type: ignore[arg-type]  # as an array
         if not math.isfinite(value):
             raise FloatingPointError("a constant part with no finite value")
         return value
@@ -57,7 +57,7 @@ class Function:
         at_ends = self.value(np.stack([low, high]))
         return at_ends.min(axis=0), at_ends.max(axis=0)
 
-    def wobble(self, low: Array, high: Array) -> Num:
+    def wobble(self, low: Array, high: Array) -> Floats:
         """0 where the second derivative is monotone, and else a bound on the third."""
         return 0.0
 
@@ -106,10 +106,10 @@ class Within(Function):
     low: float = -math.inf
     high: float = math.inf
 
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return x
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         return 1.0, 0.0
 
     def domain(self) -> tuple[float, float]:
@@ -127,10 +127,10 @@ class Within(Function):
 class Complement(Function):
     """1 - b, of a binary variable. Its interval is exact, so that 0 switches off anything."""
 
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return 1 - x
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         return -1.0, 0.0
 
     def enclosure(self, low: Array, high: Array) -> tuple[Array, Mask]:
@@ -140,13 +140,13 @@ class Complement(Function):
 
 @dataclass(frozen=True)
 class Exp(Function):
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return np.exp(x)
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         return library.exp(x)
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         return np.exp(x), np.exp(x)
 
     def arguments(self, values: Array, known: Array) -> Array:
@@ -158,13 +158,13 @@ class Exp(Function):
 
 @dataclass(frozen=True)
 class Log(Function):
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return np.log(x)
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         return library.log(x)
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         return 1 / x, -1 / (x * x)
 
     def arguments(self, values: Array, known: Array) -> Array:
@@ -182,13 +182,13 @@ class Log(Function):
 class Entropy(Function):
     """x·log x, which is 0 at 0."""
 
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return x * np.log(np.where(x == 0, 1.0, x))
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         return x * library.log(x + 1e-300)
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         return np.log(x) + 1, 1 / x
 
     def domain(self) -> tuple[float, float]:
@@ -204,10 +204,10 @@ class Power(Function):
 
     exponent: float
 
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return (x + 0.0) ** self.exponent
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         slope = self.exponent * self.value(x) / x
         return slope, (self.exponent - 1) * slope / x
 
@@ -227,10 +227,10 @@ class Power(Function):
 
 @dataclass(frozen=True)
 class Square(Function):
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return x * x
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         return 2 * x, 2.0
 
     def arguments(self, values: Array, known: Array) -> Array:
@@ -248,10 +248,10 @@ class Square(Function):
 
 @dataclass(frozen=True)
 class Reciprocal(Function):
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return 1 / x
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         return -1 / (x * x), 2 / (x * x * x)
 
     def arguments(self, values: Array, known: Array) -> Array:
@@ -266,7 +266,7 @@ class Reciprocal(Function):
     def enclosure(self, low: Array, high: Array) -> tuple[Array, Mask]:
         return super().enclosure(low, high)[0], (low == 0) & (high == 0)
 
-    def wobble(self, low: Array, high: Array) -> Num:
+    def wobble(self, low: Array, high: Array) -> Floats:
         return np.where((low <= 0) & (high >= 0), np.inf, 0.0)
 
     def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
@@ -282,13 +282,13 @@ class Wave(Function):
 
     is_cosine: bool
 
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return np.cos(x) if self.is_cosine else np.sin(x)
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         return library.cos(x) if self.is_cosine else library.sin(x)
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         return -np.sin(x) if self.is_cosine else np.cos(x), -self.value(x)
 
     def extremes(self, low: Array, high: Array) -> tuple[Array, Array]:
@@ -301,7 +301,7 @@ class Wave(Function):
         crest = 0.0 if self.is_cosine else 0.25
         return np.where(passes(crest + 0.5), -1.0, least), np.where(passes(crest), 1.0, most)
 
-    def wobble(self, low: Array, high: Array) -> Num:
+    def wobble(self, low: Array, high: Array) -> Floats:
         return 1.0
 
     def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
@@ -311,17 +311,17 @@ class Wave(Function):
 
 @dataclass(frozen=True)
 class Tanh(Function):
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return np.tanh(x)
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         return library.tanh(x)
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         slope = 1 / np.cosh(x) ** 2
         return slope, -2 * np.tanh(x) * slope
 
-    def wobble(self, low: Array, high: Array) -> Num:
+    def wobble(self, low: Array, high: Array) -> Floats:
         return np.where((low > 0.66) | (high < -0.66), 0.0, 2.0)
 
     def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
@@ -335,12 +335,13 @@ class Tanh(Function):
 class Erf(Function):
     error: ClassVar[float] = 4 * LIBRARY_ERROR
 
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         from scipy.special import erf
 
-        return erf(x)
+        values: Array = erf(x)
+        return values
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         if hasattr(library, "erf"):
             return library.erf(x)
         # Pyomo has none. 1 - erf² is the mean of exp(-x² / cos²) over an eighth of a turn.
@@ -350,11 +351,11 @@ class Erf(Function):
         rest = sum(weight / 2 * library.exp(-rate * x * x) for weight, rate in pairs)
         return x * ((1 - rest + 4e-12 / math.pi) / (x * x + 1e-12)) ** 0.5
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         slope = 2 / math.sqrt(math.pi) * np.exp(-x * x)
         return slope, -2 * x * slope
 
-    def wobble(self, low: Array, high: Array) -> Num:
+    def wobble(self, low: Array, high: Array) -> Floats:
         return np.where((low > 0.71) | (high < -0.71), 0.0, 2.26)
 
     def on_strip(self, low: Array, high: Array, reach: Array) -> Strip:
@@ -364,17 +365,17 @@ class Erf(Function):
 
 @dataclass(frozen=True)
 class Arctan(Function):
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return np.arctan(x)
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         return library.atan(x)
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         slope = 1 / (1 + x * x)
         return slope, -2 * x * slope * slope
 
-    def wobble(self, low: Array, high: Array) -> Num:
+    def wobble(self, low: Array, high: Array) -> Floats:
         return np.where((low > 0.58) | (high < -0.58), 0.0, 2.0)
 
 
@@ -385,11 +386,11 @@ class Table(Function):
     keys: tuple[float, ...]
     values: tuple[float, ...]
 
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         places = np.searchsorted(self.keys, x)
         return np.take(self.values, places, mode="clip")
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         middles = (np.array(self.keys[1:]) + self.keys[:-1]) / 2
         return (
             library.pw_const(x, library.DM(middles), library.DM(self.values))
@@ -397,7 +398,7 @@ class Table(Function):
             else self.values[0]
         )
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         return 0.0, 0.0
 
     def extremes(self, low: Array, high: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from types import ModuleType
 
 import numpy as np
 
-from greenlot.arrays import Array, Num
+from greenlot.arrays import Array, Symbolic
 from greenlot.expressions.functions import Function, Power, Within
 from greenlot.expressions.integrals import Integral, Onwards, OverSpan, Span
 from greenlot.expressions.panels import gauss_rule
@@ -25,11 +25,11 @@ class Lowering:
 
     def __init__(
         self,
-        variables: Mapping[Atom, Num],
+        variables: Mapping[Atom, Symbolic],
         library: ModuleType = np,
         *,
         is_clipped: bool = False,
-        leeway: Num = 0.0,
+        leeway: Symbolic = 0.0,
         cuts: Cuts | None = None,
         nodes: int = 8,
     ) -> None:
@@ -37,21 +37,21 @@ class Lowering:
         self._cuts, self._rule = cuts or {}, gauss_rule(nodes)
         self._leeway = leeway
 
-    def __call__(self, term: Term) -> Num:
+    def __call__(self, term: Term) -> Symbolic:
         return reduce(add, self.summands(term))
 
-    def summands(self, term: Term) -> list[Num]:
+    def summands(self, term: Term) -> list[Symbolic]:
         factor = self._at_each_node if term.is_timed else self._power
         return [
             reduce(mul, (factor(atom, power) for atom, power in monomial), float(weight))
             for monomial, weight in term.parts.items()
         ] or [0.0]
 
-    def _at_each_node(self, atom: Atom, power: int) -> Num:
+    def _at_each_node(self, atom: Atom, power: int) -> Symbolic:
         value = self._power(atom, power)
         return value if atom.is_timed else self._spread(value)
 
-    def _spread(self, value: Num) -> Num:
+    def _spread(self, value: Symbolic) -> Symbolic:
         """Pyomo would flatten an array that met one of its expressions."""
         if self._library is np or hasattr(self._library, "DM"):
             return value
@@ -59,12 +59,12 @@ class Lowering:
         boxed[0, 0] = value
         return boxed
 
-    def _power(self, atom: Atom, power: int) -> Num:
+    def _power(self, atom: Atom, power: int) -> Symbolic:
         if atom not in self._atoms:
             self._atoms[atom] = self._worked_out(atom)
         return self._atoms[atom] if power == 1 else self._atoms[atom] ** power
 
-    def _worked_out(self, atom: Atom) -> Num:
+    def _worked_out(self, atom: Atom) -> Symbolic:
         """One that is timed has a row for each node, and a column for each panel."""
         function, rule = atom.function, self._rule
         if not isinstance(function, OverSpan):
@@ -91,12 +91,12 @@ class Lowering:
             onwards = onwards + self._matrix(np.ones((len(rule.nodes), 1))) @ later
         return onwards * self._spread(width)
 
-    def _matrix(self, numbers: Array) -> Num:
+    def _matrix(self, numbers: Array) -> Symbolic:
         if self._library is np:
             return numbers
         return self._library.DM(numbers) if hasattr(self._library, "DM") else numbers.astype(object)
 
-    def _applied(self, function: Function, x: Num) -> Num:
+    def _applied(self, function: Function, x: Symbolic) -> Symbolic:
         library = self._library
         if self._is_clipped and isinstance(function, Within) and function != Within():
             low, high = function.low - self._leeway, function.high + self._leeway

@@ -3,99 +3,104 @@
 This is the seam of the model. It does not know where the quantities come from.
 """
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
-from greenlot.arrays import Num
+from greenlot.arrays import Num, Num_co
 from greenlot.models.fields import PlanField
 from greenlot.models.item_numbers import ItemNumbers, backorder_cost, emission_factor
 
 
-class CycleQuantities(NamedTuple):
+class CycleQuantities(NamedTuple, Generic[Num_co]):
     """What happens in one cycle, in units and money."""
 
-    stockout_time: Num
-    length: Num
-    demand_rate: Num
-    stock: Num  # on delivery, once the backlog is served
-    backlog: Num
-    spoiled: Num
-    held: Num  # units times the time that they are in stock
-    waited: Num  # units times the time that they are owed
-    lost: Num
-    revenue: Num
-    spoiled_share: Num  # of the need. It stands apart, since it has a value at no demand too
-    topped_up: Num = 0.0  # what is needed beyond the peak stock and backlog, as in a production run
+    stockout_time: Num_co
+    length: Num_co
+    demand_rate: Num_co
+    stock: Num_co  # on delivery, once the backlog is served
+    backlog: Num_co
+    spoiled: Num_co
+    held: Num_co  # units times the time that they are in stock
+    waited: Num_co  # units times the time that they are owed
+    lost: Num_co
+    revenue: Num_co
+    spoiled_share: Num_co  # of the need. It stands apart, since it has a value at no demand too
+    topped_up: Num_co | float = 0.0  # needed beyond the peak stock and backlog, as in a run
 
     @property
-    def need(self) -> Num:
+    def need(self) -> Num_co:
         return self.stock + self.backlog + self.topped_up
 
 
-class Greenness(NamedTuple):
+class Greenness(NamedTuple, Generic[Num_co]):
     """A level w with what follows from it, which a MINLP states through binaries."""
 
-    level: Num
-    squared: Num
-    emission_factor: Num
+    level: Num_co
+    squared: Num_co
+    emission_factor: Num_co
 
-    @classmethod
-    def at(cls, item: ItemNumbers, level: Num) -> "Greenness":
-        return cls(level, level * level, emission_factor(item, level))
+    @staticmethod
+    def at(item: ItemNumbers[Num | float], level: Num) -> "Greenness[Num]":
+        return Greenness(level, level * level, emission_factor(item, level))
 
 
-class Order(NamedTuple):
+class Order(NamedTuple, Generic[Num_co]):
     """An order that is a decision of its own, and its surplus over the need."""
 
-    quantity: Num
-    surplus: Num
+    quantity: Num_co
+    surplus: Num_co
 
 
-class PlanFields(NamedTuple):
+class PlanFields(NamedTuple, Generic[Num_co]):
     """The fields of `Plan`, for many plans at once or as expressions."""
 
-    green_level: Num
-    price: Num
-    stockout_time: Num
-    cycle_time: Num
-    order_quantity: Num
-    profit_rate: Num
-    demand_rate: Num
-    max_stock: Num
-    max_backlog: Num
-    average_stock: Num
-    fill_rate: Num
-    waste_share: Num
-    emissions_rate: Num
-    revenue_rate: Num
-    purchase_cost_rate: Num
-    ordering_cost_rate: Num
-    holding_cost_rate: Num
-    backorder_cost_rate: Num
-    lost_sale_cost_rate: Num
-    greening_cost_rate: Num
-    carbon_cost_rate: Num
-    disposal_cost_rate: Num
-    surplus: Num
+    green_level: Num_co
+    price: Num_co
+    stockout_time: Num_co
+    cycle_time: Num_co
+    order_quantity: Num_co
+    profit_rate: Num_co
+    demand_rate: Num_co
+    max_stock: Num_co
+    max_backlog: Num_co
+    average_stock: Num_co
+    fill_rate: Num_co
+    waste_share: Num_co
+    emissions_rate: Num_co
+    revenue_rate: Num_co
+    purchase_cost_rate: Num_co
+    ordering_cost_rate: Num_co
+    holding_cost_rate: Num_co
+    backorder_cost_rate: Num_co
+    lost_sale_cost_rate: Num_co
+    greening_cost_rate: Num_co
+    carbon_cost_rate: Num_co
+    disposal_cost_rate: Num_co
+    surplus: Num_co
 
-    def get(self, name: PlanField) -> Num:
-        return getattr(self, name)
+    def get(self, name: PlanField) -> Num_co:
+        value: Num_co = getattr(self, name)
+        return value
 
 
 def cycle_emissions(
-    item: ItemNumbers, green: Greenness, ordered: Num, held: Num, stocked: Num = 1
+    item: ItemNumbers[Num | float],
+    green: Greenness[Num | float],
+    ordered: Num,
+    held: Num,
+    stocked: Num | float = 1,
 ) -> Num:
     goods = item.emissions_per_unit * ordered + item.emissions_per_unit_held * held
     return green.emission_factor * (item.emissions_per_order * stocked + goods)
 
 
 def plan_fields(
-    item: ItemNumbers,
-    cycle: CycleQuantities,
+    item: ItemNumbers[Num | float],
+    cycle: CycleQuantities[Num],
     price: Num,
-    green: Greenness,
-    order: Order | None = None,
-    stocked: Num = 1,
-) -> PlanFields:
+    green: Greenness[Num],
+    order: Order[Num] | None = None,
+    stocked: Num | float = 1,
+) -> PlanFields[Num]:
     """Equation 17, term by term. With no `order`, the need is ordered."""
     length = cycle.length
     ordered, surplus = order or (cycle.need, 0.0)
@@ -134,5 +139,5 @@ def plan_fields(
         greening_cost_rate=greening,
         carbon_cost_rate=carbon,
         disposal_cost_rate=disposal,
-        surplus=surplus,
+        surplus=surplus,  # type: ignore[arg-type]  # a plain 0 where there is no order
     )

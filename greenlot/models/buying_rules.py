@@ -3,21 +3,21 @@
 import math
 from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
-from greenlot.arrays import Num
+from greenlot.arrays import Num_co
 from greenlot.models.item_numbers import ItemNumbers
 
 Discounts = tuple[tuple[float, float], ...]
 
 
-class Extent(NamedTuple):
+class Extent(NamedTuple, Generic[Num_co]):
     """The ends of an item's lists, or arrays of them for a catalogue. Costs are inf if none."""
 
-    lowest_price: Num
-    highest_price: Num
-    first_discount: Num
-    last_discount: Num
+    lowest_price: Num_co
+    highest_price: Num_co
+    first_discount: Num_co
+    last_discount: Num_co
 
 
 class RuleLists(NamedTuple):

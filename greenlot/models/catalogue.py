@@ -48,7 +48,7 @@ class Catalogue:
     `lists` has each distinct set of rule lists once, and `list_codes` says which is each item's.
     """
 
-    numbers: ItemNumbers
+    numbers: ItemNumbers[Array]
     levels: Array
     level_counts: Indices
     lists: Sequence[RuleLists] = (RuleLists(),)
@@ -87,11 +87,11 @@ class Catalogue:
         return self.levels[self.level_starts + self.level_counts - 1]
 
     @property
-    def compact_numbers(self) -> ItemNumbers:
+    def compact_numbers(self) -> ItemNumbers[Floats]:
         return ItemNumbers(*map(_compact, self.numbers))
 
     @cached_property
-    def extent(self) -> Extent:
+    def extent(self) -> Extent[Floats]:
         if self.list_codes is None:
             return RuleLists().extent()
         return Extent(*np.array([lists.extent() for lists in self.lists])[self.list_codes].T)
@@ -128,7 +128,7 @@ class Catalogue:
         rows = np.repeat(np.arange(len(self)), self.level_counts)
         return self._rows(rows, self.levels, np.ones(len(rows), dtype=np.intp))
 
-    def fields(self, decisions: Sequence[Array] | Array) -> PlanFields:
+    def fields(self, decisions: Sequence[Array] | Array) -> PlanFields[Array]:
         """The plan fields for each item's level, price, stockout time, cycle and order."""
         numbers = self.compact_numbers
         if self.list_codes is not None:

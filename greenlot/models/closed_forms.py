@@ -1,44 +1,44 @@
 """A cycle's quantities under the built-in curves, where demand is steady and so factors out."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from greenlot.arrays import Num
+from greenlot.arrays import Broadcast, Floats, Mask, Num, Num_co
 from greenlot.models.arithmetic import CycleQuantities, Greenness, Order, PlanFields, plan_fields
 from greenlot.models.curves import decay, demand, waiting
 from greenlot.models.curves.elementary import SERIES_BELOW, SERIES_TERMS
 from greenlot.models.item_numbers import ItemNumbers, decay_curve, demand_curve, waiting_curve
 
 LARGEST_EXPOSURE = 60.0  # beyond this Λ, a Weibull cycle's stock counts as overflowing
-Curve = TypeVar("Curve", demand.Demand, waiting.Waiting)
+Curve = TypeVar("Curve", demand.Demand[Floats], waiting.Waiting[Floats])
 
 
-class Cycle(NamedTuple):
+class Cycle(NamedTuple, Generic[Num_co]):
     """One cycle's quantities for a demand rate of 1."""
 
-    stockout_time: Num
-    length: Num
-    spoiled: Num  # E - u
-    stock_time: Num  # H
-    backlog: Num  # L
-    wait_time: Num  # W
-    lost: Num  # x - L
+    stockout_time: Num_co
+    length: Num_co
+    spoiled: Num_co  # E - u
+    stock_time: Num_co  # H
+    backlog: Num_co  # L
+    wait_time: Num_co  # W
+    lost: Num_co  # x - L
 
     @property
-    def stock(self) -> Num:
+    def stock(self) -> Num_co:
         return self.stockout_time + self.spoiled
 
     @property
-    def ordered(self) -> Num:
+    def ordered(self) -> Num_co:
         return self.stock + self.backlog
 
     @property
-    def sold(self) -> Num:
+    def sold(self) -> Num_co:
         return self.stockout_time + self.backlog
 
-    def at(self, rate: Num, price: Num) -> CycleQuantities:
+    def at(self: "Cycle[Num]", rate: Num, price: Num | float) -> CycleQuantities[Num]:
         return CycleQuantities(
             stockout_time=self.stockout_time,
             length=self.length,
@@ -54,14 +54,14 @@ class Cycle(NamedTuple):
         )
 
 
-def _either(condition: Num, chosen: Num, other: Num) -> Num:
+def _either(condition: bool | np.bool_ | Mask, chosen: Floats, other: Floats) -> Broadcast:
     """`np.where`, which for one plan would cost more than all the arithmetic."""
     if type(condition) is np.bool_ and type(other) is np.float64 and not np.ndim(chosen):
         return np.float64(chosen) if condition else other
     return np.where(condition, chosen, other)
 
 
-def by_kind(formula: Callable[..., Num], curve: Curve, *arguments: Num) -> Num:
+def by_kind(formula: Callable[..., Broadcast], curve: Curve, *arguments: Floats) -> Broadcast:
     """A curve's formula, for arrays in which each row may have another kind of curve."""
     if not isinstance(kinds := curve.kind, np.ndarray):
         return formula(curve, *arguments)
@@ -72,7 +72,7 @@ def by_kind(formula: Callable[..., Num], curve: Curve, *arguments: Num) -> Num:
     return found
 
 
-def demand_at(item: ItemNumbers, price: Num, level: Num) -> Num:
+def demand_at(item: ItemNumbers[Floats], price: Floats, level: Floats) -> Broadcast:
     return by_kind(demand.rate, demand_curve(item, level), price)
 
 
@@ -80,7 +80,7 @@ def stock_time(stockout_time: Num, fresh: Num, spoiled: Num, decay_area: Num) ->
     return fresh * (stockout_time + spoiled - fresh / 2) + decay_area
 
 
-def decay_totals(curve: decay.Decay, aged: Num) -> tuple[Num, Num]:
+def decay_totals(curve: decay.Decay[Floats], aged: Floats) -> tuple[Broadcast, Broadcast]:
     """The units spoiled and the stock-time G in a time `aged` past the fresh period."""
     y = curve.rate * aged
     series, closed = (decay.exponential_totals(curve, aged, n)[1] for n in (SERIES_TERMS, 0))
@@ -91,11 +91,14 @@ def decay_totals(curve: decay.Decay, aged: Num) -> tuple[Num, Num]:
     too_large = exposed > LARGEST_EXPOSURE
     exposed = np.where(too_large, 0.0, exposed)
     terms = decay.terms_for(float(np.fmax.reduce(exposed, axis=None, initial=0)), decay.ROUNDING)
-    weibull = np.where(too_large, np.inf, decay.weibull_totals(curve, aged, exposed, terms)[:2])
+    totals: Broadcast = decay.weibull_totals(curve, aged, exposed, terms)[:2]
+    weibull = np.where(too_large, np.inf, totals)
     return np.where(bent, weibull[0], curve.rate * area), np.where(bent, weibull[1], area)
 
 
-def numeric_cycle(t1: Num, x: Num, spoiling: decay.Decay, staying: waiting.Waiting) -> Cycle:
+def numeric_cycle(
+    t1: Floats, x: Floats, spoiling: decay.Decay[Floats], staying: waiting.Waiting[Floats]
+) -> Cycle[Broadcast]:
     """The cycle with stock for a time t1 and then a shortage of length x."""
     with np.errstate(all="ignore"):
         fresh, x = np.minimum(t1, spoiling.fresh_period), np.asarray(x, dtype=float)[()]
@@ -108,7 +111,9 @@ def numeric_cycle(t1: Num, x: Num, spoiling: decay.Decay, staying: waiting.Waiti
         return Cycle(t1, t1 + x, spoiled, stock_time(t1, fresh, spoiled, area), *shortage)
 
 
-def item_cycle(item: ItemNumbers, stockout_time: Num, cycle_time: Num) -> Cycle:
+def item_cycle(
+    item: ItemNumbers[Floats], stockout_time: Floats, cycle_time: Floats
+) -> Cycle[Broadcast]:
     cycle = numeric_cycle(
         stockout_time, cycle_time - stockout_time, decay_curve(item), waiting_curve(item)
     )
@@ -116,13 +121,13 @@ def item_cycle(item: ItemNumbers, stockout_time: Num, cycle_time: Num) -> Cycle:
 
 
 def numeric_fields(
-    item: ItemNumbers,
-    level: Num,
-    price: Num,
-    stockout_time: Num,
-    cycle_time: Num,
-    order: Num | None = None,
-) -> PlanFields:
+    item: ItemNumbers[Floats],
+    level: Floats,
+    price: Floats,
+    stockout_time: Floats,
+    cycle_time: Floats,
+    order: Floats | None = None,
+) -> PlanFields[Broadcast]:
     """`plan_fields` for numbers. Overflow shows as inf or NaN.
 
     Where `order` is None or NaN, it is the need. `item` must hold the unit cost that is paid.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from greenlot.arrays import Num
+from greenlot.arrays import Floats, Num
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.fields import FieldName
 from greenlot.models.item_numbers import ItemNumbers
@@ -11,14 +11,14 @@ RESOURCES = ("max_spend", "max_average_stock", "max_emissions")
 USAGE_NAMES = ("spend", "average_stock", "emissions_rate")
 
 
-def usage(item: ItemNumbers, fields: PlanFields) -> tuple[Num, Num, Num]:
+def usage(item: ItemNumbers[Num | float], fields: PlanFields[Num]) -> tuple[Num, Num, Num]:
     volume = item.unit_volume * fields.average_stock
     return fields.purchase_cost_rate, volume, fields.emissions_rate
 
 
 def with_resource_prices(
-    item: ItemNumbers, spend: float, stock: float, emissions: float
-) -> dict[FieldName, Num]:
+    item: ItemNumbers[Floats], spend: Floats, stock: Floats, emissions: Floats
+) -> dict[FieldName, Floats]:
     """What changes for an item that pays for its usage. Each price merely shifts a cost."""
     return {
         "spend_price": spend,
@@ -28,8 +28,8 @@ def with_resource_prices(
 
 
 def with_own_caps(
-    item: ItemNumbers, spend: Num, stock: Num, emissions: Num
-) -> dict[FieldName, Num]:
+    item: ItemNumbers[Floats], spend: Floats, stock: Floats, emissions: Floats
+) -> dict[FieldName, Floats]:
     """What changes for an item that must keep these caps by itself."""
     emissions = np.minimum(item.max_emissions, emissions)
     return {"max_spend": spend, "max_average_stock": stock, "max_emissions": emissions}

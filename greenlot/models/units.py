@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from greenlot.arrays import Num
+from greenlot.arrays import Broadcast, Numeric
 from greenlot.models.closed_forms import by_kind
 from greenlot.models.curves import demand
 from greenlot.models.fields import FieldName
@@ -40,14 +40,16 @@ _DIMENSIONS: dict[FieldName, tuple[int, int, int]] = {
 }
 
 
-def in_other_units(item: ItemNumbers, money: Num, quantity: Num, time: Num) -> ItemNumbers:
+def in_other_units(
+    item: ItemNumbers[Numeric], money: Numeric, quantity: Numeric, time: Numeric
+) -> ItemNumbers[Numeric]:
     """The same data when one old unit is worth `money`, `quantity` and `time` new ones."""
     converted = {
         name: item.get(name) * (1.0 * money) ** a * (1.0 * quantity) ** b * (1.0 * time) ** c
         for name, (a, b, c) in _DIMENSIONS.items()
     }
 
-    def rescaled(potential: Num) -> Num:
+    def rescaled(potential: Numeric) -> Broadcast:
         curve = demand.Demand(item.demand_curve, potential, item.price_slope, item.price_curvature)
         with np.errstate(all="ignore"):  # each kind's formula also meets the other kinds' rows
             return by_kind(

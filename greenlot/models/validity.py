@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.arrays import Num
+from greenlot.arrays import Floats, Mask
 from greenlot.errors import InputError
 from greenlot.models.buying_rules import Extent
 from greenlot.models.closed_forms import by_kind
@@ -19,7 +19,7 @@ NO_MULTIPLE = "is 0, but must be above 0. Leave it out for no rule."
 
 
 class Rule(NamedTuple):
-    broken: Num
+    broken: bool | np.bool_ | Mask
     field: str
     message: str  # follows the field's name; {field_name} stands for that field's value
 
@@ -34,7 +34,7 @@ def enforce(rules: Iterator[Rule], item: ItemNumbers) -> None:
             raise InputError(rule.explain(item))
 
 
-def value_rules(values: Mapping[FieldName, Num]) -> Iterator[Rule]:
+def value_rules(values: Mapping[FieldName, Floats]) -> Iterator[Rule]:
     """Ranges and pairs, for whichever fields are present."""
     for name, value in values.items():
         field, said = NUMERIC_FIELDS[name], f"is {{{name}}}"
@@ -54,7 +54,7 @@ def value_rules(values: Mapping[FieldName, Num]) -> Iterator[Rule]:
             yield Rule(values[low] > values[high], low, message)
 
 
-def item_rules(item: ItemNumbers, extent: Extent) -> Iterator[Rule]:
+def item_rules(item: ItemNumbers[Floats], extent: Extent[Floats]) -> Iterator[Rule]:
     yield from value_rules(item.by_name())
     yield Rule(
         np.isnan(item.backorder_cost) & (item.min_fill_rate < 1) & (item.backlog_share > 0),
@@ -75,7 +75,7 @@ def item_rules(item: ItemNumbers, extent: Extent) -> Iterator[Rule]:
 
 
 def optimum_rules(
-    item: ItemNumbers, extent: Extent, lowest_level: Num, highest_level: Num
+    item: ItemNumbers[Floats], extent: Extent[Floats], lowest_level: Floats, highest_level: Floats
 ) -> Iterator[Rule]:
     """Data that let profit rise without ever reaching a best plan."""
     with np.errstate(all="ignore"):

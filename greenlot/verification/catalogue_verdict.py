@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.arrays import Array, Mask
+from greenlot.arrays import Array, Floats, Mask
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import Catalogue
@@ -28,13 +28,15 @@ class Settled(NamedTuple):
     Rows that are none of the three need the full verdict, one at a time.
     """
 
-    fields: PlanFields
+    fields: PlanFields[Array]
     optimal: Mask
     unprofitable: Mask
     void: Mask
 
 
-def keeps_limits(values: ItemNumbers, fields: PlanFields, tolerance: float = _TOLERANCE) -> Mask:
+def keeps_limits(
+    values: ItemNumbers[Floats], fields: PlanFields[Array], tolerance: float = _TOLERANCE
+) -> Mask:
     kept = np.isfinite(fields.profit_rate)
     for excess in limit_excess(values, fields, values.limits_set()).values():
         kept &= excess <= tolerance

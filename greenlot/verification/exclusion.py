@@ -113,7 +113,7 @@ class _Level:
                     low, high = np.hstack([low, upper_low]), np.hstack([lower_high, high])
         return False
 
-    def _corner(self, length: Array, odds: Array) -> Cycle:
+    def _corner(self, length: Array, odds: Array) -> Cycle[Array]:
         return self.e.cycle(length / (1 + np.exp(-odds)), length / (1 + np.exp(odds)))
 
     def _excluded(self, low: Array, high: Array) -> Mask:

@@ -2,21 +2,18 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
-from greenlot.arrays import Array, Mask
+from greenlot.arrays import Mask, Numeric
 from greenlot.text import money
 from greenlot.verification.result import Status
-
-Amounts = TypeVar("Amounts", float, Array)
 
 _SLIVER = 1e-6  # of the objective: what a plan can gain within the feasibility tolerance
 _CANCELLATION = 1e-12  # of the turnover: the rounding in a small difference of large sums
 
 
-def is_beaten(bound: Amounts, objective: Amounts, turnover: Amounts | float = 0.0) -> Mask:
+def is_beaten(bound: Numeric, objective: Numeric, turnover: Numeric | float = 0.0) -> Mask:
     """Whether a plan earns more than the bound allows, beyond rounding. NaN never agrees.
 
     `turnover` is the size of the terms that the objective sums, such as the revenue.
@@ -27,7 +24,7 @@ def is_beaten(bound: Amounts, objective: Amounts, turnover: Amounts | float = 0.
 
 
 def is_proven(
-    objective: Amounts, bound: Amounts, gap: float, turnover: Amounts | float = 0.0
+    objective: Numeric, bound: Numeric, gap: float, turnover: Numeric | float = 0.0
 ) -> Mask:
     """Whether the bound stands, and is within the gap of the plan. It serves whole tables too."""
     is_near = bound <= objective + gap * np.abs(objective)

@@ -1,8 +1,8 @@
 """How stock spoils. A unit survives a time u past its fresh period with probability e^(-(θu)^k)."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
-from greenlot.arrays import Num
+from greenlot.arrays import Num, Num_co
 from greenlot.models.curves.elementary import (
     FAR,
     LARGEST_EXPONENT,
@@ -29,18 +29,18 @@ _AREA_SERIES = (
 ROUNDING = 1e-16
 
 
-class Decay(NamedTuple):
-    fresh_period: Num
-    rate: Num
-    shape: Num
+class Decay(NamedTuple, Generic[Num_co]):
+    fresh_period: Num_co
+    rate: Num_co
+    shape: Num_co
 
 
-def exposure(curve: Decay, aged: Num) -> Num:
+def exposure(curve: Decay[Num | float], aged: Num) -> Num:
     """Λ, the hazard summed over a time `aged` past the fresh period."""
     return power(curve.rate * aged, curve.shape)
 
 
-def age_at(curve: Decay, exposed: Num) -> Num:
+def age_at(curve: Decay[Num | float], exposed: Num) -> Num:
     """The time past the fresh period at which Λ reaches this value."""
     return power(exposed, 1.0 / curve.shape) / (curve.rate + 1e-200)
 
@@ -55,7 +55,7 @@ def terms_for(exposed: float, error: float) -> int:
     return terms
 
 
-def exponential_totals(curve: Decay, aged: Num, terms: int) -> tuple[Num, Num]:
+def exponential_totals(curve: Decay[Num | float], aged: Num, terms: int) -> tuple[Num, Num]:
     """The units spoiled and the stock-time G while stock decays, for k = 1 and a demand of 1."""
     y = curve.rate * aged
     if terms:
@@ -65,11 +65,16 @@ def exponential_totals(curve: Decay, aged: Num, terms: int) -> tuple[Num, Num]:
     return curve.rate * area, area
 
 
-def weibull_totals(curve: Decay, aged: Num, exposed: Num, terms: int) -> tuple[Num, Num, Num]:
+def weibull_totals(
+    curve: Decay[Num | float], aged: Num, exposed: Num, terms: int
+) -> tuple[Num, Num, Num]:
     """The same for any shape, and the slope of G. No term of these series is negative."""
-    shape, rise = curve.shape, 1.0
-    by_factorial = by_product = 1.0
-    spoiled, area, slope = 0.0, 0.5, 1.0
+    shape, by_factorial = curve.shape, 1.0
+    rise: Num | float = 1.0
+    by_product: Num | float = 1.0
+    spoiled: Num | float = 0.0
+    area: Num | float = 0.5
+    slope: Num | float = 1.0
     for n in range(1, terms + 1):
         rise = rise * exposed
         by_factorial = by_factorial / n

@@ -4,9 +4,9 @@ The proof asks two things of a curve. Revenue must bend one way as a function of
 (p - c)|D'|/D must rise with the price p for any cost c >= 0.
 """
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
-from greenlot.arrays import Num
+from greenlot.arrays import Num, Num_co, Numeric
 from greenlot.models.curves.elementary import FAR, TINY, at_least, exp, log1p, power, sqrt
 
 NAMES = ("quadratic", "exponential", "constant_elasticity")
@@ -14,14 +14,14 @@ QUADRATIC, EXPONENTIAL, CONSTANT_ELASTICITY = 0, 1, 2
 WITH_CURVATURE = (QUADRATIC,)
 
 
-class Demand(NamedTuple):
-    kind: Num  # its position in NAMES, or for `by_kind` an array of them
-    potential: Num  # α + ηw
-    slope: Num
-    curvature: Num
+class Demand(NamedTuple, Generic[Num_co]):
+    kind: Num_co | float  # its position in NAMES, or for `by_kind` an array of them
+    potential: Num_co  # α + ηw
+    slope: Num_co
+    curvature: Num_co
 
 
-def rate(curve: Demand, price: Num) -> Num:
+def rate(curve: Demand[Num | float], price: Num) -> Num:
     """α - βp - ξp², or α·e^(-βp), or α·p^(-β), with α + ηw for α."""
     if curve.kind == QUADRATIC:
         # Global solvers relax this more tightly than Horner's form.
@@ -48,7 +48,7 @@ def least_elasticity(curve: Demand, price: float) -> float:
     return -slope * price / (demand + TINY)
 
 
-def best_price(curve: Demand, cost: Num) -> Num:
+def best_price(curve: Demand[Num | float], cost: Num) -> Num:
     """The price that maximises D(p)(p - cost). It is beyond FAR where none does."""
     if curve.kind == QUADRATIC:
         half = curve.slope - curve.curvature * cost
@@ -59,7 +59,7 @@ def best_price(curve: Demand, cost: Num) -> Num:
     return (cost + 1e-100) * (curve.slope + 1e-30) / at_least(curve.slope - 1.0, 1e-200)
 
 
-def price_for(curve: Demand, demand: Num) -> Num:
+def price_for(curve: Demand[Numeric | float], demand: Numeric) -> Numeric:
     """The price at which demand has fallen to this rate. It is FAR or beyond if it never does."""
     if curve.kind == QUADRATIC:
         fall = at_least(curve.potential - demand, 0.0)
@@ -71,14 +71,14 @@ def price_for(curve: Demand, demand: Num) -> Num:
     return power(ratio, 1.0 / (curve.slope + 1e-200)) + never
 
 
-def slope_for_elasticity(curve: Demand, price: Num, elasticity: Num) -> Num:
+def slope_for_elasticity(curve: Demand[Num | float], price: Num, elasticity: Num) -> Num:
     """The β that gives a curve of this kind and potential that elasticity at that price."""
     if curve.kind == QUADRATIC:
         return curve.potential * elasticity / (price * (1.0 + elasticity))
     return elasticity / price if curve.kind == EXPONENTIAL else elasticity
 
 
-def rescaled(curve: Demand, price_unit: Num, rate_unit: Num) -> Demand:
+def rescaled(curve: Demand[Num], price_unit: Num, rate_unit: Num) -> Demand[Num]:
     """The same curve when an old unit of price and of demand are worth so many new ones."""
     potential = curve.potential * rate_unit
     if curve.kind == QUADRATIC:

@@ -1,5 +1,8 @@
 """Elementary functions for floats, arrays and expressions. On floats they never raise."""
 
+# Each gives the kind that it takes. mypy cannot follow a type variable through a test of its type.
+# mypy: disable-error-code="arg-type, call-overload, no-any-return, return-value"
+
 import math
 from collections.abc import Callable
 from importlib import import_module
@@ -46,7 +49,7 @@ def _float_nan_as_0(y: float) -> float:
     return y if y == y else 0.0
 
 
-def _library(y: Num) -> ModuleType:
+def _library(y: object) -> ModuleType:
     """The one whose functions take this kind of value."""
     if hasattr(y, "is_expression_type"):
         return import_module("pyomo.core")
@@ -69,7 +72,7 @@ def log1p(y: Num) -> Num:
     return np.log1p(y) if _library(y) is np else _library(y).log(1 + y)
 
 
-def power(base: Num, exponent: Num) -> Num:
+def power(base: Num, exponent: Num | float) -> Num:
     if type(base) is float and type(exponent) is float:
         return _float_power(base, exponent)
     return base**exponent
@@ -89,7 +92,7 @@ def nan_as_0(y: Num) -> Num:
     return np.fmax(y, 0.0) if isinstance(y, np.ndarray | np.generic) else y
 
 
-def polynomial(c: tuple[float, ...], y: Num, terms: int) -> Num:
+def polynomial(c: tuple[float, ...], y: Num, terms: int) -> Num | float:
     """The first 1, 4 or 9 terms, spelled out because compiled loops over tuples are slow."""
     if terms == 1:
         return c[0]

@@ -1,8 +1,8 @@
 """Which customers wait. Facing a wait v, a share g(v) of them stay."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
-from greenlot.arrays import Num
+from greenlot.arrays import Num, Num_co
 from greenlot.models.curves.elementary import FAR, TINY, exp, expm1, log1p, polynomial, series_terms
 
 NAMES = ("hyperbolic", "exponential")
@@ -33,13 +33,13 @@ _EXPONENTIAL_LOSS = (
 )
 
 
-class Waiting(NamedTuple):
-    kind: Num
-    impatience: Num
-    share: Num
+class Waiting(NamedTuple, Generic[Num_co]):
+    kind: Num_co | float
+    impatience: Num_co
+    share: Num_co
 
 
-def shortage_totals(curve: Waiting, x: Num, terms: int) -> tuple[Num, Num, Num]:
+def shortage_totals(curve: Waiting[Num | float], x: Num, terms: int) -> tuple[Num, Num, Num]:
     """The backlog L, the waiting time W and the sales lost in a shortage x, for a demand of 1."""
     rate, y = curve.impatience, curve.impatience * x
     if terms and curve.kind == HYPERBOLIC:
@@ -61,7 +61,7 @@ def shortage_totals(curve: Waiting, x: Num, terms: int) -> tuple[Num, Num, Num]:
     return curve.share * backlog, curve.share * waited, curve.share * lost + (1 - curve.share) * x
 
 
-def lost_by_waiting(curve: Waiting, x: Num, waited: Num) -> Num | None:
+def lost_by_waiting(curve: Waiting[Num | float], x: Num, waited: Num) -> Num | None:
     """The lost sales, where they are linear in x and W. A model then needs no variable for them."""
     return (1 - curve.share) * x + curve.impatience * waited if curve.kind == HYPERBOLIC else None
 

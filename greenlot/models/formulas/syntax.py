@@ -6,6 +6,7 @@ import operator
 import re
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 from greenlot.errors import InputError
 from greenlot.models.formulas import tree
@@ -18,7 +19,7 @@ SMOOTH = ("exp", "log", "ln", "sqrt", "sin", "cos", "tanh", "erf")
 FUNCTIONS = dict.fromkeys((*SMOOTH, "abs", "floor", "ceil"), (1, 1)) | {
     "min": (2, 10), "max": (2, 10), "integral": (1, 3), "stock_at": (1, 2),
 }  # fmt: skip
-ARITHMETIC: dict[str, Callable[[float, float], float]] = {
+ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {  # as `operator` types them
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": math.pow,
 }  # fmt: skip
 _SIGNS: dict[type, str] = {

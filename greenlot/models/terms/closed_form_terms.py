@@ -5,7 +5,7 @@ import numpy as np
 from greenlot.expressions.functions import Within
 from greenlot.expressions.terms import Atom, Term
 from greenlot.expressions.variables import one_of, tabled
-from greenlot.models.arithmetic import Greenness, Order, plan_fields
+from greenlot.models.arithmetic import Greenness, Order, PlanFields, plan_fields
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.closed_forms import Cycle
 from greenlot.models.curves import demand, waiting
@@ -48,7 +48,7 @@ def closed_form_terms(item: Item, numbers: ItemNumbers, lists: RuleLists) -> Pla
     decisions = DecisionTerms(ranges, lists, item.green_levels, typical, orders_freely(item))
     level, rows, expansions, choices = decisions.level, [], dict[Atom, Term](), []
 
-    curve = demand_curve(numbers, level)
+    curve: demand.Demand[Term | float] = demand_curve(numbers, level)
     if curve.kind == demand.QUADRATIC:
         rows.append(Row("demand", -(rate := Term.of(demand.rate(curve, decisions.price)))))
         rate = rate.not_negative()
@@ -59,23 +59,24 @@ def closed_form_terms(item: Item, numbers: ItemNumbers, lists: RuleLists) -> Pla
     cycle, order = unit_cycle(ranges, decisions, expansions).at(rate, decisions.price), None
     if quantity := decisions.by_name.get("order_quantity"):
         order = Order(quantity, (quantity - cycle.need).not_negative())
+    paying: ItemNumbers[Term | float] = numbers
     if quantity and lists.quantity_discounts:
         # A tier that is too dear for an order never does better, so no row rules it out.
         breaks, costs = zip((0.0, item.unit_cost), *lists.quantity_discounts, strict=True)
         choices.append(one_of("tier", places := tuple(map(float, range(len(costs))))))
         rows.append(Row("quantity_discounts", tabled(choices[0].term, places, breaks) - quantity))
-        numbers = numbers._replace(unit_cost=tabled(choices[0].term, places, costs))
+        paying = paying._replace(unit_cost=tabled(choices[0].term, places, costs))
     green = Greenness(
         level, level * level, decisions.by_level(lambda w: emission_factor(numbers, w))
     )
-    fields = plan_fields(numbers, cycle, decisions.price, green, order)
+    fields = plan_fields(paying, cycle, decisions.price, green, order)
     if order and numbers.max_waste_share == 0:  # said plainly, since the surplus is never below 0
         rows.append(Row("max_waste_share", order.quantity - cycle.need))
     waste = Term.of(fields.waste_share).through(Within(0.0, 1.0))
     return PlanTerms(
         numbers,
         decisions,
-        fields._replace(waste_share=waste),
+        PlanFields(*map(Term.of, fields._replace(waste_share=waste))),
         cycle.need,
         rows,
         expansions,
@@ -83,7 +84,9 @@ def closed_form_terms(item: Item, numbers: ItemNumbers, lists: RuleLists) -> Pla
     )
 
 
-def unit_cycle(item: ItemNumbers, decisions: DecisionTerms, expansions: dict[Atom, Term]) -> Cycle:
+def unit_cycle(
+    item: ItemNumbers, decisions: DecisionTerms, expansions: dict[Atom, Term]
+) -> Cycle[Term]:
     """Each total goes into `expansions` too, as its time times its average."""
 
     def total(function: curves.Total, time: Term) -> Term:

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from greenlot.arrays import Array, Num
+from greenlot.arrays import Array, Floats, Num, Symbolic
 from greenlot.expressions.functions import Function
 from greenlot.models.closed_forms import LARGEST_EXPOSURE, decay_totals, stock_time
 from greenlot.models.curves import decay, demand, waiting
@@ -79,11 +79,11 @@ class StockTotal(Total):
     def _chosen(self, t1: Num, fresh: Num, spoiled: Num, area: Num) -> Num:
         return stock_time(t1, fresh, spoiled, area) if self.is_held else spoiled
 
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         fresh = np.minimum(x, self.curve.fresh_period)
         return self._chosen(x, fresh, *decay_totals(self.curve, x - fresh))
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         curve, fresh = self.curve, library.fmin(x, self.curve.fresh_period)
         aged = library.fmax(x - curve.fresh_period, 1e-100)
         if curve.shape == 1:
@@ -94,7 +94,7 @@ class StockTotal(Total):
         totals = decay.weibull_totals(curve, aged, decay.exposure(curve, aged), terms)
         return self._chosen(x, fresh, *totals[:2])
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         curve, aged = self.curve, np.maximum(x - self.curve.fresh_period, 0.0)
         exposed = np.minimum(decay.exposure(curve, aged), LARGEST_EXPOSURE)
         grown, hazard = np.expm1(exposed), np.where(aged > 0, curve.shape * exposed / aged, 0.0)
@@ -139,13 +139,13 @@ class ShortageTotal(Total):
     def _forms(self, x: Num) -> list[Num]:
         return [waiting.shortage_totals(self.curve, x, n)[self.which] for n in (SERIES_TERMS, 0)]
 
-    def value(self, x: Num) -> Num:
+    def value(self, x: Array) -> Array:
         return np.where(self.curve.impatience * x < SERIES_BELOW, *self._forms(x))
 
-    def symbolic(self, x: Num, library: ModuleType) -> Num:
+    def symbolic(self, x: Symbolic, library: ModuleType) -> Symbolic:
         return library.if_else(self.curve.impatience * x < SERIES_BELOW, *self._forms(x))
 
-    def slopes(self, x: Array) -> tuple[Num, Num]:
+    def slopes(self, x: Array) -> tuple[Floats, Floats]:
         rate, y = self.curve.impatience, self.curve.impatience * x
         if self._is_hyperbolic:
             staying = 1 / (1 + y)
@@ -155,7 +155,7 @@ class ShortageTotal(Total):
             leaving, fall, waited_bend = -np.expm1(-y), rate * staying, (1 - y) * staying
         return [(staying, -fall), (x * staying, waited_bend), (leaving, fall)][self.which]
 
-    def wobble(self, low: Array, high: Array) -> Num:
+    def wobble(self, low: Array, high: Array) -> Floats:
         rate = self.curve.impatience
         if self._is_hyperbolic or self.which != WAITED:
             return 0.0

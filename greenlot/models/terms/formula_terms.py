@@ -7,6 +7,7 @@ import numpy as np
 
 from greenlot.expressions.enclosing import AtPoints
 from greenlot.expressions.terms import Atom, Term
+from greenlot.models.arithmetic import PlanFields
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.fields import MULTIPLES
 from greenlot.models.formulas.accounts import by_name
@@ -87,10 +88,11 @@ def _plan_terms(
             else:
                 rows.append(Row.at_most(name, left, right, is_equality=sign == "=="))
     lifted = by_name(found.accounts, found.relations)
+    fields = found.accounts.fields(decisions.price, decisions.level, found.order)
     return PlanTerms(
         limits,
         decisions,
-        found.accounts.fields(decisions.price, decisions.level, found.order),
+        PlanFields(*map(Term.of, fields)),
         Term.of(found.accounts.cycle.need),
         rows,
         dict(expansions),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenlot.arrays import Num
+from greenlot.arrays import Symbolic
 from greenlot.deadline import check_time
 from greenlot.errors import InputError
 from greenlot.expressions.enclosing import AtPoints
@@ -71,7 +71,7 @@ class ListedRegions:
         functions = (atom.function for term in terms for atom in term.atoms())
         return not any(isinstance(function, Integral | Erf) for function in functions)
 
-    def point(self, plan: Outcome) -> dict[Atom, Num]:
+    def point(self, plan: Outcome) -> dict[Atom, float]:
         values = variable_values(plan)
         return {v.atom: np.float64(values.get(v.name, 0.0)) for v in self.variables}
 
@@ -81,7 +81,7 @@ class ListedRegions:
             return 0
         lowered = Lowering(self.point(plan), is_clipped=True)
 
-        def relative(summands: list[Num]) -> float:
+        def relative(summands: list[float]) -> float:
             return float(np.nan_to_num(sum(summands) / (sum(map(abs, summands)) + 1e-300), nan=1.0))
 
         def profit_apart(region: Translated) -> float:
@@ -113,7 +113,9 @@ class ListedRegions:
     def start_in(self, region: int | None) -> Outcome:
         return self.typical if region is None else self._starts.get(region, self.typical)
 
-    def lowering(self, region: int, variables: Mapping[Atom, Num], library: ModuleType) -> Lowering:
+    def lowering(
+        self, region: int, variables: Mapping[Atom, Symbolic], library: ModuleType
+    ) -> Lowering:
         if region not in self._rules:
             check_time()
             with np.errstate(all="ignore"):

@@ -22,7 +22,7 @@ class PlanTerms:
 
     item: ItemNumbers
     decisions: DecisionTerms
-    fields: PlanFields
+    fields: PlanFields[Term]
     need: Term
     rows: list[Row]
     expansions: dict[Atom, Term]
@@ -30,8 +30,7 @@ class PlanTerms:
     lifted: dict[str, Term] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        plan = self.fields = PlanFields(*map(Term.of, self.fields))
-        decisions = self.decisions
+        plan, decisions = self.fields, self.decisions
         self.rows += decisions.run_rows
         for name in self.item.limits_set():
             stated = Row.at_least if name.startswith("min") else Row.at_most

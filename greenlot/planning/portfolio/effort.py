@@ -115,7 +115,7 @@ class Effort:
         self.ledger.nodes += nodes
         self.ledger.work += nodes
 
-    def challenged(self, bounds: Array, plans: PlanFields, paid: Floats) -> Array:
+    def challenged(self, bounds: Array, plans: PlanFields[Array], paid: Floats) -> Array:
         """Each row's recomputed plan is a witness against its bound, which is net of `paid`.
 
         A beaten one voids the whole portfolio's. The plan's worth then only steers the search.

@@ -26,7 +26,7 @@ class Selection(NamedTuple):
 
     @classmethod
     def of(
-        cls, catalogue: Catalogue, decisions: Array, fields: PlanFields | None = None
+        cls, catalogue: Catalogue, decisions: Array, fields: PlanFields[Array] | None = None
     ) -> "Selection":
         """A plan that breaks its item's own limits is dropped. `fields` spares recomputing them."""
         v, fields = catalogue.compact_numbers, fields or catalogue.fields(decisions)

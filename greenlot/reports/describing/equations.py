@@ -138,14 +138,14 @@ class Equations:
     @cached_property
     def need(self) -> Math:
         if not self.model.has_production:
-            return self.cycle.need - self.value(CARRIED)  # type: ignore[no-any-return]
+            return self.cycle.need - self.value(CARRIED)
         production = self.value(PRODUCTION)
         first_run = self.total(production, ZERO, self.symbols.of(RUN_END))
         second_run = self.total(production, self.served, self.length)
         return first_run + (second_run if self.has_shortage else ZERO)
 
     @cached_property
-    def cycle(self) -> CycleQuantities:
+    def cycle(self) -> CycleQuantities[Math]:
         demand, stock = self.value("demand"), self.value("stock")
         backlog = self.value(BACKLOG) if self.has_backlog else ZERO
         unmet = ZERO if self.sells_all else (1 - self.value("waiting_share")) * demand
@@ -168,7 +168,7 @@ class Equations:
         )
 
     @cached_property
-    def fields(self) -> PlanFields:
+    def fields(self) -> PlanFields[Math]:
         """From the very arithmetic that gives a plan its numbers."""
         costs = {name: self.value(name, is_built_in=True) for name in COST_FIELDS}
         numbers = self.model.numbers.changed(costs)

@@ -142,6 +142,9 @@ class Math:
     def __rmul__(self, other: float) -> "Math":
         return number(other) * self
 
+    def __rpow__(self, other: float) -> "Math":
+        return number(other) ** self
+
     def __rtruediv__(self, other: float) -> "Math":
         return number(other) / self
 

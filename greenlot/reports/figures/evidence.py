@@ -1,7 +1,5 @@
 """Figures of a solver comparison and of a demand fit."""
 
-from functools import partial
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
@@ -71,9 +69,7 @@ def demand(fit: DemandFit) -> Figure:
     level = 0.0 if sales.green is None else float(sales.green.mean())
     top = fit.market_potential + fit.green_sensitivity * level
     kind = demand_curves.NAMES.index(fit.demand_curve)
-    curve = partial(
-        demand_curves.rate, demand_curves.Demand(kind, top, fit.price_slope, fit.price_curvature)
-    )
+    curve = demand_curves.Demand(kind, top, fit.price_slope, fit.price_curvature)
     prices = np.linspace(*fit.price_range, 100)
     adjusted = sales.green is not None or bool(sales.controls)
     figure, axes = single(
@@ -82,7 +78,9 @@ def demand(fit: DemandFit) -> Figure:
     shown = slice(None, None, fit.rows // _MOST_POINTS + 1)
     points = (
         sales.price[shown],
-        (curve(sales.price) / evidence.level + sales.quantity - expected)[shown],
+        (demand_curves.rate(curve, sales.price) / evidence.level + sales.quantity - expected)[
+            shown
+        ],
     )
     axes.plot(
         *points,
@@ -93,6 +91,6 @@ def demand(fit: DemandFit) -> Figure:
         label="sales, adjusted" if adjusted else "sales",
     )
     label = "fitted curve, at the recent level" if evidence.recent else "fitted curve"
-    axes.plot(prices, curve(prices), color=VERMILION, linewidth=2, label=label)
+    axes.plot(prices, demand_curves.rate(curve, prices), color=VERMILION, linewidth=2, label=label)
     legend_below(figure)
     return figure

@@ -43,7 +43,7 @@ class Builder:
         self.row(f"define_{name}", variable == formula, name)
         return variable
 
-    def add_levels(self) -> Greenness:
+    def add_levels(self) -> Greenness[Expression]:
         levels = self.part.item.green_levels
         labels = [int(w) if w == int(w) else w for w in levels]
         self.block.level_chosen = pyo.Var(labels, domain=pyo.Binary)
@@ -67,13 +67,15 @@ class Builder:
             order,
         )
 
-    def add_fields(self, fields: PlanFields) -> None:
+    def add_fields(self, fields: PlanFields[Expression]) -> None:
         for name, formula in fields._asdict().items():
             if self.block.component(name) is None:
                 self.block.add_component(name, pyo.Expression(expr=formula))
         self.part.fields = PlanFields(*map(self.block.component, PlanFields._fields))
 
-    def add_limits(self, cycle: CycleQuantities, green: Greenness, spoiled_share: Ratio) -> None:
+    def add_limits(
+        self, cycle: CycleQuantities[Expression], green: Greenness[Expression], spoiled_share: Ratio
+    ) -> None:
         numbers, has_surplus, plan = self.numbers, self.part.rules.has_surplus, self.part.fields
         self.block.limits = pyo.Block()
         waste = cycle.spoiled + plan.surplus, plan.order_quantity

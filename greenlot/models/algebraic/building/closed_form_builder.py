@@ -80,7 +80,7 @@ class _ClosedFormBuilder(Builder):
             return self._margin_less_loss(each, demand, green)
         return self.part.fields.profit_rate
 
-    def _add_schedule(self) -> Cycle:
+    def _add_schedule(self) -> Cycle[Expression]:
         onset = self.part.onset
         f, u = self.variable(self.core, "fresh_time"), self.variable(self.core, "decay_time")
         x = self.variable(self.core, "shortage_time")
@@ -126,7 +126,9 @@ class _ClosedFormBuilder(Builder):
             backlog = x - lost
         return backlog, waited, lost
 
-    def _margin_less_loss(self, cycle: Cycle, demand: Var, green: Greenness) -> Expression:
+    def _margin_less_loss(
+        self, cycle: Cycle[Expression], demand: Var, green: Greenness[Expression]
+    ) -> Expression:
         numbers, price, surplus = self.numbers, self.part.fields.price, self.part.fields.surplus
         tax = numbers.carbon_price * green.emission_factor
         unit_cost = numbers.unit_cost + tax * numbers.emissions_per_unit

@@ -83,7 +83,7 @@ class _FormulaBuilder(Builder):
             given["order_quantity"] = self.variable(self.block, "order_quantity")
         return given | {name: self._decision(name, one) for name, one in model.decisions.items()}
 
-    def _atoms(self, given: dict[str, Var], green: Greenness) -> dict[Atom, Expression]:
+    def _atoms(self, given: dict[str, Var], green: Greenness[Expression]) -> dict[Atom, Expression]:
         """Each variable of the terms. Those that follow from the decisions are made here."""
         listed, atoms = self.part.listed, {}
         for place, variable in enumerate(listed.variables):
@@ -98,7 +98,7 @@ class _FormulaBuilder(Builder):
                 atoms[atom] = green.emission_factor
         return atoms
 
-    def _lifted(self, name: str, _: Term) -> Expression:
+    def _lifted(self, name: str, _: Term | float) -> Expression:
         terms = [values[name] for values in self.part.listed.lifted]
         constants = {term.constant for term in terms}
         if len(constants) == 1 and None not in constants and not name.endswith("_left"):
@@ -146,7 +146,7 @@ class _FormulaBuilder(Builder):
         start = self.part.start.variables[name]
         return self._add_named(name, pyo.Var(domain=domain, bounds=decision[:2], initialize=start))
 
-    def _add_constraint(self, name: str, links: tuple[Relation, ...]) -> None:
+    def _add_constraint(self, name: str, links: tuple[Relation[Expression], ...]) -> None:
         stated = [_RELATIONS[sign](left, right) for left, sign, right in links]
         if len(stated) == 1:
             self._add_named(name, pyo.Constraint(expr=stated[0]))

@@ -41,7 +41,7 @@ class ItemBlock(ABC):
     start: Start
     variables: dict[Key, Var] = field(default_factory=dict)
     rows: list[tuple[Constraint, SizeKey]] = field(default_factory=list)
-    fields: PlanFields = field(init=False)  # the component of each
+    fields: PlanFields[Expression] = field(init=False)  # the component of each
     series_error: float = 0.0  # relative, in what a series gives
     built_bounds: dict[Key, tuple[float | None, float | None]] = field(default_factory=dict)
     built_expressions: list[tuple[str, Component, Expression]] = field(default_factory=list)

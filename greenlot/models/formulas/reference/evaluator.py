@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import special
 
-from greenlot.arrays import Array, Num
+from greenlot.arrays import Array, Broadcast, Floats
 from greenlot.errors import InputError
 from greenlot.models.arithmetic import CycleQuantities, Order
 from greenlot.models.formulas import tree
@@ -31,7 +31,7 @@ from greenlot.text import number
 
 AT_A_JUMP = 1e-7  # relative. So near to a jump, the better side counts
 _MOST_PANELS, _MOST_PIECES = 1500, 300
-_FUNCTIONS: dict[str, Callable[[Num], Num]] = {
+_FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "sin": np.sin, "cos": np.cos,
     "tanh": np.tanh, "erf": special.erf,
 }  # fmt: skip
@@ -84,7 +84,7 @@ def _piece(phase: Phase, grid: Grid) -> _Piece:
     return _Piece(phase, {"time": grid.times}, grid=grid)
 
 
-class Evaluator(Scope):
+class Evaluator(Scope[Broadcast]):
     """`taken` gives the outcome of some conditions, by their spelling. Ask it through `get`."""
 
     def __init__(
@@ -149,7 +149,7 @@ class Evaluator(Scope):
 
     # The language.
 
-    def smooth(self, node: tree.Smooth, argument: Num, at: Moment | None) -> Num:
+    def smooth(self, node: tree.Smooth, argument: Broadcast, at: Moment | None) -> Floats:
         if isinstance(argument, np.ndarray) and node.function in _TAME:
             self._refine(at, lambda grid: grid.cuts_for_range(argument, *_TAME[node.function]))
         elif node.function not in _TAME:
@@ -158,7 +158,7 @@ class Evaluator(Scope):
         found = _FUNCTIONS[node.function](argument)
         return found if isinstance(found, np.ndarray) else float(found)
 
-    def _watch_base(self, node: Node, base: Num, at: Moment | None, *, may_be_0: bool) -> None:
+    def _watch_base(self, node: Node, base: Floats, at: Moment | None, *, may_be_0: bool) -> None:
         """Of a root or a logarithm."""
         if not isinstance(base, np.ndarray):
             if base < 0 or (base == 0 and not may_be_0):
@@ -168,7 +168,7 @@ class Evaluator(Scope):
             raise self.no_value(node, at)
         self._refine(at, lambda grid: grid.cuts_for_ratio(base))
 
-    def _watch_divisor(self, node: Node, divisor: Num, at: Moment | None) -> None:
+    def _watch_divisor(self, node: Node, divisor: Floats, at: Moment | None) -> None:
         if not isinstance(divisor, np.ndarray):
             self.divisors[node] = divisor
         elif divisor.min() <= 0 <= divisor.max():
@@ -176,7 +176,9 @@ class Evaluator(Scope):
         else:
             self._refine(at, lambda grid: grid.cuts_for_ratio(divisor))
 
-    def arithmetic(self, node: tree.Arithmetic, left: Num, right: Num, at: Moment | None) -> Num:
+    def arithmetic(
+        self, node: tree.Arithmetic, left: Broadcast, right: Broadcast, at: Moment | None
+    ) -> Floats:
         try:
             if node.sign == "/":
                 self._watch_divisor(node, right, at)
@@ -184,28 +186,28 @@ class Evaluator(Scope):
                     raise ZeroDivisionError
             if node.sign == "**":
                 return self._power(node, left, right, at)
-            found = ARITHMETIC[node.sign](left, right)
+            found: Broadcast = ARITHMETIC[node.sign](left, right)
             is_a_sum = node.sign in "+-" and not isinstance(found, np.ndarray)
             return 0.0 if is_a_sum and cancels(found, left, right) else found
         except (ZeroDivisionError, ValueError) as error:
             raise error if isinstance(error, InputError) else self.no_value(node, at) from None
 
-    def _power(self, node: Node, base: Num, exponent: Num, at: Moment | None) -> Num:
+    def _power(self, node: Node, base: Floats, exponent: Floats, at: Moment | None) -> Floats:
         is_steady = not isinstance(exponent, np.ndarray)
         if is_steady and exponent < 0:
             self._watch_divisor(node, base, at)
         if is_steady and not isinstance(base, np.ndarray):
             return math.pow(base, exponent)
-        if is_steady and exponent == round(exponent):
+        if not isinstance(exponent, np.ndarray) and exponent == round(exponent):
             return base**exponent
-        self._watch_base(node, base, at, may_be_0=np.min(exponent) > 0)
+        self._watch_base(node, base, at, may_be_0=bool(np.min(exponent) > 0))
         base = np.maximum(base, 0.0)
         if not is_steady:
             logarithm = exponent * np.log(np.maximum(base, 1e-300))
             self._refine(at, lambda grid: grid.cuts_for_range(logarithm, *_TAME["exp"]))
         return base**exponent
 
-    def rounded(self, node: tree.Rounded, argument: Num) -> Num:
+    def rounded(self, node: tree.Rounded, argument: float) -> float:
         if not math.isfinite(argument):
             raise OverflowError
         key = node.spelling
@@ -221,7 +223,7 @@ class Evaluator(Scope):
         return self.steps[key]
 
     def is_below(
-        self, node: Node, left: Num, right: Num, is_strict: bool, at: Moment | None
+        self, node: Node, left: Broadcast, right: Broadcast, is_strict: bool, at: Moment | None
     ) -> bool:
         difference = left - right
         if isinstance(difference, np.ndarray):
@@ -257,7 +259,7 @@ class Evaluator(Scope):
     def _pieces_of(self, stock: str) -> list[_Piece]:
         return [piece for piece in self._pieces if piece.phase in phases_of(stock)]
 
-    def level(self, stock: str, at: Moment) -> Num:
+    def level(self, stock: str, at: Moment) -> Floats:
         assert isinstance(at, _Piece)
         return self._solved(stock, at).at_nodes
 
@@ -292,7 +294,7 @@ class Evaluator(Scope):
         return _Level(at_nodes, max(root.at_start, 0.0) ** (1 / rest), amount)
 
     def _affine(
-        self, piece: _Piece, base: Num, hazard: Num, amount: float, is_forwards: bool
+        self, piece: _Piece, base: Floats, hazard: Floats, amount: float, is_forwards: bool
     ) -> _Level:
         """By the integrating factor within each panel, and then from panel to panel."""
         grid = piece.grid
@@ -315,7 +317,7 @@ class Evaluator(Scope):
             raise OverflowError
         return _Level(at_nodes, float(at_cuts[0]), float(at_cuts[-1]))
 
-    def stock_at(self, time: Num, stock: str = "stock") -> Num:
+    def stock_at(self, time: float, stock: str = "stock") -> float:
         """Before or after the time that a stock lasts, it is what it was at that end."""
         self._cut_at(time)
         pieces = self._pieces_of(stock)
@@ -324,7 +326,7 @@ class Evaluator(Scope):
                 return self._solved(stock, piece).at_start
         return self.level_after(stock, Phase.SELLING)
 
-    def level_at_edge(self, stock: str, phase: Phase, *, is_end: bool) -> Num:
+    def level_at_edge(self, stock: str, phase: Phase, *, is_end: bool) -> float:
         leg = self.leg(stock, phase)
         pieces = [piece for piece in self._pieces if piece.phase in leg.phases]
         if not pieces or is_end != leg.is_forwards:
@@ -332,7 +334,7 @@ class Evaluator(Scope):
         level = self._solved(stock, pieces[-1 if is_end else 0])
         return level.at_end if is_end else level.at_start
 
-    def peak(self, stock: str) -> Num:
+    def peak(self, stock: str) -> float:
         """Stock that grows, or a line that falls behind, peaks at another time than usual."""
         peak, pieces = self.usual_peak(stock), self._pieces_of(stock)
         if stock == BACKLOG:
@@ -349,8 +351,11 @@ class Evaluator(Scope):
         return order and order._replace(quantity=order.quantity or 1e-200)
 
     def integral(
-        self, rate: Rate, ends: Collection[Num] = (), phases: Collection[Phase] = tuple(Phase)
-    ) -> Num:
+        self,
+        rate: Rate[Array],
+        ends: Collection[float] = (),
+        phases: Collection[Phase] = tuple(Phase),
+    ) -> float:
         for end in ends:
             self._cut_at(end)
         first, last = ends or (0.0, math.inf)
@@ -383,23 +388,25 @@ class Evaluator(Scope):
             self._require(name, [(piece, each[name]) for piece, each in rules if name in each])
         return super().integrate_cycle()
 
-    def _rules(self, piece: _Piece) -> dict[str, Num]:
+    def _rules(self, piece: _Piece) -> dict[str, Floats]:
         rules = self.rules_at(piece)
         if self.definitions.has_production or piece.phase in IN_STOCK:
             name = "stock" if piece.phase in IN_STOCK else BACKLOG
             rules[as_typed(name)] = self.level(name, piece)
         return rules
 
-    def _require(self, name: str, rates: list[tuple[_Piece, Num]]) -> None:
+    def _require(self, name: str, rates: list[tuple[_Piece, Floats]]) -> None:
         size = max(float(np.median(np.abs(values))) for _, values in rates)
         allowed = -1e-7 * (1.0 if "share" in name else size)
         for piece, values in rates:
-            grid, least, share = piece.grid, values, None
+            grid, share = piece.grid, None
             if isinstance(values, np.ndarray):
                 if not np.isfinite(values).all():
                     raise OverflowError
                 least, time = grid.least(values, allowed)
                 share = grid.share_at(time)
+            else:
+                least = values
             if least < allowed:
                 fall = f"{name} falls to {number(least)} in the cycle{self.whereabouts(None)}."
                 raise NoPlan(fall, share)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from greenlot.arrays import Array, Mask, Num
+from greenlot.arrays import Array, Floats, Mask
 
 _COUNT = 16
 _POINTS, _WEIGHTS = legendre.leggauss(_COUNT)
@@ -50,7 +50,7 @@ class Grid:
     def zeros(self) -> Array:
         return np.zeros(self.times.shape)
 
-    def parts(self, rate: Num) -> Array:
+    def parts(self, rate: Floats) -> Array:
         """The integral over each panel."""
         rate = rate + self.zeros
         parts = np.asarray(rate @ _WEIGHTS * self.widths / 2)
@@ -68,7 +68,7 @@ class Grid:
         mean = rates[1] * far**-power / (power + 1) if power > -0.999 else np.inf
         return float(mean * self.widths[panel])
 
-    def within(self, rate: Num) -> Array:
+    def within(self, rate: Floats) -> Array:
         """The integral from each panel's start to each of its nodes."""
         return np.asarray((rate + self.zeros) @ _FROM_START * self.widths[:, None])
 
@@ -146,7 +146,7 @@ class Grid:
             cuts += list(end - steps if side else end + steps)
         return cuts
 
-    def cuts_for_tail(self, rate: Num) -> list[float]:
+    def cuts_for_tail(self, rate: Floats) -> list[float]:
         """Where the series has not died away, for any reason that the other checks missed."""
         if not isinstance(rate, np.ndarray):
             return []

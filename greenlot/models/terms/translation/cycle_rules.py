@@ -37,9 +37,9 @@ def cycle_rows(scope: Translator, checks: Sequence[float], most_stock: float) ->
 
 def _run_rows(scope: Translator) -> Iterator[Row]:
     carried = Term.of(scope.value(CARRIED))
-    yield Row(_RUN, scope.missing_after_run(), is_equality=True)
+    yield Row(_RUN, Term.of(scope.missing_after_run()), is_equality=True)
     if scope.pieces_of(BACKLOG):
-        yield Row(_RUN, scope.level_after(BACKLOG, Phase.CATCHING_UP), is_equality=True)
+        yield Row(_RUN, Term.of(scope.level_after(BACKLOG, Phase.CATCHING_UP)), is_equality=True)
     first, model = scope.timeline.pieces[0], scope.definitions
     if carried.parts or first.phase is not Phase.MAKING:
         return

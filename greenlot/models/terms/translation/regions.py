@@ -21,9 +21,9 @@ REGION_ROW = "its region"
 class Translated(NamedTuple):
     """`rows` set it apart from the other regions, or follow from the cycle itself."""
 
-    accounts: Accounts
-    relations: Relations
-    order: Order | None
+    accounts: Accounts[Term | float]
+    relations: Relations[Term | float]
+    order: Order[Term | float] | None
     rows: list[Row]
     variables: list[Variable]
 
@@ -57,7 +57,7 @@ def _region(
     may_assume: bool,
 ) -> Translated:
     """What is known of all allowed plans is stated as early as it can be, to spare splits."""
-    model, ordering, relations = scope.definitions, scope.ordering, Relations()
+    model, ordering, relations = scope.definitions, scope.ordering, Relations[Term | float]()
 
     def state(name: str) -> None:
         relations[name] = scope.relations(name)

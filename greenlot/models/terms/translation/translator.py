@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from greenlot.arrays import Num
 from greenlot.errors import InputError
 from greenlot.expressions.functions import Power, Wave
 from greenlot.expressions.integrals import Span
@@ -51,7 +50,7 @@ class Workshop:
 
     definitions: Definitions
     decisions: DecisionTerms
-    steady: Cycle | None = None
+    steady: Cycle[Term] | None = None
     is_edited: bool = False  # then any plan field may be used
     spans: dict[object, Span] = field(default_factory=dict)
     helpers: dict[str, Atom] = field(default_factory=dict)  # of each variable that is added
@@ -63,7 +62,7 @@ class Workshop:
         self.decisions.ranges.declare(self.stand_ins["stock"], 0.0, math.inf)
 
 
-class Translator(Scope):
+class Translator(Scope[Term]):
     """`variables` and `rows` collect what the region needs beside the decisions."""
 
     def __init__(self, workshop: Workshop, ordering: Ordering) -> None:
@@ -74,7 +73,7 @@ class Translator(Scope):
         time, longest = workshop.stand_ins["time"], self.decisions.longest
         self.timeline = Timeline(time, self.phase_ends(), ordering, workshop.spans, longest)
 
-    def phase_ends(self) -> list[tuple[Phase, Num]]:
+    def phase_ends(self) -> list[tuple[Phase, Term]]:
         return [
             (phase, self.ordering.expanded(Term.of(end))) for phase, end in super().phase_ends()
         ]
@@ -112,7 +111,7 @@ class Translator(Scope):
 
     # The language.
 
-    def of(self, node: Node, at: Moment | None = None) -> Num:
+    def of(self, node: Node, at: Moment | None = None) -> Term | float:
         """What has no value in a piece leaves only the plans in which that piece lasts no time."""
         try:
             return super().of(node, at)
@@ -122,13 +121,15 @@ class Translator(Scope):
             self.timeline.drop(at)
             raise Recut from None
 
-    def smooth(self, node: tree.Smooth, argument: Num, at: Moment | None) -> Num:
+    def smooth(self, node: tree.Smooth, argument: Term | float, at: Moment | None) -> Term:
         try:
             return SMOOTH[node.function](Term.of(argument))
         except (ArithmeticError, ValueError):
             raise self.no_value(node, at) from None
 
-    def arithmetic(self, node: tree.Arithmetic, left: Num, right: Num, at: Moment | None) -> Num:
+    def arithmetic(
+        self, node: tree.Arithmetic, left: Term | float, right: Term | float, at: Moment | None
+    ) -> Term:
         left, right = Term.of(left), Term.of(right)
         try:
             if node.sign == "**":
@@ -181,13 +182,13 @@ class Translator(Scope):
                 term = term.rewritten({variable.atom: Term.of(value)})
         return term
 
-    def emission_factor(self, abatement: Num) -> Num:
+    def emission_factor(self, abatement: Term | float) -> Term:
         if (share := Term.of(abatement).constant) is not None:
             return self.decisions.by_level(lambda level: (1 - share) ** level)
         node = self.definitions.formulas["abatement"]
         return self._power(node, Term.of(1 - abatement), self.decisions.level, None)
 
-    def rounded(self, node: tree.Rounded, argument: Num) -> Num:
+    def rounded(self, node: tree.Rounded, argument: Term | float) -> Term:
         """A whole variable, between two rows. At a step, both of its values are allowed."""
         sign = 1 if node.function == "floor" else -1
         amount = self.decisions.by_whole_cycle(Term.of(argument)) * sign
@@ -209,7 +210,12 @@ class Translator(Scope):
         return Term.of(self.variables[node.spelling].atom) * sign
 
     def is_below(
-        self, node: Node, left: Num, right: Num, is_strict: bool, at: Moment | None
+        self,
+        node: Node,
+        left: Term | float,
+        right: Term | float,
+        is_strict: bool,
+        at: Moment | None,
     ) -> bool:
         left, right = Term.of(left), Term.of(right)
         difference = left - right
@@ -258,7 +264,7 @@ class Translator(Scope):
             return 1 if self.ordering.is_at_most_0(-term) else -1
         return self.ordering.sign_on_grid(term)
 
-    def value(self, name: str, at: Moment | None = None) -> Num:
+    def value(self, name: str, at: Moment | None = None) -> Term | float:
         is_new, found = name not in self.known, super().value(name, at)
         if (
             is_new and name in self.known and name.endswith("demand")
@@ -270,21 +276,21 @@ class Translator(Scope):
             found = self.known[name] = found.not_negative() if is_a_rule else found.factored()
         return found
 
-    def share(self, part: Num, whole: Num) -> Num:
+    def share(self, part: Term | float, whole: Term | float) -> Term | float:
         return part / whole if Term.of(whole).parts else 0.0
 
-    def order(self) -> Order | None:
+    def order(self) -> Order[Term | float] | None:
         order = super().order()
         return order and order._replace(surplus=Term.of(order.surplus).not_negative())
 
     # The cycle.
 
-    def integrate_cycle(self) -> CycleQuantities:
+    def integrate_cycle(self) -> CycleQuantities[Term | float]:
         if steady := self.workshop.steady:
             return steady.at(self.value("demand"), self.known["price"])
         return super().integrate_cycle()
 
-    def level(self, stock: str, at: Moment) -> Num:
+    def level(self, stock: str, at: Moment) -> Term:
         return Term.of(self.workshop.stand_ins[stock])
 
     def course_of(self, piece: Piece) -> Course:
@@ -334,8 +340,8 @@ class Translator(Scope):
         root = course.solved(base, hazard, amount**rest, False, is_root=True)
         return Level(root.within.through(Power(1 / rest)), root.at_start ** (1 / rest), amount)
 
-    def stock_at(self, time: Num, stock: str = "stock") -> Num:
-        def level() -> Num:
+    def stock_at(self, time: Term | float, stock: str = "stock") -> Term | float:
+        def level() -> Term | float:
             later = self.timeline.pieces[self.timeline.count_before(Term.of(time)) :]
             pieces = self.pieces_of(stock)
             if later and later[0] in pieces:
@@ -355,7 +361,7 @@ class Translator(Scope):
 
         return retried(level)
 
-    def peak(self, stock: str) -> Num:
+    def peak(self, stock: str) -> Term | float:
         """Where it may come at another time than usual, rows hold its excess up."""
         field, peak = f"max_{as_typed(stock)}", self.usual_peak(stock)
         is_seen = self.workshop.is_edited or field in self.definitions.used
@@ -380,8 +386,11 @@ class Translator(Scope):
         return leaves.isdisjoint({"time", *model.stocks})
 
     def integral(
-        self, rate: Rate, ends: Collection[Num] = (), phases: Collection[Phase] = tuple(Phase)
-    ) -> Num:
+        self,
+        rate: Rate[Term],
+        ends: Collection[Term | float] = (),
+        phases: Collection[Phase] = tuple(Phase),
+    ) -> Term:
         def total() -> Term:
             pieces = self.timeline.between([*map(Term.of, ends)], phases)
             rates = [Term.of(rate(piece)) for piece in pieces]
