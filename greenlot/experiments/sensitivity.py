@@ -83,6 +83,8 @@ def sensitivity(
     """
     require_item(item)
     check_columns(item, columns, grid=grid)
+    if vary and not hasattr(vary, "items"):
+        raise InputError('vary maps each name to its values, such as {"unit_cost": "-10%,+10%"}.')
     data, wanted = _values_of(item), vary or dict.fromkeys(default_parameters(item))
     theirs = {n: spec for n, spec in wanted.items() if n in (*item.parameters, *item.decisions)}
     specs = flatten({n: spec for n, spec in wanted.items() if n not in theirs}) | theirs

@@ -1,7 +1,7 @@
 """Expressions as polynomials in atoms, with exact coefficients, so that like terms cancel."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from itertools import count
 from typing import TypeAlias
@@ -209,14 +209,6 @@ class Term:
     def not_negative(self) -> "Term":
         """The same, for a term that another row keeps at 0 or above."""
         return self.through(Within(0.0))
-
-
-def weighted_sum(weights: Iterable[float], terms: Iterable[Term]) -> Term:
-    parts: dict[Monomial, Fraction] = {}
-    for factor, term in zip(map(Fraction, weights), terms, strict=True):
-        for monomial, weight in term.parts.items():
-            parts[monomial] = parts.get(monomial, 0) + factor * weight
-    return Term(parts)
 
 
 class Rewriting:

@@ -277,13 +277,8 @@ def violations(item: Item, plan: Plan) -> dict[str, float]:
     return {name: float(amount) for name, amount in excess.items() if amount > 0}
 
 
-def stock_curve(item: Item, plan: Plan, times: Array) -> Array:
-    """Stock on hand (negative: the backlog) at times within a cycle."""
-    return stock_curves(item, plan, times)["stock"]
-
-
 def stock_curves(item: Item, plan: Plan, times: Array) -> dict[str, Array]:
-    """That of `stock`, and of each further stock."""
+    """Each stock at times within a cycle. `stock` itself is below 0 by the backlog."""
     if definitions := formulas_of(item):
         scope = outcome_at(plan, definitions).scope
         return scope.get(lambda: scope.curves(times))

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import greenlot as gl
-from greenlot.models.plan import COST_FIELDS, stock_curve
+from greenlot.models.plan import COST_FIELDS, stock_curves
 from tests.support import decisions
 
 
@@ -86,7 +86,7 @@ def test_tiny_rates_keep_their_precision(paper, rate):
 
 def test_the_stock_curve_runs_from_the_delivery_to_the_backlog(berries):
     plan = gl.evaluate(berries, price=5, stockout_time=3, cycle_time=4, green_level=1)
-    curve = stock_curve(berries, plan, np.array([0, 1, 3, 4.0]))
+    curve = stock_curves(berries, plan, np.array([0, 1, 3, 4.0]))["stock"]
     expected = [plan.max_stock, plan.max_stock - plan.demand_rate, 0, -plan.max_backlog]
     assert curve == pytest.approx(expected)
 

@@ -1,6 +1,5 @@
 """All regions of a model at once, each with a fixed rule for its integrals, for general solvers."""
 
-import math
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -28,6 +27,7 @@ from greenlot.models.terms.translation.regions import Translated, translated_reg
 from greenlot.models.terms.translation.translator import Workshop
 
 MAX_LISTED = 200
+_MOST_PANELS = 20  # with more, a solver takes seconds only to read the model
 _ERROR = 1e-8  # relative, at a region's best known plan and at one with twice its cycle
 
 
@@ -124,7 +124,7 @@ class ListedRegions:
         return Lowering(variables, library, nodes=nodes, cuts=cuts)
 
     def _rule_for(self, region: int) -> _Rule:
-        """The first that is accurate near the region's best known plan."""
+        """The first that is accurate near the region's best known plan, or else the finest."""
         terms, start = list(self.lifted[region].values()), self.point(self.start_in(region))
         if not any(map(has_integrals, terms)):
             return _Rule(1, {})
@@ -146,7 +146,13 @@ class ListedRegions:
         for rule in (_Rule(4, {}), _Rule(6, {}), _Rule(9, {}), _Rule(14, {})):
             if is_accurate(rule):
                 return rule
-        return _Rule(6, exact.at(np.array(list(start.values())), math.sqrt(_ERROR))[2])
+        for tolerance in (1e-1, 1e-2, 1e-3, 1e-4):
+            cuts = exact.at(np.array(list(start.values())), tolerance)[2]
+            if sum(map(len, cuts.values())) > _MOST_PANELS:
+                break
+            if is_accurate(rule := _Rule(7, cuts)):
+                break
+        return rule
 
 
 @lru_cache(maxsize=2)
