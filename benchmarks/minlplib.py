@@ -8,6 +8,7 @@ import time
 import pandas as pd
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 import greenlot.pyomo  # noqa: F401
 from benchmarks.peer import report
@@ -18,6 +19,11 @@ from tests.support.minlplib import model_of, problems
 GAP = 1e-6  # relative, or absolute below 1
 # SCIP's log would fill Pyomo's pipe, and block it.
 PEERS = {"scip_direct": {"display/verblevel": 0}, "gurobi_direct_minlp": {}, "xpress_direct": {}}
+
+
+def abs_for_scip(x):
+    """Pyomo's link to SCIP knows it only in this form."""
+    return UnaryFunctionExpression((x,), "abs", abs)
 
 
 def by_greenlot(model, limit):
@@ -44,7 +50,8 @@ def by_peer(name, model, limit):
 
 def timed(name, problem, limit):
     """The seconds of the whole call, or inf if the solver does not say that it closed the gap."""
-    model, start, is_ours = model_of(problem), time.perf_counter(), name == "greenlot"
+    model = model_of(problem, abs_for_scip if name == "scip_direct" else abs)
+    start, is_ours = time.perf_counter(), name == "greenlot"
     try:
         with pyomo_log_muted():
             is_closed, bound = by_greenlot(model, limit) if is_ours else by_peer(name, model, limit)

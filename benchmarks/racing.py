@@ -25,6 +25,7 @@ from tests.support.grocery import grocery_items
 
 PEERS = ("scip", "pyomo:maingo", "pyomo:gurobi_direct_minlp", "pyomo:xpress")
 SETTINGS = sorted(itertools.product(FORMULATIONS, LEVEL_METHODS), key=("loss", "minlp").__ne__)
+SECOND_CHANCE = "loss", "enumerate"  # for a peer that calls a wrong level optimal in the MINLP
 REFUSED, WRONG = "refused", "wrong"
 
 
@@ -46,6 +47,7 @@ def installed(names):
 def boxed(item, plan):
     """With finite ranges about its best plan, as limits, so that they are valid for everyone."""
     box = {"min_cycle": plan.cycle_time / 4, "max_cycle": 4 * plan.cycle_time}
+    box["min_stockout_time"] = plan.stockout_time / 4  # MAiNGO cannot divide by a range with 0
     if plan.price:
         box["max_price"] = 2 * plan.price
     return item.replace(**{n: end for n, end in box.items() if getattr(item.limits, n) is None})
@@ -87,7 +89,9 @@ def best_time(item, extend, name, settings, optimum, limit):
     with contextlib.suppress(gl.InputError):  # starts its process
         gl.solve(gl.load("berries", w=0), name, time_limit=0.3)
     best, failure = (math.inf, settings[0]), math.inf
-    for setting in settings:
+    for setting in dict.fromkeys([*settings, SECOND_CHANCE]):
+        if setting not in settings and (failure != WRONG or best[0] < math.inf):
+            break
         found = peer_seconds(item, extend, name, setting, optimum, min(limit, best[0]))
         if isinstance(found, str):
             failure = found
@@ -153,7 +157,7 @@ def main():
     with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
         if arguments.cases == "gallery":  # formulas have one formulation
             names = [name for name in EXAMPLES if has_formulas(gl.load(name))]
-            tried = [SETTINGS[:1] + [("loss", "enumerate")] * arguments.every_setting] * len(peers)
+            tried = [SETTINGS[:1] + [SECOND_CHANCE] * arguments.every_setting] * len(peers)
         else:
             names, tried = [make.__name__ for make in EXTENSIONS], [SETTINGS] * len(peers)
             if not arguments.every_setting:

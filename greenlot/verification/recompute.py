@@ -126,6 +126,7 @@ def recompute(job: Job, claim: Claim) -> Checked:
     excess, objective = violations(item, plan), plan.profit_rate
     if job.extended:
         objective, broken = _check_extension(job, plan, claim)
+        claim = replace(claim, variables={**claim.variables, **job.snapshot.steps.values})
         excess = excess | {
             n: by for n, by in broken.items() if n.partition("[")[0] not in item.constraints
         }

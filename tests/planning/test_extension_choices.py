@@ -88,3 +88,9 @@ def test_a_boolean_that_a_transformation_has_left_behind_is_taken():
 
     result = gl.solve(gl.load("berries"), "interval", extend=transformed)
     assert (result.status, round(result.objective, 4)) == ("optimal", 438.5924)
+
+
+def test_a_side_that_a_limit_shuts_off_leaves_no_gap():
+    result = gl.solve(gl.load("berries", w=[1, 2], min_order=300), "interval", extend=surcharge)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(best(min_order=300) - 50, rel=1e-6)

@@ -5,11 +5,8 @@ import os
 from pathlib import Path
 
 import pyomo.environ as pyo
-from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 FUNCTIONS = {name: getattr(pyo, name) for name in ("sin", "cos", "exp", "log", "sqrt")}
-# Pyomo's link to SCIP knows abs only in this form.
-FUNCTIONS["abs"] = lambda x: UnaryFunctionExpression((x,), "abs", abs)
 
 
 def problems():
@@ -18,8 +15,11 @@ def problems():
     return json.loads(path.read_text()) if path.exists() else []
 
 
-def model_of(problem):
-    model, names = pyo.ConcreteModel(problem["name"]), {"__builtins__": {}, **FUNCTIONS}
+def model_of(problem, absolute=abs):
+    model, names = (
+        pyo.ConcreteModel(problem["name"]),
+        {"__builtins__": {}, "abs": absolute, **FUNCTIONS},
+    )
     for name, (low, high, kind) in problem["variables"].items():
         domain = pyo.Integers if kind == "integer" else pyo.Reals
         names[name] = pyo.Var(bounds=(low, high), domain=domain)

@@ -83,8 +83,15 @@ class Choices:
                 yield Row(disjunct.name, switch - when, -math.inf, 0.0)
             yield from self.rows_of(disjunct, skipped, switch)
 
+    @property
+    def values(self) -> dict[str, float]:
+        return {variable.name: variable.value for variable in self.variables}
+
     def settle(self) -> None:
-        """Give each step the value that it has at the model's current point."""
+        """Give each step and Boolean the value that it has at the model's current point."""
+        for boolean, binary in self.booleans.values():
+            if not boolean.fixed and binary.value in (0, 1):
+                boolean.set_value(binary.value == 1)
         for variable, value_now in self._steps.values():
             value = value_now()
             variable.set_value(value if math.isfinite(value) else 0.0, skip_validation=True)

@@ -1,7 +1,7 @@
 """Pyomo's smooth expressions and rows as terms. Each point keeps the value that Pyomo gives it."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -36,10 +36,14 @@ def variable_of(source: Var, listed: Iterable[float] = ()) -> Variable:
 class Reader:
     """`leaves` maps the ids of variables and named expressions to terms of the `known` variables.
 
-    What is read adds to `rows`, and may add to `variables`: a sign for each kink.
+    `facts` are rows that hold already. What is read adds to `rows`, and may add to
+    `variables`: a sign for each kink.
     """
 
-    def __init__(self, leaves: Mapping[int, Term], known: Iterable[Variable]) -> None:
+    def __init__(
+        self, leaves: Mapping[int, Term], known: Iterable[Variable], facts: Sequence[Row] = ()
+    ) -> None:
+        self._facts = facts
         self.variables: list[Variable] = []
         self.rows: list[Row] = []
         self._known = {variable.atom: variable for variable in known}
@@ -68,9 +72,6 @@ class Reader:
             self.add_between(row.name, self.term(row.name, row.body), row.lower, row.upper)
 
     def add_between(self, name: str, body: Term, lower: float, upper: float) -> None:
-        if (atom := body.atom) and atom in self._ends:
-            low, high = self._ends[atom]
-            self._ends[atom] = max(low, lower), min(high, upper)
         if lower == upper:
             self.rows.append(Row.at_most(name, body, upper, is_equality=True))
             return
@@ -90,9 +91,9 @@ class Reader:
         self.rows.append(Row(name, when * excess, size=size, margin=margin))
         if margin is None:
             return
-        # Where whole numbers or a range's end just meet the threshold, no plan is past it.
+        # Where whole numbers or a limit just meet the threshold, no plan is past it.
         stepped = Term({m: w for m, w in excess.parts.items() if self._is_stepped(Term({m: w}))})
-        least = self.range_of(excess - stepped)[0]
+        least = self._least(excess - stepped)
         if not isinstance(least, Fraction):
             return
         lowest = stepped + Term.of(least)
@@ -101,6 +102,17 @@ class Reader:
             self.rows.append(Row(name, when * (lowest + _ROUNDING * clearance)))
         elif lowest.constant >= 0:
             self.rows.append(Row(name, when - 0.5))
+
+    def _least(self, term: Term) -> Fraction | float:
+        """By the ranges, or by a row that holds a multiple of it."""
+        found, monomial = [self.range_of(term)[0]], next(filter(None, term.parts), None)
+        for row in (*self._facts, *self.rows):
+            if monomial in row.body.parts and monomial:
+                times = -term.parts[monomial] / row.body.parts[monomial]
+                rest = term + row.body * Term.of(times)
+                if rest.constant is not None and (times > 0 or row.is_equality):
+                    found.append(rest.parts.get((), Fraction(0)))
+        return max(found)
 
     def _is_stepped(self, term: Term) -> bool:
         """Whether all its variables are on grids."""

@@ -58,7 +58,8 @@ class FormulaBlock(ItemBlock):
         is_valid &= item.max_price < math.inf or not self.listed.model.has_price
         is_valid &= item.max_order < math.inf or not self.rules.has_surplus
         cycle = shortest or usual.cycle_time / _GUESS_WIDTH, horizon
-        stockout = item.min_stockout_time, min(item.max_stockout_time, horizon)
+        earliest = max(item.min_stockout_time, item.min_fill_rate * shortest)
+        stockout = earliest, min(item.max_stockout_time, horizon)
         shortage = 0.0, horizon * (1 - item.min_fill_rate)
         prices = min(item.min_price, highest), highest
         return VariableBounds(prices, stockout, shortage, cycle, is_valid)

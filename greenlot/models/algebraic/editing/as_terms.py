@@ -51,7 +51,7 @@ def edited_region(snapshot: Snapshot, plan: PlanTerms, kept: Collection[str] | N
         values = snapshot.listed[id(source)]
         leaves[binary] = tabled(leaves[id(source)], tuple(values), [v == value for v in values])
 
-    reader = Reader(leaves, [*plan.decisions.variables, *plan.more_variables])
+    reader = Reader(leaves, [*plan.decisions.variables, *plan.more_variables], plan.rows)
     for source in snapshot.user_variables:
         allowed = part.item.decisions.get(source.name)
         if allowed is not None and ends(*source.bounds) != Decision.of(allowed)[:2]:
