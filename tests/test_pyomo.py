@@ -44,6 +44,11 @@ FREE = None, None
 HARD = {
     "negative base": (model_with(lambda m: m.x**m.n, x=(-3, 2), n=(0, 3)), 9),
     "0 to the 0": (model_with(lambda m: m.x**m.y - 9 * m.x - m.y, x=(0, 1), y=(0, 1)), 1),
+    "base of 0": (model_with(lambda m: -9 * 0**m.n - m.n, n=(-2, 3)), -1),
+    "base up to 0": (model_with(lambda m: m.x**m.y + m.x + m.y, x=(-1, 0), y=(0.2, 0.8)), 0.8),
+    "base held at 0": (
+        model_with(lambda m: m.x**m.y + m.y, lambda m: m.x == 0, x=(0, 1), y=(1, 2)), 2,
+    ),
     "odd root's edge": (model_with(lambda m: -m.x - m.x**0.5, x=(-5, 5)), 0),
     "asin's end": (model_with(lambda m: pyo.asin(m.x), x=(-3, 3)), math.pi / 2),
     "acos's end": (model_with(lambda m: pyo.acos(m.x), x=(-1, 1)), math.pi),

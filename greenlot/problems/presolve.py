@@ -13,19 +13,25 @@ _EASING = 1e-12  # of a bound that a row gives
 def presolved(region: Region) -> Region:
     while pivot := _pivot(region):
         variable, row = pivot
-        weight, rest = weight_of(variable, row.body), row.body
-        assert weight is not None
-        region = replace(region, rows=[other for other in region.rows if other is not row])
-        if not row.is_equality:
-            slack = Variable(f"the slack of {row.name}", 0.0, math.inf, variable.scale)
-            region, rest = (
-                replace(region, variables=[*region.variables, slack]),
-                rest + slack.term,
-            )
-        region = region.substituted(variable, variable.term - rest * Term.of(1 / weight))
+        try:
+            region = _solved_for(variable, row, region)
+        except ArithmeticError:  # as for 0 in a logarithm, which only an interval can take
+            held = replace(variable, may_be_substituted=False)
+            variables = [held if other is variable else other for other in region.variables]
+            region = replace(region, variables=variables)
     if not region.variables:  # a box needs one side
         region = replace(region, variables=[Variable("nothing", 0.0, 0.0)])
     return _with_rows_as_bounds(region)
+
+
+def _solved_for(variable: Variable, row: Row, region: Region) -> Region:
+    weight, rest = weight_of(variable, row.body), row.body
+    assert weight is not None
+    region = replace(region, rows=[other for other in region.rows if other is not row])
+    if not row.is_equality:
+        slack = Variable(f"the slack of {row.name}", 0.0, math.inf, variable.scale)
+        region, rest = replace(region, variables=[*region.variables, slack]), rest + slack.term
+    return region.substituted(variable, variable.term - rest * Term.of(1 / weight))
 
 
 def _pivot(region: Region) -> tuple[Variable, Row] | None:

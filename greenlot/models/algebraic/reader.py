@@ -47,7 +47,6 @@ class Reader:
         self.variables: list[Variable] = []
         self.rows: list[Row] = []
         self._known = {variable.atom: variable for variable in known}
-        self._ends = {atom: (v.low, v.high) for atom, v in self._known.items()}
         self._signs: dict[TermKey, Term] = {}
         self._rebuild = Substitution(
             leaves, self._function, power=self._power, product=self._product
@@ -67,7 +66,7 @@ class Reader:
 
     def add(self, row: pyomo_rows.Row) -> None:
         if row.side:
-            self._add_side(row.name, row.side)
+            self._add_side(row.name, *(self.term(row.name, part) for part in row.side))
         else:
             self.add_between(row.name, self.term(row.name, row.body), row.lower, row.upper)
 
@@ -81,11 +80,10 @@ class Reader:
             self.rows.append(Row.at_least(name, body, lower))
 
     def range_of(self, term: Term) -> tuple[Fraction | float, Fraction | float]:
-        return Ranges(self._ends).of(term)
+        return Ranges({atom: (v.low, v.high) for atom, v in self._known.items()}).of(term)
 
-    def _add_side(self, name: str, side: pyomo_rows.Side) -> None:
+    def _add_side(self, name: str, when: Term, excess: Term, clearance: Term) -> None:
         """A bound covers a strict side up to its threshold, though a plan must keep clear of it."""
-        when, excess, clearance = (self.term(name, part) for part in side)
         when, size = self._as_switch(when), abs(excess.offset) or float(when.constant is not None)
         margin = when * clearance if clearance.parts else None
         self.rows.append(Row(name, when * excess, size=size, margin=margin))
@@ -145,21 +143,34 @@ class Reader:
         return sign * term if sign.constant else (sign * term).not_negative()
 
     def _sign(self, term: Term) -> Term:
-        """A variable, unless the ranges settle it. At 0 it may be either."""
+        """A variable, unless the ranges settle it. At 0 it may always be 1."""
         low, high = self.range_of(term)
-        if low >= 0 or high <= 0:
+        if low >= 0 or high < 0:
             return Term.of(1.0 if low >= 0 else -1.0)
         if term.key not in self._signs:
-            self.variables.append(sign := one_of("a sign", (-1.0, 1.0)))
-            self._ends[sign.atom], self._signs[term.key] = (-1.0, 1.0), sign.term
-            self.rows.append(Row("a sign", -sign.term * term))
+            sign = self._signs[term.key] = self._new(one_of("a sign", (-1.0, 1.0)))
+            self.rows.append(Row("a sign", -sign * term))
         return self._signs[term.key]
+
+    def _new(self, variable: Variable) -> Term:
+        self.variables.append(variable)
+        self._known[variable.atom] = variable
+        return variable.term
 
     def _power(self, base: Term | float, exponent: Term | float) -> Term:
         """A logarithm serves only where the base is not negative. Elsewhere the power is whole."""
         base, exponent = Term.of(base), Term.of(exponent)
+        if exponent.constant is None and not base.parts:
+            return self._power_of_0(exponent)
         if exponent.constant is not None or (sign := self._sign(base)).constant == 1:
             return base**exponent
         turn = (1 - sign) * exponent * (math.pi / 2)
         self.rows.append(Row("a sign", SMOOTH["sin"](turn) ** 2 - 1e-20))
         return self._size(base) ** exponent * SMOOTH["cos"](turn)
+
+    def _power_of_0(self, exponent: Term) -> Term:
+        """1 where the exponent is 0, and 0 where it is above."""
+        power = self._new(one_of("a sign", (0.0, 1.0)))
+        self.rows.append(Row("a sign", power * exponent, is_equality=True))
+        self._add_side("a sign", 1 - power, -exponent, Term.of(1e-8))
+        return power
