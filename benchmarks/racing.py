@@ -81,7 +81,8 @@ def peer_seconds(item, extend, name, setting, optimum, limit):
     except _Unclosed as reason:
         return reason.args[0]
     best = max((claim.objective for claim in claims if claim.objective is not None), default=0.0)
-    return spent if abs(best - optimum) <= 1e-4 * abs(optimum) else WRONG
+    within = 1e-4 if job.snapshot.parts[0].is_exact else 1e-2  # a quadrature's error is not its own
+    return spent if abs(best - optimum) <= within * abs(optimum) else WRONG
 
 
 def best_time(item, extend, name, settings, optimum, limit):
