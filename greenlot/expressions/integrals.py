@@ -32,11 +32,19 @@ class Span:
     def onwards(self, rate: Term, *, never_cancels: bool = False) -> Term:
         """From the clock to the span's end. A closed form cancels near that end."""
         if never_cancels and rate.is_timed:
-            return self._of(rate.whole().by_timed_part(), Onwards)
+            return self._onwards_plainly(rate)
         exact, left = self._split(rate)
         now = Term.of(self.clock)
         to_come = self._primitive(exact, self.end) - self._primitive(exact, now)
         return to_come + self._of(left, Onwards)
+
+    def _onwards_plainly(self, rate: Term) -> Term:
+        """Only powers of what is left of the span have a closed form in which nothing cancels."""
+        left = (self.end - Term.of(self.clock)).whole()
+        parts = rate.by_timed_part()
+        if any(atom is not left.atom or power < 0 for one in parts for atom, power in one):
+            return self._of(rate.whole().by_timed_part(), Onwards)
+        return self._primitive({sum(p for _, p in one): f for one, f in parts.items()}, left)
 
     def primitive(self, rate: Term) -> Term:
         """One whose derivative is the rate. Where it can, it leaves the width out."""

@@ -140,7 +140,7 @@ class Quadrature:
         length = intervals.size(panels.length.interval(extent))
         doubt = np.maximum(*(ends.interval(extent).sum(axis=-2) for ends in panels[:2]))
         wanted &= (length > 0.3 * doubt) & (length > 1e-11 * intervals.size(extent).sum(axis=0))
-        wanted &= np.bincount(owner)[owner] < 12 * digits
+        wanted &= np.bincount(owner)[owner] < digits * np.where(digits > 8, 36, 12)
         if len(owner) + wanted.sum() > _MOST_PANELS_IN_ALL:
             return np.zeros(len(wanted), dtype=bool)
         return np.asarray(wanted)

@@ -73,6 +73,12 @@ class Variable:
         """Its values, if it takes only those of a list."""
         return self.grid.offsets if self.grid and self.grid.period == math.inf else ()
 
+    def few_values(self, most: int) -> tuple[float, ...]:
+        """All that it may take, unless there are more than this."""
+        if self.grid == WHOLE and self.high - self.low < most:
+            return tuple(map(float, range(math.ceil(self.low), math.floor(self.high) + 1)))
+        return self.listed if len(self.listed) <= most else ()
+
     def nearest(self, x: Array) -> Array:
         """The nearest allowed values."""
         if self.grid is None:

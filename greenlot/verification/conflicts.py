@@ -14,8 +14,8 @@ PRODUCTION = "production"  # a conflict of its own, where the line is too slow f
 _MOST_TRIES = 60  # of sets, once one is proven that has no member to spare
 
 
-def find_conflict(job: Job) -> tuple[str, ...] | None:
-    """The names in conflict, or None when no conflict is proven."""
+def find_conflict(job: Job, is_empty: bool = False) -> tuple[str, ...] | None:
+    """The names in conflict, or None if none is proven. `is_empty` is a proof for them all."""
     limits = job.needs.limits
     if job.is_built_in:
         if not limits or not may_conflict(Catalogue.of([job.item]))[0]:
@@ -24,16 +24,18 @@ def find_conflict(job: Job) -> tuple[str, ...] | None:
 
     from greenlot.solvers.interval import claims
 
+    everything = list(dict.fromkeys([*limits, *job.stated_rows]))
+
     def proven(names: Sequence[str]) -> bool:
         ours = [name for name in names if name in limits]
         if ours and not job.needs.formulas and rules_out(job.item, ours):
             return True
         try:
-            return claims.rules_out(job, names)
+            return (is_empty and names == everything) or claims.rules_out(job, names)
         except UnsupportedError:
             return False
 
-    found = _smallest(job, list(dict.fromkeys([*limits, *job.stated_rows])), proven)
+    found = _smallest(job, everything, proven)
     if job.needs.formulas and found is not None and len(found) <= 1 and proven(()):
         return (PRODUCTION if "production" in job.item.cycle else "the formulas' own rules",)
     return found

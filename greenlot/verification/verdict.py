@@ -12,7 +12,7 @@ from greenlot.models.plan import Plan
 from greenlot.solvers.job import Job, within_gap
 from greenlot.solvers.protocol import Claim, Solver
 from greenlot.text import listed, money, plain
-from greenlot.verification.bounds import Bounds, valid_bounds
+from greenlot.verification.bounds import Bound, Bounds, valid_bounds
 from greenlot.verification.challenge import witnesses
 from greenlot.verification.conflicts import PRODUCTION, find_conflict
 from greenlot.verification.price_meanings import price_meanings
@@ -46,7 +46,7 @@ def judge(job: Job, solver: Solver, claims: Sequence[Claim], *, refute: bool = T
         claims=tuple(claims),
     )
     if best is None:
-        result = _without_plan(job, result)
+        result = _without_plan(job, result, bounds.overall)
     else:
         result = _with_plan(job, result, best, checked, bounds)
     notes = [
@@ -166,12 +166,12 @@ def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float
     return dict(conditions.shadow_prices), notes
 
 
-def _without_plan(job: Job, result: Result) -> Result:
+def _without_plan(job: Job, result: Result, bound: Bound) -> Result:
     if job.extended:
         from greenlot.models.algebraic.programs.sampling import require_evaluable
 
         require_evaluable(job.snapshot)
-    conflict = find_conflict(job)
+    conflict = find_conflict(job, is_empty=bound == (-math.inf, "interval"))
     if conflict and any(one.feasible for one in witnesses(job, None)):
         return dataclasses.replace(
             result, upper_bound=None, bound_source=None, notes=(_FALSE_CONFLICT,)

@@ -134,7 +134,7 @@ def test_a_report_and_a_study_know_the_curves(berries, tmp_path):
     result = gl.solve(berries.replace(**MIXED), "exact")
     gl.write_report(result, tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()
-    assert "deterioration shape" in page and "exponential" in page
+    assert "deterioration_shape" in page and "e^(−β·p)" in str(gl.describe(result.item))
 
 
 def test_observations_of_spoilage_give_the_shape(cli):

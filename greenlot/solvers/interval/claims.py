@@ -44,9 +44,10 @@ def interval_claims(
     search = _Refining(job, floor, most_work)
     proof, horizon = search.finished()
     claims = [_claim_of(job, proof, horizon)]
-    if search.skips_limit_points and not proof.open_part:
+    is_flawed = proof.best is not None and search.flaw(proof.best) is not None
+    if search.skips_limit_points and not (proof.open_part or is_flawed):
         claims[0] = replace(claims[0], notes=[*claims[0].notes, _LIMIT_POINTS])
-    if known and (proof.open_part or (proof.best and search.flaw(proof.best))):
+    if known and (proof.open_part or is_flawed):
         message, notes = claims[0].message, claims[0].notes
         claims.append(replace(claim_at(known.inputs), message=message, notes=notes))
     return claims, proof
@@ -77,7 +78,7 @@ class _Refining:
 
     def _searched(self, problem: Problem, floor: float, most_work: float) -> Proof:
         if self._is_eased:
-            problem = problem.mapped(lambda region: region.eased(0.4 * _TOLERATED))
+            problem = problem.mapped(lambda region: region.eased(0.9 * _TOLERATED))
         if self.skips_limit_points:
             problem = problem.mapped(lambda region: region.without_limit_points(_ON_A_THRESHOLD))
         return prove(

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import greenlot as gl
@@ -153,6 +154,16 @@ def test_a_backlog_that_grows_while_the_line_runs_has_its_true_peak():
 def test_a_stock_that_moves_both_demand_and_the_waiting_share_is_refused():
     with pytest.raises(gl.InputError, match="affine in that stock"):
         load("edges/goodwill")
+
+
+def test_the_evaluator_misses_no_short_window():
+    rng, shop = np.random.default_rng(0), load("edges/inflow")
+    for middle, half_width in zip(
+        rng.uniform(0.1, 3, 150), 10 ** rng.uniform(-4, -1.5, 150), strict=True
+    ):
+        window = f"100 + (900 if (time - {middle})^2 < {half_width**2} else 0)"
+        plan = gl.evaluate(shop.replace(formulas={"demand": window}), cycle_time=4)
+        assert plan.order_quantity == pytest.approx(400 + 1800 * half_width, rel=1e-9)
 
 
 def test_a_fixed_value_has_its_price_at_the_end_that_pushes():

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.optimize import brentq
 
 from greenlot.arrays import Array, Floats, Mask
 
@@ -19,7 +20,8 @@ _FROM_START = _TO_SERIES @ legendre.legval(_POINTS, legendre.legint(np.eye(_COUN
 _TO_ENDS = _TO_SERIES @ legendre.legvander([-1.0, 1.0], _COUNT - 1).T
 _TO_SLOPES = legendre.legder(np.eye(_COUNT)).T
 _DENSE = _TO_SERIES @ legendre.legvander(np.linspace(-1, 1, 33), _COUNT - 1).T
-_BETWEEN_DENSE = np.arange(_COUNT) ** 4 / 8 / 2048  # how far each polynomial strays between those
+# How far each polynomial strays between those: its largest bend, times their step squared over 8.
+_BETWEEN_DENSE = legendre.legval(1.0, legendre.legder(np.eye(_COUNT), 2)) / 16**2 / 8
 _SLIVER = 1e-9  # of a time. A narrower panel would be lost in the rounding of its nodes
 _MOST_RATIO = 4.6  # within a panel, of something that must not be 0
 _TOWARDS_AN_END = 0.25 ** np.arange(1, 9)
@@ -108,7 +110,7 @@ class Grid:
             return None
         margin = 1e-11 * self.end
         for panel in np.flatnonzero((low <= noise) & (high >= -noise)).tolist():
-            for along in _real_roots(values[panel] @ _TO_SERIES):
+            for along in _crossings(values[panel] @ _TO_SERIES):
                 if self.start + margin < (time := self._time(panel, along)) < self.end - margin:
                     return time
         # Through a pole, or by a step too steep to resolve, there is no root between the signs.
@@ -152,6 +154,16 @@ class Grid:
             return []
         series = np.abs(rate @ _TO_SERIES) * self.widths[:, None]
         return self._middles(series[:, -2:].sum(axis=1) > 1e-6 * series.sum() + 1e-200)
+
+
+def _crossings(series: Array) -> list[float]:
+    """At most one lies between two turns. As eigenvalues, two close roots may look complex."""
+    turns = np.unique([-1.0, *_real_roots(np.asarray(legendre.legder(series), float)), 1.0])
+    heights = legendre.legval(turns, series)
+    return [
+        brentq(legendre.legval, turns[place], turns[place + 1], (series,), xtol=1e-15)
+        for place in np.flatnonzero(heights[:-1] * heights[1:] <= 0)
+    ]
 
 
 def _real_roots(series: Array) -> Array:

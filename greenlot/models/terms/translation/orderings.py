@@ -29,19 +29,23 @@ class _Fact(NamedTuple):
 
 
 class Ordering:
-    """Answers from the ranges, from earlier answers, from a `gauge`, or else from a script."""
+    """Answers from the ranges, from earlier answers, from a `gauge`, or else from a script.
+
+    `length` is that of the cycle, unless it is fixed.
+    """
 
     def __init__(
         self,
         ranges: Ranges,
         expansions: Mapping[Atom, Term],
+        length: Atom | None,
         script: list[bool],
         gauge: Gauge | None = None,
     ) -> None:
         self.ranges, self.expanded = ranges, Rewriting(expansions, in_numerators_only=True)
         self.conditions: list[_Fact] = []  # each holds throughout the region
         self.answers: list[bool] = []
-        self._script, self._gauge, self.lengths = script, gauge, list(expansions)
+        self._script, self._gauge, self.length = script, gauge, length
         self._facts: dict[TermKey, _Fact] = {}
         self._implied: dict[tuple[TermKey, bool], bool] = {}
 
@@ -98,16 +102,14 @@ class Ordering:
 
     def plainest(self, term: Term) -> Term:
         """The same, in a form that is seen to vanish where the time is the cycle's end."""
-        for length in self.lengths:
-            if term.factor_of(length, -1).parts:
-                return self._per_cycle(term) / Term.of(length)
+        if self.length and term.factor_of(self.length, -1).parts:
+            return self._per_cycle(term) / Term.of(self.length)
         return self.expanded(term)
 
     def _per_cycle(self, term: Term) -> Term:
         """Times a cycle's length, which is above 0. So a fill rate of 1 is no shortage."""
-        for length in self.lengths:
-            if term.factor_of(length, -1).parts:
-                return self.expanded(term * Term.of(length))
+        if self.length and term.factor_of(self.length, -1).parts:
+            return self.expanded(term * Term.of(self.length))
         return term
 
     def is_at_most_0(self, term: Term) -> bool:
@@ -147,12 +149,13 @@ def each_region(
     work_out: Callable[[Ordering], Found | None],
     ranges: Ranges,
     expansions: Mapping[Atom, Term],
+    length: Atom | None,
     gauge: Gauge | None = None,
 ) -> Iterator[Found]:
     """With a `gauge`, only those that touch its plan. One for which there is None holds no plan."""
     scripts: deque[list[bool]] = deque([[]])
     for _ in range(MAX_REGIONS):
-        ordering = Ordering(ranges, expansions, script := scripts.popleft(), gauge)
+        ordering = Ordering(ranges, expansions, length, script := scripts.popleft(), gauge)
         if (found := work_out(ordering)) is not None:
             yield found
         answers = ordering.answers

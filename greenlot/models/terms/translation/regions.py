@@ -46,7 +46,9 @@ def translated_regions(
             return None
 
     decisions = workshop.decisions
-    return each_region(work_out, decisions.ranges, decisions.expansions, gauge)
+    return each_region(
+        work_out, decisions.ranges, decisions.expansions, decisions.length.atom, gauge
+    )
 
 
 def _region(

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from greenlot.expressions.functions import Within
 from greenlot.expressions.integrals import Span
-from greenlot.expressions.terms import Atom, Term, TermKey
+from greenlot.expressions.terms import Atom, Monomial, Term, TermKey, times
 from greenlot.models.formulas.scope import Moment, Phase
 from greenlot.models.terms.translation.courses import (
     Course,
@@ -157,6 +157,22 @@ class Timeline:
         is_plain = width.atom and not width.atom.function and self.ordering.ranges.of(width)[0] >= 0
         return width if is_plain else width.through(Within(0.0, self._longest))
 
+    def with_shares(self, monomial: Monomial) -> Monomial:
+        """With each time over the cycle's length as one atom, which is finite as both vanish."""
+        length = self.ordering.length
+        if length is None or dict(monomial).get(length, 0) >= 0:
+            return monomial
+        ends = {atom for piece in self.pieces for atom in piece.end.atoms() if not atom.function}
+        parts = {self.width_of(piece).atom for piece in self.pieces}
+        parts |= {atom for atom in ends if self.ordering.implies(Term.of(atom) - Term.of(length))}
+        for atom, power in monomial:
+            count = min(power, -dict(monomial).get(length, 0))
+            if atom in parts and count > 0 and self.ordering.ranges.of(Term.of(atom))[0] >= 0:
+                ratio = Term.of(atom) / Term.of(length)
+                (factor,) = ((ratio.through(Within(0.0, 1.0)) / ratio) ** count).parts
+                monomial = times(monomial, factor)
+        return monomial
+
     def course_of(self, piece: Piece, ends_in_a_root: bool = False) -> Course:
         """A stock that is a root of the time left has its clock slowed towards the end."""
         piece.course = piece.course or self._course(piece, ends_in_a_root)
@@ -177,7 +193,7 @@ class Timeline:
             return self._slowing(piece)
         if has_pole_at_0 and not at_start:
             return self._by_time_itself(piece, grading_for(at_0))
-        if at_start or at_end or _divides_by(rates, [width.atom, *self.ordering.lengths]):
+        if at_start or at_end or _divides_by(rates, [width.atom, self.ordering.length]):
             return self._stretched(piece, is_backwards, at_start + at_end)
         if has_fixed_feature(self.time, rates, piece.end - piece.start, piece.end):
             return self._by_time_itself(piece, 1)

@@ -10,7 +10,7 @@ from greenlot.expressions.functions import Power, Wave
 from greenlot.expressions.integrals import Span
 from greenlot.expressions.named_functions import SMOOTH
 from greenlot.expressions.powers import with_powers_merged
-from greenlot.expressions.terms import Atom, Term
+from greenlot.expressions.terms import Atom, Rewriting, Term
 from greenlot.expressions.variables import WHOLE, Variable
 from greenlot.models.arithmetic import CycleQuantities, Order
 from greenlot.models.closed_forms import Cycle
@@ -149,7 +149,8 @@ class Translator(Scope[Term]):
 
     def _power(self, node: Node, base: Term, exponent: Term, at: Moment | None) -> Term:
         """A logarithm serves only for a base above 0, or at 0 with an exponent above 0."""
-        exponent = self._at_listed_values(exponent) if base.is_timed else exponent
+        if base.is_timed or self.ordering.ranges.of(base)[0] <= 0:
+            exponent = self._at_listed_values(exponent)
         if exponent.constant is not None:
             return base**exponent
         if not base.parts:
@@ -169,11 +170,10 @@ class Translator(Scope[Term]):
         return base**exponent
 
     def _at_listed_values(self, term: Term) -> Term:
-        """Each of a decision's few values gets its own region, where a power of time is plain."""
+        """Each of a decision's few values gets its own region, where a power needs no logarithm."""
         present = set(term.atoms())
         for variable in self.decisions.variables:
-            listed = variable.listed
-            if variable.atom in present and 0 < len(listed) <= _FEW_VALUES:
+            if variable.atom in present and (listed := variable.few_values(_FEW_VALUES)):
                 value = listed[-1]
                 for one, following in pairwise(listed):
                     if self.ordering.is_at_most_0(variable.term - (one + following) / 2):
@@ -304,7 +304,7 @@ class Translator(Scope[Term]):
         for stock, atom in stand_ins.items():
             if stock != "time" and atom in present:
                 replaced[atom] = self.solved(stock, piece).within
-        return rate.rewritten(replaced)
+        return Rewriting(replaced, self.timeline.with_shares)(rate)
 
     def pieces_of(self, stock: str) -> list[Piece]:
         return self.timeline.between((), phases_of(stock))
