@@ -255,3 +255,16 @@ def test_a_logical_rule_that_was_made_linear_is_honoured(berries):
 
     result = gl.solve(berries.replace(w=2), "interval", extend=extend)
     assert result.objective == pytest.approx(438.5924, abs=1e-4)
+
+
+@pytest.mark.parametrize("floor", [0.507, 0.50700005])
+def test_a_row_that_just_meets_a_limit_leaves_the_built_in_bound_valid(floor):
+    def at_the_cap(m):
+        m.floor = pyo.Constraint(expr=0.3 * m.price >= floor)
+
+    costs = {"unit_cost": 1.2, "holding_cost": 0.012, "order_cost": 11}
+    limits = gl.Limits(max_price=1.69, min_fill_rate=1)
+    item = gl.Item(market_potential=516, price_slope=213, **costs, limits=limits)
+    result = gl.solve(item, "exact", extend=at_the_cap)
+    assert (result.status, result.bound_source) == ("optimal", "exact")
+    assert result.objective == pytest.approx(gl.solve(item, "exact").objective, rel=1e-6)

@@ -52,7 +52,8 @@ class Enclosures:
         if unbounded := endless(self.variables):
             self._row_forms += map(tape.add, implied_bodies(given, unbounded))
             self._phi_forms.append(tape.add(with_squares_completed(phi, unbounded)))
-        divides = any(power < 0 for monomial in phi.parts for _, power in monomial)
+        inner = (atom.argument for atom in phi.atoms() if atom.argument and not atom.is_timed)
+        divides = any(power < 0 for term in (phi, *inner) for m in term.parts for _, power in m)
         for identities in region.identities if divides or unbounded else ():
             restated = Rewriting(
                 region.expansions,

@@ -61,6 +61,7 @@ class LocalSearch:
         # A row whose terms are all 0 at a point is sized by what its variables can move.
         scales = ca.DM([1e-3 * v.scale for v in variables])
         moves = ca.mtimes(ca.fabs(ca.jacobian(values, x)), scales)
+        moves *= ca.DM([float(not term.offset) for term in given])
         outputs = ca.vertcat(*map(symbols, self._reported))
         self._values = ca.Function("values", [x, leeway], [values, sizes, moves, outputs])
         self._smooth = ca.Function("smooth", [x, leeway], [values])

@@ -37,7 +37,10 @@ def restated_limits(snapshot: Snapshot) -> Restated:
             is_everything = False
             continue
         (weight, term), constant = varying[0], math.fsum(w for w, term in terms if term is None)
-        low, high = sorted((end - constant) / weight for end in (row.lower, row.upper))
+        # The division rounds, and must not take an end past a limit or a listed value.
+        low, high = sorted(
+            float(f"{(end - constant) / weight:.13g}") for end in (row.lower, row.upper)
+        )
         if (field := field_of.get(id(term))) == "green_level" or id(term) in level_of:
             values = levels if field else [float(w == level_of[id(term)]) for w in levels]
             slack = [1e-6 * max(value, 1.0) for value in values]  # the verdict's own tolerance
@@ -50,6 +53,11 @@ def restated_limits(snapshot: Snapshot) -> Restated:
                 limits[name] = min(limits[name], end) if is_maximum else max(limits[name], end)
             elif math.isfinite(end):
                 is_everything = False
+    for (field, is_maximum), name in _LIMIT_ON.items():
+        if is_maximum and (lower := _LIMIT_ON.get((field, False))):
+            ends = limits[lower], limits[name]
+            if ends[1] < ends[0] <= ends[1] * (1 + 1e-6):  # they meet within the tolerance
+                limits[lower], limits[name] = ends[::-1]
     if min(limits.values()) < 0 or limits["min_fill_rate"] > 1:
         levels = []
     return Restated(limits, levels, is_everything)
