@@ -91,7 +91,7 @@ def test_exit_codes(cli, settings, status, code):
         ("sensitivity paper --vary cost=1 --out d", "unknown field"),
         ("sensitivity paper --vary c=1..x --out d", "not a list of values or a range"),
         ("sensitivity paper --format gif --out d", "png, svg, pdf"),
-        ("compare --out d", "either a table or --random"),
+        ("compare --out d", "or a table, or --random"),
         ("batch none.csv --out x.csv", "none.csv"),
         (f"batch {PRODUCTS} --out x.doc", "cannot write this format"),
         (f"batch {PRODUCTS} --out {PRODUCTS}", "would replace its input"),
