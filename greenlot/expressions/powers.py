@@ -34,6 +34,8 @@ def _taken_apart(atom: Atom, ranges: Ranges) -> Term:
         return argument.through(function)
     shared = _shared_factors(argument, ranges)
     rest = argument * Term({inverse(shared): Fraction(1)})
+    if (rest.constant or 0.0) < 0:  # it has a value only where a shared factor is 0
+        return argument.through(function)
     if isinstance(function, Log):
         logs = (Term.of(base).through(function) * power for base, power in shared)
         return sum(logs, rest.through(function))

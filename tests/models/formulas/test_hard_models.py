@@ -166,6 +166,12 @@ def test_the_evaluator_misses_no_short_window():
         assert plan.order_quantity == pytest.approx(400 + 1800 * half_width, rel=1e-9)
 
 
+def test_a_root_that_ends_at_the_longest_cycle_has_no_value_only_beyond_it():
+    formulas = {"demand": "100 + (3 - time)^1.5", "spoilage": "0.01 * stock if time < 3 else 0"}
+    result = gl.solve(load("edges/inflow", order_cost=900, max_cycle=3, formulas=formulas))
+    assert (result.status, result.plan.cycle_time) == ("optimal", 3)
+
+
 def test_a_fixed_value_has_its_price_at_the_end_that_pushes():
     prices = gl.solve(load("claims/fixed_cycle")).shadow_prices
     assert (abs(prices["min_cycle"]), prices["max_cycle"]) == (pytest.approx(40), 0)
