@@ -196,7 +196,9 @@ class Timeline:
         if at_start or at_end or _divides_by(rates, [width.atom, self.ordering.length]):
             return self._stretched(piece, is_backwards, at_start + at_end)
         if has_fixed_feature(self.time, rates, piece.end - piece.start, piece.end):
-            return self._by_time_itself(piece, 1)
+            return (
+                self._since_start(piece) if piece.start.constant else self._by_time_itself(piece, 1)
+            )
         is_backwards |= bool(roots_at(self.time, self.pieces[-1].end, rates))
         span, (origin, way) = self._span(width), _origin(piece, is_backwards)
         return Course(span, origin + way * Term.of(span.clock), Term.of(1.0), is_backwards)
@@ -213,6 +215,14 @@ class Timeline:
         left = (1 - Term.of(span.clock)).whole()
         time, pace = piece.end - width * left**_SLOWING, _SLOWING * width * left ** (_SLOWING - 1)
         return Course(span, time, pace, False, self.ordering.ranges)
+
+    def _since_start(self, piece: Piece) -> Course:
+        """For a piece with a fixed start, whose polynomials would cancel in the time itself."""
+        if (key := (piece.start.key, piece.end.key)) not in self._spans:
+            latest = max(self._longest * (1 + 1e-12) - piece.start.offset, 0.0)
+            self._spans[key] = Span(self.width_of(piece), latest=latest)
+        span = self._spans[key]
+        return Course(span, piece.start + Term.of(span.clock), Term.of(1.0), False)
 
     def _by_time_itself(self, piece: Piece, power: int) -> Course:
         """The time is this power of the clock."""

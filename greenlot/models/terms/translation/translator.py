@@ -371,14 +371,24 @@ class Translator(Scope[Term]):
 
     def may_peak_elsewhere(self, stock: str) -> bool:
         """A stock whose rate depends on nothing but itself only rises, until the line stops."""
-        model, ranges = self.definitions, self.ordering.ranges
+        model = self.definitions
         if stock == BACKLOG:
             is_caught_up = bool(self.timeline.between((), [Phase.CATCHING_UP]))
             return is_caught_up and not self.has_even_flows()
-        spoilage = retried(lambda: [self.value("spoilage", one) for one in self.pieces_of("stock")])
-        if any(ranges.of(Term.of(rate))[0] < 0 for rate in spoilage):
+        if retried(lambda: any(map(self._may_grow, self.pieces_of("stock")))):
             return True
         return model.has_production and (model.has_leftover or not self.has_even_flows())
+
+    def _may_grow(self, piece: Piece) -> bool:
+        """Whether spoilage may be negative. The piece's ends settle that for a straight hazard."""
+        spoilage, time = Term.of(self.value("spoilage", piece)), self.timeline.time
+        if self.ordering.ranges.of(spoilage)[0] >= 0:
+            return False
+        hazard = spoilage / Term.of(self.workshop.stand_ins["stock"])
+        if not set(hazard.by_timed_part()) <= {(), ((time, 1),)}:
+            return True
+        at_ends = (hazard.rewritten({time: end}) for end in (piece.start, piece.end))
+        return not all(self.ordering.implies(-value) for value in at_ends)
 
     def has_even_flows(self) -> bool:
         model = self.definitions
