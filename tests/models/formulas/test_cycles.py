@@ -101,6 +101,12 @@ def test_what_is_made_is_sold_or_wasted():
     assert plan.order_quantity * (1 - plan.waste_share) == pytest.approx(sold)
 
 
+def test_a_line_that_starts_slower_than_demand_makes_no_plan():
+    falling = {"demand": "2500.1 * exp(-3 * time)"}
+    with pytest.raises(gl.InputError, match="falls to"):
+        gl.evaluate(load("production_backorders", formulas=falling), stockout_time=1, cycle_time=1)
+
+
 def test_the_end_of_a_run_cannot_be_given():
     with pytest.raises(gl.InputError, match="run_end follows from the other decisions"):
         gl.evaluate(load("production_decay"), cycle_time=0.3, run_end=0.1)

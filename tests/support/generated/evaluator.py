@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.support.generated.cycle import OWING, Condition, Cycle, NoPlan
+from tests.support.generated.cycle import MAKING, OWING, Condition, Cycle, NoPlan
 from tests.support.generated.language import SIGNS, Language, built_in, parse
 
 _DEFAULTS = {
@@ -264,6 +264,12 @@ class Evaluator:
         usual_stock = usual_demand * plan["cycle_time"]
         for name in ("stock", *self.stocks) if self.has_production else self.stocks:
             yield f"{name} is not negative", _not_negative(least(name), usual_stock)
+        if self.has_production:
+            yield "backlog is not negative", _not_negative(least("backlog stock"), usual_stock)
+            first = plan.phases[0]
+            if first.kind == MAKING and not plan.stock_at(0.0, "stock") > 1e-9 * usual_stock:
+                pace = first.panels.least(first.at["stock"] / first.at["time"])
+                yield "the run starts fast enough", _not_negative(pace, 100 * usual_demand)
         shares = [(p.panels, p.at["waiting_share"]) for p in plan.phases if p.kind == OWING]
         lowest = min((panels.least(share) for panels, share in shares), default=0.5)
         highest = max((-panels.least(-share) for panels, share in shares), default=0.5)

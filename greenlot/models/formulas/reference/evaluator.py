@@ -283,10 +283,13 @@ class Evaluator(Scope[Broadcast]):
             return self._affine(piece, at_0, hazard, amount, is_forwards)
         if np.any(at_0):
             raise not_affine(self.definitions)
-        at_1, at_many = (self.outflow(stock, piece.holding(stock, probe)) for probe in (1.0, 1e3))
-        hazard = (at_many - at_1 * 1e3**exponent) / (1e3 - 1e3**exponent)
-        rest = 1 - exponent
-        root = self._affine(piece, rest * (at_1 - hazard), rest * hazard, amount**rest, False)
+        # Probes far from the stock's own size would lose the hazard in rounding.
+        rest, pace = 1 - exponent, np.max(np.abs(self.outflow(stock, piece.holding(stock, 1.0))))
+        size = float(np.clip((rest * pace * self.known["cycle_time"]) ** (1 / rest), 1e-3, 1e200))
+        few, many = (self.outflow(stock, piece.holding(stock, n * size)) for n in (1.0, 1e3))
+        hazard = (many - few * 1e3**exponent) / (1e3 - 1e3**exponent) / size
+        base = (few - hazard * size) / size**exponent
+        root = self._affine(piece, rest * base, rest * hazard, amount**rest, False)
         if root.at_nodes.min() < -1e-9 * np.abs(root.at_nodes).max():
             raise NoPlan(f"demand is negative in the cycle{self.whereabouts(None)}.")
         self._refine(piece, lambda grid: grid.cuts_for_ratio(root.at_nodes))
@@ -393,6 +396,10 @@ class Evaluator(Scope[Broadcast]):
         if self.definitions.has_production or piece.phase in IN_STOCK:
             name = "stock" if piece.phase in IN_STOCK else BACKLOG
             rules[as_typed(name)] = self.level(name, piece)
+        if piece.phase is Phase.MAKING and piece is self._pieces[0] and not self.value(CARRIED):
+            # A line that starts a hair too slow takes the stock below 0 by only a hair squared.
+            pace = rules["stock"] / piece.grid.times
+            rules["the stock's growth"] = pace + 1e-7 * rules["production"]
         return rules
 
     def _require(self, name: str, rates: list[tuple[_Piece, Floats]]) -> None:
