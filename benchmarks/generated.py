@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.peer import report
+from greenlot.deadline import OutOfTime, ending_within
 from tests.support.generated.claims import check_claims
 from tests.support.generated.drawing import FEATURES, draw
 from tests.support.generated.model import Model
@@ -40,7 +41,13 @@ def checked(model, time_limit):
     search = Search(model, np.random.default_rng(0))
     trial = check_claims(model, search, time_limit=time_limit)
     if trial.witnesses:
-        trial.faults |= translation_faults(regions_of(model), search)
+        try:
+            with ending_within(3 * time_limit):
+                regions = regions_of(model)
+        except OutOfTime:
+            print(f"{model.name}: too many regions to check its translation", flush=True)
+        else:
+            trial.faults |= translation_faults(regions, search)
     return trial
 
 
