@@ -204,7 +204,7 @@ class Grammar:
         first, second = self.one_of(*leaves, *marked), self.one_of(*leaves)
         by_name = {leaf.text: leaf for leaf in leaves}
         sign = self.one_of("<", "<=", ">", ">=")
-        if "stockout_time" in by_name and self.chance(0.3):
+        if "stockout_time" in by_name and self.chance(0.3) and "cycle_time" in by_name:
             first, second = by_name["stockout_time"], by_name["cycle_time"]
             left, right = first, second
         elif second is not first and self.chance(0.15):
