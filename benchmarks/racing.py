@@ -18,7 +18,7 @@ from greenlot.files.items import EXAMPLES
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.item import has_formulas
-from greenlot.planning.solve import LEVEL_METHODS, prepare
+from greenlot.planning.request import LEVEL_METHODS, Request, prepare
 from greenlot.solvers.driving.region_search import RegionSearch
 from tests.support.extension_kinds import EXTENSIONS
 from tests.support.grocery import grocery_items
@@ -37,7 +37,7 @@ def installed(names):
     found = []
     for name in names:
         try:
-            prepare(gl.load("berries"), name, None, None, None)
+            prepare(gl.load("berries"), Request(name))
             found.append(name)
         except gl.InputError as error:
             print(error)
@@ -72,7 +72,7 @@ def peer_seconds(item, extend, name, setting, optimum, limit):
         return outcome
 
     try:
-        solver, job = prepare(item, name, *setting, extend, time_limit=1e6)
+        solver, job = prepare(item, Request(name, *setting, extend, time_limit=1e6))
         run = solver.runner({}, job.gap)
         with pyomo_log_muted():
             claims = RegionSearch(job, is_global=True).solve(timed)

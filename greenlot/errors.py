@@ -13,6 +13,10 @@ class UnsupportedError(InputError):
     """A solver declines a problem, and says why."""
 
 
+class OptionError(InputError):
+    """A solver refuses one of its options, as it would for any item."""
+
+
 class NoDemandCurveError(GreenlotError):
     """A sales history does not show sales falling with price."""
 

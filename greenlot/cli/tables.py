@@ -89,8 +89,9 @@ def batch(
     from greenlot.files.products.reading import read_products
     from greenlot.files.tables.article import chosen_columns
     from greenlot.files.tables.writing import check_table_path, write_pieces
-    from greenlot.planning.batch import RowSettings, batch_pieces, check_columns
+    from greenlot.planning.batch import batch_pieces, check_columns
     from greenlot.planning.orders.sheet import check_sheet_size
+    from greenlot.planning.request import Request
     from greenlot.reports import terminal
 
     _check_outputs(out, orders, report, table, extend, item)
@@ -115,15 +116,14 @@ def batch(
             yield piece
 
     with output_to_stderr(out == "-"):
-        settings = RowSettings(
-            time_limit, o.solver_options(option), o.extension_from(extend), prove
-        )
+        options, added = o.solver_options(option), o.extension_from(extend)
+    request = Request(solver, extend=added, time_limit=time_limit, options=options, prove=prove)
     if columns is not None and not out:
         raise InputError("--columns chooses the columns of --out. Give that too.")
-    check_columns(products, settings, columns)
+    check_columns(products, request, columns)
     with terminal.progress("Solving") as progress:
         pieces: Iterable[pd.DataFrame] = counted(
-            batch_pieces(products, solver, workers, scheduler, progress, settings, min_gain)
+            batch_pieces(products, request, workers, scheduler, progress, min_gain)
         )
         pieces = list(pieces) if orders or report else pieces
         if out:

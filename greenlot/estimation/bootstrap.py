@@ -18,9 +18,10 @@ from greenlot.models.closed_forms import demand_at
 from greenlot.models.fields import LARGEST_VALUE
 from greenlot.models.item import Item, numbers_of, orders_freely, refuse_formulas, rule_lists
 from greenlot.models.plan import DECISIONS, Plan
-from greenlot.planning.batch import RowSettings, best_plan, solve_rows
+from greenlot.planning.batch import solve_rows
+from greenlot.planning.request import Request
+from greenlot.planning.solve import best_plan
 from greenlot.processes.pool import open_pool
-from greenlot.solvers.registry import get_solver
 
 MAX_DRAWS = 100_000
 _SHOWN = ("price", "order_quantity", "profit_rate")
@@ -62,12 +63,12 @@ def bootstrap(fit: DemandFit, item: Item, draws: int = 500, seed: int = 0) -> pd
 
     best = {name: np.full(len(curves), np.nan) for name in _SHOWN}
     with open_pool() as mapper:
-        for solved, found in solve_rows(catalogue, get_solver("exact"), mapper, RowSettings()):
+        for solved, found in solve_rows(catalogue, mapper, Request()):
             for name in _SHOWN:
                 best[name][solved] = found[name]
     stocked = np.isfinite(best["profit_rate"])
     best["profit_rate"] = np.where(stocked, best["profit_rate"], 0.0)
-    plan = best_plan(item, None, RowSettings()).plan
+    plan = best_plan(item, Request()).plan
     earned = _earnings(item, plan, catalogue) if plan else 0.0
     best["forgone_profit"] = np.maximum(best["profit_rate"] - earned, 0)
     summary = (

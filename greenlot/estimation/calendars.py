@@ -41,7 +41,7 @@ def calendar_of(trade: Trade, per: str, are_numbers: bool) -> Calendar:
             f"The dates are plain numbers, and each was taken for one {per}. If they count "
             "days, use --per day."
         )
-        return _summed(trade, trade.days, per, [note] * (per != "day"))
+        return _summed(trade, trade.days, per, [] if per == "day" else [note])
     if per == "day" and steps.size and steps.min() < 7:
         return _by_day(trade)
     if per == "month":
@@ -158,7 +158,8 @@ def _by_day(trade: Trade) -> Calendar:
     if not trade.are_wanted.all():
         counts &= np.isin(days, trade.days[trade.are_wanted])
     if notes:
-        more = [f"So were {len(notes) - _STORES_NAMED:,} more."] * (len(notes) > _STORES_NAMED)
+        unnamed = len(notes) - _STORES_NAMED
+        more = [f"So were {unnamed:,} more."] if unnamed > 0 else []
         rule = "Rates are per calendar day, since goods spoil on those days too."
         notes = [" ".join([*notes[:_STORES_NAMED], *more, rule])]
     every = np.broadcast_to(np.array(scales)[:, None], counts.shape)
@@ -180,7 +181,8 @@ def _opening_days(days: Array, volume: Array) -> tuple[Mask, float, str]:
     is_open = volume > 0 if is_busy else in_season & ~is_rest_day[weekdays]
     others = int((in_season & ~is_open & ~is_rest_day[weekdays]).sum())
     closed = [name for name, rests in zip(_WEEKDAYS, is_rest_day, strict=True) if rests]
-    closed += [counted(others, "other day" if closed else "day")] * bool(others)
+    if others:
+        closed.append(counted(others, "other day" if closed else "day"))
     words = [f"on {listed(closed)}"] if closed else []
     if breaks.size:
         words.append(f"for {counted(breaks.size, 'long break')}, which did not count")

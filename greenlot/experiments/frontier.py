@@ -10,7 +10,8 @@ from greenlot.errors import InputError
 from greenlot.experiments.sensitivity import study_columns, study_of
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import Item, require_item
-from greenlot.planning.batch import RowSettings, best_plan
+from greenlot.planning.request import Request
+from greenlot.planning.solve import best_plan
 from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
 
@@ -46,13 +47,13 @@ def frontier(
             "the item has no emissions. Set emissions_per_order, emissions_per_unit or "
             "emissions_per_unit_held."
         )
-    settings = RowSettings(time_limit, extend=extend)
-    base = best_plan(item, solver, settings)
+    request = Request(solver, extend=extend, time_limit=time_limit, needs_prices=True)
+    base = best_plan(item, request)
     top = base.plan.emissions_rate if base.plan else math.nan
     rows: list[dict[str, Any]] = []
-    for cap in _caps(item, top, points, solver, settings) if top > 0 else [top]:
+    for cap in _caps(item, top, points, request) if top > 0 else [top]:
         capped = item.replace(max_emissions=cap) if rows else item
-        result = best_plan(capped, solver, settings) if rows else base
+        result = best_plan(capped, request) if rows else base
         plan = study_columns(item, result.plan)
         plan["objective"] = result.objective or math.nan
         price = result.shadow_prices.get("max_emissions", 0.0) if result.plan else math.nan
@@ -64,13 +65,11 @@ def frontier(
     return study_of(item, rows)
 
 
-def _caps(
-    item: Item, top: float, points: int, solver: str | Solver | None, settings: RowSettings
-) -> list[float]:
+def _caps(item: Item, top: float, points: int, request: Request) -> list[float]:
     """Towards 0 if the last such cap leaves a plan, and else to the lowest cap that does."""
 
     def emissions_under(cap: float) -> float | None:
-        plan = best_plan(item.replace(max_emissions=cap), solver, settings).plan
+        plan = best_plan(item.replace(max_emissions=cap), request).plan
         return min(plan.emissions_rate, cap) if plan else None
 
     too_low, lowest = top / points, top

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from greenlot.experiments.milestones import milestones
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import PRICE_LISTS
 from greenlot.models.item import Item, numbers_of
 from greenlot.models.item_at_level import choke_price
+from greenlot.models.milestones import milestones
 from greenlot.models.plan import Plan, stock_curves
 from greenlot.solvers.exact.search import find_optima
 

@@ -20,13 +20,14 @@ from greenlot.models.item import (
     Item,
     flatten,
     formulas_of,
-    has_formulas,
     require_item,
     scaled_discounts,
 )
 from greenlot.models.plan import Plan
-from greenlot.planning.batch import RowSettings, best_plan, plan_like, row_message
+from greenlot.planning.batch import row_message
+from greenlot.planning.request import Request
 from greenlot.planning.result_rows import INVALID, plan_columns
+from greenlot.planning.solve import best_plan
 from greenlot.processes.pool import Progress
 from greenlot.solvers.protocol import Solver
 from greenlot.text import plain
@@ -101,10 +102,10 @@ def sensitivity(
         raise InputError(
             f"the study has {count:,} variations, over the limit of {MAX_VARIATIONS:,}."
         )
-    settings = RowSettings(time_limit, extend=extend)
-    base, rows = best_plan(item, solver, settings), []
+    request = Request(solver, extend=extend, time_limit=time_limit)
+    base, rows = best_plan(item, request), []
     for changes in product(*axes) if grid else [(pair,) for axis in axes for pair in axis]:
-        rows.append(_varied(base, changes, solver, settings))
+        rows.append(_varied(base, changes, request))
         if progress:
             progress(len(rows), count)
     study = study_of(item, rows)
@@ -145,8 +146,8 @@ def study_around(
     for done, name in enumerate(names, 1):
         group = []
         for value in variation_values(name, "-20%,0%,+20%", _values_of(base.item)[name]):
-            settings = RowSettings(max(deadline - time.perf_counter(), 1e-3), extend=extend)
-            group.append(_varied(base, [(name, value)], None, settings))
+            request = Request(extend=extend, time_limit=max(deadline - time.perf_counter(), 1e-3))
+            group.append(_varied(base, [(name, value)], request))
             if time.perf_counter() > deadline:  # a solve that was cut short shows no true change
                 return study_of(base.item, rows)
         rows += group
@@ -155,12 +156,7 @@ def study_around(
     return study_of(base.item, rows)
 
 
-def _varied(
-    base: Result,
-    changes: Sequence[tuple[str, float]],
-    solver: str | Solver | None,
-    settings: RowSettings,
-) -> dict[str, Any]:
+def _varied(base: Result, changes: Sequence[tuple[str, float]], request: Request) -> dict[str, Any]:
     item = base.item
     own = _values_of(item)
     row: dict[str, Any] = {"name": item.name}
@@ -171,9 +167,7 @@ def _varied(
         # The supplier's discounts keep their proportion to the unit cost.
         share = dict(changes).get("unit_cost", item.unit_cost) / (item.unit_cost or 1.0)
         varied = scaled_discounts(item, share, **dict(changes))
-        return row | _outcome(
-            base if varied == item else plan_like(base, varied, solver, settings), base
-        )
+        return row | _outcome(base if varied == item else best_plan(varied, request, base), base)
     except InputError as error:
         return row | _outcome(None, base) | {"message": str(error)}
 
@@ -196,12 +190,9 @@ def with_objective(study: pd.DataFrame) -> pd.DataFrame:
     return study.assign(**{f"{aim_of(study)}_rate": study["objective"]})
 
 
-def regime_of(item: Item, plan: Plan) -> str:
-    if has_formulas(item):
-        return "decays" if plan.waste_share * plan.order_quantity > plan.surplus + 1e-9 else "fresh"
-    return (
-        "decays" if item.deterioration_rate and plan.stockout_time > item.fresh_period else "fresh"
-    )
+def regime_of(plan: Plan) -> str:
+    spoiled = plan.waste_share * plan.order_quantity - plan.surplus
+    return "decays" if spoiled > 1e-12 * plan.order_quantity else "fresh"
 
 
 def study_columns(item: Item, plan: Plan | None) -> dict[str, float]:
@@ -218,7 +209,7 @@ def _outcome(result: Result | None, base: Result) -> dict[str, Any]:
     row |= {"regime": "", "switch": "", "message": row_message(result) if result else ""}
     if result is None or result.plan is None:
         return row
-    regime, switches = regime_of(result.item, result.plan), []
+    regime, switches = regime_of(result.plan), []
     row |= {"objective": result.objective, "regime": regime}
     if base.plan and base.objective and result.objective:
         row[change] = (result.objective / base.objective - 1) * math.copysign(1, base.objective)
@@ -226,8 +217,8 @@ def _outcome(result: Result | None, base: Result) -> dict[str, Any]:
             switches.append(
                 f"level {plain(base.plan.green_level)} to {plain(result.plan.green_level)}"
             )
-        if regime != regime_of(base.item, base.plan):
-            switches.append(f"regime {regime_of(base.item, base.plan)} to {regime}")
+        if regime != regime_of(base.plan):
+            switches.append(f"regime {regime_of(base.plan)} to {regime}")
     return row | {"switch": "; ".join(switches)}
 
 

@@ -14,6 +14,9 @@ from greenlot.models.fields import CURVES, LIMITS, MULTIPLES, NUMERIC_FIELDS, PA
 from greenlot.models.item import Item, numbers_of, refuse_formulas, rule_lists
 from greenlot.models.item_numbers import ItemNumbers
 
+# The rows of an array of decisions, which has a column for each item.
+LEVEL, PRICE, STOCKOUT, CYCLE, ORDER = range(5)
+
 
 def ragged_positions(starts: Indices, counts: Indices) -> Indices:
     """The positions start, start + 1, ... of each run, end to end."""
@@ -131,16 +134,12 @@ class Catalogue:
     def fields(self, decisions: Sequence[Array] | Array) -> PlanFields[Array]:
         """The plan fields for each item's level, price, stockout time, cycle and order."""
         numbers = self.compact_numbers
-        if self.list_codes is not None:
-            for tier in range(max((len(one.quantity_discounts) for one in self.lists), default=0)):
-                pairs = [
-                    (*lists.quantity_discounts, (np.inf, 0))[tier:][:1] or [(np.inf, 0)]
-                    for lists in self.lists
-                ]
-                least, cost = np.array(pairs)[self.list_codes, 0].T
-                numbers = numbers._replace(
-                    unit_cost=np.where(decisions[4] >= least, cost, numbers.unit_cost)
-                )
+        discounts = [lists.quantity_discounts for lists in self.lists]
+        for tier in range(max(map(len, discounts), default=0)):
+            offers = [own[tier] if tier < len(own) else (np.inf, 0.0) for own in discounts]
+            least, cost = np.array(offers)[self.list_codes].T
+            paid = np.where(decisions[ORDER] >= least, cost, numbers.unit_cost)
+            numbers = numbers._replace(unit_cost=paid)
         return numeric_fields(numbers, *decisions)
 
     def blocks(self, size: int) -> list[Indices]:

@@ -141,6 +141,12 @@ RANGES: dict[PlanField, tuple[FieldName, FieldName]] = {
 QUANTITY_LIMITS: tuple[FieldName, ...] = ("min_order", "max_order", "max_stock", "max_emissions")
 
 
+def positive(name: str, value: object) -> float:
+    if (number := finite_number(name, value)) <= 0:
+        raise InputError(f"{name} is {number:g}, but must be above 0.")
+    return number
+
+
 def finite_number(name: str, value: object) -> float:
     """A plain float from any real number, NumPy's included."""
     if type(value) is float and math.isfinite(value):

@@ -169,7 +169,7 @@ class Item:
         if not isinstance(self.limits, Limits):
             raise InputError("limits must be a greenlot.Limits, such as Limits(max_stock=300).")
         rules = validity.item_rules(self._numbers, rule_lists(self).extent())
-        if definitions := self._definitions:
+        if definitions := formulas_of(self):
             check(definitions, missing)
             rules = (rule for rule in rules if not definitions.excuses(rule.field))
         validity.enforce(rules, self._numbers)
@@ -181,9 +181,7 @@ class Item:
         vars(self).update(dict.fromkeys(TABLES, Frozen()) | dict(state))  # older pickles have none
 
     @cached_property
-    def _definitions(self) -> Definitions | None:
-        if not has_formulas(self):
-            return None
+    def _definitions(self) -> Definitions:
         return Definitions(
             self._numbers,
             rule_lists(self),
@@ -278,12 +276,8 @@ def whole_decisions(item: Item) -> list[str]:
 
 def step_names(item: Item) -> list[str]:
     """Each floor and ceil in its formulas is a whole variable."""
-    model = formulas_of(item)
-    return (
-        list(dict.fromkeys(node.function for node in model.nodes() if isinstance(node, Rounded)))
-        if model
-        else []
-    )
+    nodes = model.nodes() if (model := formulas_of(item)) else ()
+    return list(dict.fromkeys(node.function for node in nodes if isinstance(node, Rounded)))
 
 
 def worth_of_no_plan(item: Item) -> float:
@@ -291,8 +285,13 @@ def worth_of_no_plan(item: Item) -> float:
     return -math.inf if item.objective == "cost" else 0.0
 
 
-def formulas_of(item: Item) -> Definitions | None:
+def definitions_of(item: Item) -> Definitions:
+    """One with no formulas of its own has the built-in ones, which the closed forms solve."""
     return item._definitions
+
+
+def formulas_of(item: Item) -> Definitions | None:
+    return item._definitions if has_formulas(item) else None
 
 
 def refuse_formulas(item: Item, who: str, instead: str = "") -> None:

@@ -5,16 +5,18 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from greenlot.errors import InputError
-from greenlot.models.fields import PRICE_LISTS
+from greenlot.models.fields import MULTIPLES, PRICE_LISTS
 from greenlot.models.formulas.names import BACKLOG
 from greenlot.models.formulas.reference.evaluator import NoPlan
 from greenlot.models.item import Item, formulas_of, numbers_of, rule_lists
 from greenlot.models.item_numbers import ItemNumbers
-from greenlot.models.plan import evaluate, outcome_at, violations
-from greenlot.models.terms.closed_form_terms import closed_form_terms
-from greenlot.models.terms.formula_terms import formula_terms
-from greenlot.models.terms.plan_terms import PlanTerms
+from greenlot.models.plan import Plan, evaluate, outcome_at, violations
+from greenlot.models.starting_points import point_of
+from greenlot.models.terms.closed_form_terms import closed_form_terms, closed_form_values
+from greenlot.models.terms.formula_terms import formula_terms, variable_values
+from greenlot.models.terms.plan_terms import Additions, PlanTerms
 from greenlot.models.terms.scouting import scouting_of
+from greenlot.problems.places import Nearby
 from greenlot.problems.problem import Problem, Region
 
 if TYPE_CHECKING:
@@ -32,8 +34,7 @@ def problem_of(
     """With `kept`, only the limits, buying rules and constraints of those names apply.
 
     `checks` are shares of each piece of the cycle at which nothing may be negative, beside its
-    ends. `near` gives a plan's variables: only the regions that touch it are built, and in those
-    each limit is a row and no variable's range, so that it can be given a price.
+    ends. `near` gives a plan's variables, and only the regions that touch it are then built.
     """
     numbers, lists, model = numbers_of(item), rule_lists(item), formulas_of(item)
     if kept is not None:
@@ -42,18 +43,19 @@ def problem_of(
         lists = lists._replace(**{name: () for name in PRICE_LISTS if name not in kept})
 
     def plans(limits: ItemNumbers) -> Iterator[PlanTerms]:
+        ranges = limits if near is None else open_ranges(item)
         if model is None:
-            return iter([closed_form_terms(item, limits, lists)])
-        constraints = [name for name in model.constraints if kept is None or name in kept]
-        return formula_terms(model, limits, lists, constraints, checks, near, edits is not None)
+            return iter([closed_form_terms(item, limits, ranges, lists)])
+        stated = [name for name in model.constraints if kept is None or name in kept]
+        return formula_terms(model, limits, ranges, lists, stated, checks, near, edits is not None)
 
     def region(plan: PlanTerms) -> Region:
-        if edits is None:
-            return plan.region(plan.fields.profit_rate, {}, seeks_conflict=kept is not None)
+        added = Additions(plan.fields.profit_rate)
+        if edits is not None:
+            from greenlot.models.algebraic.editing.as_terms import edits_as_terms
 
-        from greenlot.models.algebraic.editing.as_terms import edited_region
-
-        return edited_region(edits, plan, kept)
+            added = edits_as_terms(edits, [plan], kept)
+        return plan.region(added, seeks_conflict=kept is not None)
 
     is_endless = model and not model.is_steady and numbers.max_cycle == math.inf
     if not (model and is_endless and near is None and kept is None):
@@ -61,6 +63,35 @@ def problem_of(
     horizon = scouting_of(model).horizon
     tail = Problem(lambda: map(region, plans(numbers._replace(min_cycle=horizon))))
     return Problem(lambda: map(region, plans(numbers._replace(max_cycle=horizon))), horizon, tail)
+
+
+def open_ranges(item: Item) -> ItemNumbers:
+    """With no limit that could be eased, since only a row can be given a price."""
+    model = formulas_of(item)
+    has_cost = item.backorder_cost is not None or (model and model.excuses("backorder_cost"))
+    may_be_short = has_cost and not (model and model.has_leftover)
+    return numbers_of(item).with_only_limits(
+        MULTIPLES if may_be_short else [*MULTIPLES, "min_fill_rate"]
+    )
+
+
+def problem_near(
+    item: Item, edits: "Snapshot | None", plan: Plan, variables: Mapping[str, float]
+) -> Nearby:
+    """`variables` are those of the edits."""
+    peaks = []
+    if model := formulas_of(item):
+        outcome = outcome_at(plan, model)
+        values = {**variables, **variable_values(outcome)}
+        peaks = list(filter(_is_inside, outcome.scope.other_peaks.values()))
+    else:
+        values = {**variables, **closed_form_values(item, point_of(plan))}
+    return Nearby(problem_of(item, edits, checks=peaks, near=values), values)
+
+
+def _is_inside(share: float | None) -> bool:
+    """Of a piece of the cycle, whose ends are checked anyway."""
+    return share is not None and 1e-6 < share < 1 - 1e-6
 
 
 class KnownPlan(NamedTuple):
@@ -95,7 +126,7 @@ def flaw_of(item: Item, decisions: Mapping[str, Any], said: Mapping[str, float])
         plan = evaluate(item, **decisions)
     except InputError as error:
         share = error.share if isinstance(error, NoPlan) else None
-        return Flaw(share) if share and 1e-6 < share < 1 - 1e-6 else None
+        return Flaw(share) if _is_inside(share) else None
     turnover = abs(plan.profit_rate) + plan.revenue_rate
     is_overrated = said["profit_rate"] > plan.profit_rate + 3e-8 * turnover
     excess = max(violations(item, plan).values(), default=0.0)
@@ -104,6 +135,6 @@ def flaw_of(item: Item, decisions: Mapping[str, Any], said: Mapping[str, float])
     peaks = outcome_at(plan, model).scope.other_peaks
     for stock, field in (("stock", "max_stock"), (BACKLOG, "max_backlog")):
         is_missed = getattr(plan, field) > said[field] * (1 + 1e-8)
-        if is_missed and 1e-6 < peaks.get(stock, 0.0) < 1 - 1e-6:
+        if is_missed and _is_inside(peaks.get(stock)):
             return Flaw(peaks[stock])
     return Flaw(None) if is_overrated or excess > 1e-6 else None

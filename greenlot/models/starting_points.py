@@ -13,6 +13,7 @@ from greenlot.models.excess import limit_excess
 from greenlot.models.formulas.tables import Frozen
 from greenlot.models.item_at_level import ItemAtLevel, at_level
 from greenlot.models.item_numbers import ItemNumbers, emission_factor
+from greenlot.models.plan import Plan
 from greenlot.models.variable_bounds import VariableBounds, typical_cycle
 
 _FILL_RATES = np.array([0.02, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 1.0])
@@ -28,6 +29,15 @@ class Start(NamedTuple):
     order_quantity: float = math.nan  # NaN where it follows from the need
     score: float = 0.0  # higher is better; comparable between levels and regimes
     variables: Mapping[str, float] = Frozen()  # the item's own decisions
+
+    @property
+    def schedule(self) -> tuple[float, float, float, float]:
+        return self.green_level, self.price, self.stockout_time, self.cycle_time
+
+
+def point_of(plan: Plan) -> Start:
+    schedule = plan.green_level, plan.price or 0.0, plan.stockout_time, plan.cycle_time
+    return Start(*schedule, plan.order_quantity, variables=plan.variables)
 
 
 def grid_start(

@@ -8,7 +8,7 @@ from greenlot.errors import InputError
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import RULE_LIMITS, finite_number, fold
-from greenlot.models.item import Item, has_formulas, orders_freely, require_finite_optimum
+from greenlot.models.item import Item, orders_freely, require_finite_optimum
 from greenlot.models.plan import Plan, as_plan, evaluate, violations
 from greenlot.solvers.exact.search import find_optima
 from greenlot.text import listed, number, quoted, suggestion
@@ -28,7 +28,7 @@ _SPELLINGS |= {fold("green_level"): "green_level", "w": "green_level"}
 
 def best_without_rules(item: Item, seconds: float) -> Plan | None:
     """None unless it is proven. Discounts stay, since they are an offer and no limit."""
-    if has_formulas(item) or not any(getattr(item.limits, name) for name in RULE_LIMITS):
+    if not any(getattr(item.limits, name) for name in RULE_LIMITS):
         return None
     try:
         require_finite_optimum(free := item.replace(**dict.fromkeys(RULE_LIMITS)))
@@ -76,10 +76,9 @@ def held_at(item: Item, values: Mapping[str, float]) -> Item:
 def with_current(
     result: Result, today: Result, held: Mapping[str, float], *, may_evaluate: bool
 ) -> Result:
-    """`today` is the best that keeps the current values."""
+    """`today` is the best that keeps the current values. Without one, they may stand as given."""
     plan, notes = today.plan, []
     earned = 0.0 if today.status == Status.UNPROFITABLE else today.objective
-    may_evaluate = may_evaluate and has_formulas(result.item)
     if plan is None and may_evaluate and (plan := _as_printed(result.item, held)):
         earned = plan.cost_rate if result.minimises else plan.profit_rate
         if plan.order_quantity != held.get("order_quantity", plan.order_quantity):

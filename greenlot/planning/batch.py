@@ -1,22 +1,22 @@
 """Solve a table of products, each on its own."""
 
-import contextlib
 import functools
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from greenlot.arrays import Indices, Mask
-from greenlot.errors import InputError, UnsupportedError
+from greenlot.errors import InputError, OptionError, UnsupportedError
 from greenlot.files.products.reading import Products, ProductSource, read_products
 from greenlot.files.tables.article import Names, chosen_columns
 from greenlot.files.tables.table import TableOptions
-from greenlot.models.algebraic.editing.extension import Extension, ExtensionError
+from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.catalogue import Catalogue
+from greenlot.models.fields import positive
 from greenlot.models.item import Item, has_formulas, require_item
 from greenlot.models.plan import PLAN_FIELDS
 from greenlot.planning.price_gains import (
@@ -25,6 +25,7 @@ from greenlot.planning.price_gains import (
     kept_price_note,
     with_prices_kept,
 )
+from greenlot.planning.request import Request
 from greenlot.planning.result_rows import (
     INVALID,
     Columns,
@@ -33,29 +34,19 @@ from greenlot.planning.result_rows import (
     result_rows,
     texts,
 )
-from greenlot.planning.solve import positive, solve, solve_row
+from greenlot.planning.solve import best_plan
 from greenlot.processes.pool import Map, Progress, open_pool, with_one_retry
 from greenlot.solvers.exact.search import BLOCK
 from greenlot.solvers.exact.solver import SolvesCatalogues
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
 from greenlot.verification.catalogue_verdict import settle
-from greenlot.verification.result import MEANINGS, SETTLED, Result, Status, meaning_of
+from greenlot.verification.result import MEANINGS, Result, Status, meaning_of
 from greenlot.verification.status import void_bound_note
 
 _PIECE_ROWS = 100_000  # results are handed on in pieces, so memory does not grow with the table
 _SOLVER_TASK_ROWS = 4, 32  # more in a long table, since a task's first row starts from nothing
 _FIRST_PASS_SHARE = 0.25
-_SECOND_TRY = 1.0  # seconds that are too few for another prover to start in
-
-
-class RowSettings(NamedTuple):
-    """What `solve` is given for each row."""
-
-    time_limit: float | None = None
-    options: Mapping[str, Any] | None = None
-    extend: Extension | None = None
-    prove: bool = False
 
 
 def solve_batch(
@@ -94,33 +85,30 @@ def solve_batch(
     products = read_products(table, table_options, item)
     for note in products.notes:
         warnings.warn(note, stacklevel=2)
-    settings = RowSettings(time_limit, options, extend, prove)
-    check_columns(products, settings, columns)
-    plans = pd.concat(
-        batch_pieces(products, solver, workers, scheduler, progress, settings, min_gain)
-    )
+    request = Request(solver, extend=extend, time_limit=time_limit, options=options, prove=prove)
+    check_columns(products, request, columns)
+    plans = pd.concat(batch_pieces(products, request, workers, scheduler, progress, min_gain))
     return chosen_columns(plans, columns)
 
 
-def check_columns(products: Products, settings: RowSettings, columns: Names | None) -> None:
+def check_columns(products: Products, request: Request, columns: Names | None) -> None:
     """So that a misspelt name does not wait for the solves."""
     if columns is not None:
-        results = _empty_results(0, settings, _added_columns(products.with_formulas.values()))
+        results = _empty_results(0, request, _added_columns(products.with_formulas.values()))
         chosen_columns(result_rows(products, np.arange(0), results), columns)
 
 
 def batch_pieces(
     products: Products,
-    solver: str | Solver,
+    request: Request,
     workers: int,
     scheduler: str | None,
     progress: Progress | None,
-    settings: RowSettings,
     min_gain: float | None = None,
 ) -> Iterator[pd.DataFrame]:
-    chosen = get_solver(solver)
-    if settings.time_limit is not None:
-        positive("time_limit", settings.time_limit)
+    request = request._replace(solver=get_solver(request.solver or "exact"))
+    if request.time_limit is not None:
+        positive("time_limit", request.time_limit)
     if min_gain is not None:
         min_gain = checked_min_gain(products, min_gain)
     total, valid, done = len(products.catalogue), products.valid, 0
@@ -135,14 +123,12 @@ def batch_pieces(
     with open_pool(workers, scheduler) as mapper:
         for first in range(0, max(total, 1), _PIECE_ROWS):
             rows = np.arange(first, min(first + _PIECE_ROWS, total))
-            results = _empty_results(len(rows), settings, added)
+            results = _empty_results(len(rows), request, added)
             for row in rows[~valid[rows]].tolist():
                 results["message"][row - first] = products.errors[row]
             good = np.flatnonzero(valid[rows])
             advance(len(rows) - len(good))
-            solve_these = functools.partial(
-                _solved, solver=chosen, mapper=mapper, settings=settings
-            )
+            solve_these = functools.partial(_solved, mapper=mapper, request=request)
             for places, found in solve_these(products, rows[good]):
                 for name, values in found.items():
                     results[name][good[places]] = values
@@ -153,15 +139,15 @@ def batch_pieces(
 
 
 def _solved(
-    products: Products, rows: Indices, solver: Solver, mapper: Map, settings: RowSettings
+    products: Products, rows: Indices, mapper: Map, request: Request
 ) -> Iterator[tuple[Indices, Columns]]:
     """Sets of places in `rows` with their results, until every one has been given once."""
     has_formula = np.isin(rows, list(products.with_formulas))
     plain, own = np.flatnonzero(~has_formula), np.flatnonzero(has_formula)
-    for some, found in solve_rows(products.catalogue.take(rows[plain]), solver, mapper, settings):
+    for some, found in solve_rows(products.catalogue.take(rows[plain]), mapper, request):
         yield plain[some], found
     items = {place: products.with_formulas[rows[place]] for place in own.tolist()}
-    yield from _one_by_one(items.__getitem__, own, solver, mapper, settings)
+    yield from _one_by_one(items.__getitem__, own, mapper, request)
 
 
 def _keep_prices(
@@ -191,8 +177,8 @@ def _added_columns(items: Iterable[Item]) -> list[str]:
     return list(dict.fromkeys(name for names in own for name in names))
 
 
-def _empty_results(count: int, settings: RowSettings, added: Sequence[str]) -> Columns:
-    names = (*PLAN_FIELDS, *(["objective"] if settings.extend else []), "upper_bound")
+def _empty_results(count: int, request: Request, added: Sequence[str]) -> Columns:
+    names = (*PLAN_FIELDS, *(["objective"] if request.extend else []), "upper_bound")
     numbers = {name: np.full(count, np.nan) for name in names}
     return {
         "status": texts(count, INVALID),
@@ -204,34 +190,30 @@ def _empty_results(count: int, settings: RowSettings, added: Sequence[str]) -> C
 
 
 def solve_rows(
-    catalogue: Catalogue, solver: Solver, mapper: Map, settings: RowSettings
+    catalogue: Catalogue, mapper: Map, request: Request
 ) -> Iterator[tuple[Indices, Columns]]:
     """Sets of rows with their results, until every row has been given once."""
-    left = np.arange(len(catalogue))
-    if isinstance(solver, SolvesCatalogues) and len(catalogue) and not settings.extend:
+    left, solver = np.arange(len(catalogue)), get_solver(request.solver or "exact")
+    if isinstance(solver, SolvesCatalogues) and len(catalogue) and not request.extend:
         blocks, unsettled = catalogue.blocks(BLOCK), []
         # A row that this leaves open is solved again alone, in the rest of its time.
-        seconds = (settings.time_limit or math.inf) * _FIRST_PASS_SHARE
+        seconds = (request.time_limit or math.inf) * _FIRST_PASS_SHARE
         at_once = functools.partial(_catalogue_task, solver=solver, row_seconds=seconds)
-        if settings.time_limit:
-            settings = settings._replace(time_limit=settings.time_limit - seconds)
+        if request.time_limit:
+            request = request._replace(time_limit=request.time_limit - seconds)
         for rows, (settled, found) in with_one_retry(mapper, at_once, catalogue.take, blocks):
             unsettled.append(rows[~settled])
             yield rows[settled], found
         left = np.concatenate(unsettled)
-    yield from _one_by_one(catalogue.item, left, solver, mapper, settings)
+    yield from _one_by_one(catalogue.item, left, mapper, request)
 
 
 def _one_by_one(
-    item_at: Callable[[int], Item],
-    rows: Indices,
-    solver: Solver,
-    mapper: Map,
-    settings: RowSettings,
+    item_at: Callable[[int], Item], rows: Indices, mapper: Map, request: Request
 ) -> Iterator[tuple[Indices, Columns]]:
     size = int(np.clip(len(rows) // 12, *_SOLVER_TASK_ROWS))
     tasks = [rows[first : first + size] for first in range(0, len(rows), size)]
-    work = functools.partial(_solver_task, solver=solver, settings=settings)
+    work = functools.partial(_solver_task, request=request)
     return with_one_retry(mapper, work, lambda some: [*map(item_at, some.tolist())], tasks)
 
 
@@ -258,18 +240,18 @@ def _catalogue_task(
     }
 
 
-def _solver_task(items: Sequence[Item], solver: Solver, settings: RowSettings) -> Columns:
-    found = _empty_results(len(items), settings, _added_columns(items))
+def _solver_task(items: Sequence[Item], request: Request) -> Columns:
+    found = _empty_results(len(items), request, _added_columns(items))
     result = None
     for row, item in enumerate(items):
         try:
-            result = plan_like(result, item, solver, settings)
+            result = best_plan(item, request, result)
         except UnsupportedError as error:
             found["status"][row], found["message"][row] = Status.NO_PLAN.value, str(error)
             continue
+        except OptionError:
+            raise
         except InputError as error:  # such as a level that this row does not offer
-            if not (isinstance(error, ExtensionError) or has_formulas(item)):
-                raise
             found["message"][row] = str(error)
             continue
         numbers = plan_columns(item, result.plan) | {
@@ -280,31 +262,6 @@ def _solver_task(items: Sequence[Item], solver: Solver, settings: RowSettings) -
         found["status"][row], found["solver"][row] = result.status.value, result.solver
         found["message"][row] = row_message(result)
     return found
-
-
-def plan_like(
-    similar: Result | None, item: Item, solver: str | Solver | None, settings: RowSettings
-) -> Result:
-    """As `best_plan`, but with formulas it starts from a similar plan, and has no shadow prices."""
-    if not has_formulas(item):
-        return best_plan(item, solver, settings)
-    is_named = solver is not None and not isinstance(get_solver(solver), SolvesCatalogues)
-    near = {**similar.plan.to_dict(), **similar.variables} if similar and similar.plan else None
-    return solve_row(item, solver if is_named else None, near, *settings)
-
-
-def best_plan(item: Item, solver: str | Solver | None, settings: RowSettings) -> Result:
-    """One of many items. None means `exact`, which hands on what it declines or leaves open."""
-    if solver is not None and not isinstance(get_solver(solver), SolvesCatalogues):
-        return solve(item, solver, **settings._asdict())
-    with contextlib.suppress(UnsupportedError):
-        result = solve(item, "exact", **settings._replace(options=None)._asdict())
-        left = settings.time_limit and settings.time_limit - result.seconds
-        if result.status in SETTLED or settings.prove or (left is not None and left < _SECOND_TRY):
-            return result
-        second = solve(item, **settings._replace(time_limit=left, options=None)._asdict())
-        return second if second.status in SETTLED else result
-    return solve(item, **settings._asdict())
 
 
 def row_message(result: Result) -> str:

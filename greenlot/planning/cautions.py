@@ -18,4 +18,4 @@ def discard_notes(item: ItemNumbers, cycle: float, surplus: float, order: float)
         return []
     aged = max(cycle - item.fresh_period, 0.0)
     keeps = decay.exposure(decay_curve(item), aged) <= -math.log(_KEEPS)
-    return [DISCARD_NOTE.format(surplus / order)] * bool(keeps)
+    return [DISCARD_NOTE.format(surplus / order)] if keeps else []

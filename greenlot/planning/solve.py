@@ -1,45 +1,30 @@
 """Solve an item or an edited model, and check the answer."""
 
-import dataclasses
-import math
+import contextlib
 import time
 from collections.abc import Mapping
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
-from greenlot.activity import doing
-from greenlot.deadline import OutOfTime, ending_within
-from greenlot.errors import InputError, UnsupportedError
+from greenlot.deadline import OutOfTime
+from greenlot.errors import UnsupportedError
 from greenlot.models.algebraic.aliases import Block
-from greenlot.models.algebraic.editing.extension import Extension, apply_extension
-from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
-from greenlot.models.fields import finite_number
-from greenlot.models.formulations import check_formulation
-from greenlot.models.item import (
-    Item,
-    numbers_of,
-    require_finite_optimum,
-    require_item,
-)
+from greenlot.models.algebraic.editing.extension import Extension
+from greenlot.models.formulations import has_formulations
+from greenlot.models.item import Item, numbers_of, require_item
+from greenlot.models.starting_points import point_of
 from greenlot.planning.alternatives import best_without_rules, current_values, held_at, with_current
 from greenlot.planning.cautions import discard_notes
+from greenlot.planning.request import Request, job_for, prepare
+from greenlot.planning.running import run, unbuilt
 from greenlot.processes.turns import solving_turn
-from greenlot.solvers.choosing import default_solver, require_able
 from greenlot.solvers.exact.solver import SolvesCatalogues
-from greenlot.solvers.job import SEARCH_TIME_LIMIT, Job, Needs
+from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver
-from greenlot.text import money, quoted
-from greenlot.verification.bounds import REFUTING_SECONDS
-from greenlot.verification.recompute import best_of, point_of, recompute
-from greenlot.verification.result import SETTLED, CrossCheck, Result, Status, in_own_terms
-from greenlot.verification.verdict import judge
+from greenlot.verification.result import SETTLED, Result, Status, in_own_terms
 
-if TYPE_CHECKING:
-    from greenlot.models.algebraic.editing.snapshot import Snapshot
-
-_NEAR_MISS = 1e-2
-LEVEL_METHODS = ("enumerate", "minlp")
+_SECOND_TRY = 1.0  # seconds that are too few for another prover to start in
 
 
 def solve(
@@ -73,50 +58,49 @@ def solve(
     """
     require_item(item)
     held = current_values(current or {}, item)
+    asked = solver, formulation, levels, extend, time_limit, options, gap, cross_check, verbose
+    result, job = _answer(item, Request(*asked, prove, needs_prices=True))
+    if job is None:
+        return result
+    if job.is_built_in and result.status in (Status.OPTIMAL, Status.UNPROFITABLE):
+        result = replace(result, without_rules=best_without_rules(item, job.overtime()))
+    if job.relaxation and (plan := result.plan):
+        amounts = plan.cycle_time, plan.surplus, plan.order_quantity
+        result = replace(result, notes=(*discard_notes(numbers_of(item), *amounts), *result.notes))
+    if not held:
+        return result
+    seconds = None if job.time_limit is None else max(job.overtime(), 0.1)
+    today = best_plan(held_at(item, held), Request(extend=extend, time_limit=seconds))
+    return with_current(result, today, held, may_evaluate=not (extend or job.is_built_in))
+
+
+def _answer(item: Item, request: Request) -> tuple[Result, Job | None]:
+    """There is no job if the time ended first."""
     with solving_turn():
         started = time.perf_counter()
         try:
-            chosen, job = prepare(
-                item, solver, formulation, levels, extend, time_limit, options, gap, verbose
-            )
+            solver, job = prepare(item, request)
         except OutOfTime:
-            return _unbuilt(item, get_solver(solver or "interval"), time.perf_counter() - started)
-        result = in_own_terms(run(chosen, job, cross_check, prove, is_default=solver is None))
-        if job.is_built_in and result.status in (Status.OPTIMAL, Status.UNPROFITABLE):
-            free = best_without_rules(item, job.overtime())
-            result = dataclasses.replace(result, without_rules=free)
-        if (plan := result.plan) and not job.needs.formulas:
-            wasted = discard_notes(
-                numbers_of(item), plan.cycle_time, plan.surplus, plan.order_quantity
-            )
-            result = dataclasses.replace(result, notes=(*wasted, *result.notes))
-        if not held:
-            return result
-        seconds = None if job.time_limit is None else max(job.overtime(), 0.1)
-        is_plain = extend is None and job.is_built_in
-        today = solve(
-            held_at(item, held), "exact" if is_plain else None, extend=extend, time_limit=seconds
-        )
-        return with_current(result, today, held, may_evaluate=extend is None)
+            solver = get_solver(request.solver or "interval")
+            return unbuilt(item, solver, time.perf_counter() - started), None
+        return in_own_terms(run(solver, job, request)), job
 
 
-def solve_row(
-    item: Item,
-    solver: str | Solver | None,
-    near: Mapping[str, float] | None,
-    time_limit: float | None,
-    options: Mapping[str, Any] | None,
-    extend: Extension | None,
-    prove: bool,
-) -> Result:
-    """One of many items with formulas. It is proven and challenged like any other."""
-    with solving_turn():
-        try:
-            chosen, job = prepare(item, solver, None, None, extend, time_limit, options)
-        except OutOfTime:
-            return _unbuilt(item, get_solver(solver or "interval"), time_limit or 0.0)
-        job = dataclasses.replace(job, is_row=True, near=near)
-        return in_own_terms(run(chosen, job, prove=prove, is_default=solver is None))
+def best_plan(item: Item, request: Request, similar: Result | None = None) -> Result:
+    """One of many items. By default `exact` goes first, and hands on what it does not settle."""
+    if similar and similar.plan:
+        request = request._replace(near={**similar.plan.to_dict(), **similar.variables})
+    if request.solver and not isinstance(get_solver(request.solver), SolvesCatalogues):
+        return _answer(item, request)[0]
+    default = request._replace(solver=None)
+    with contextlib.suppress(UnsupportedError):
+        first = _answer(item, request._replace(solver="exact", options=None))[0]
+        left = request.time_limit and request.time_limit - first.seconds
+        if first.status in SETTLED or request.prove or (left is not None and left < _SECOND_TRY):
+            return first
+        second = _answer(item, default._replace(time_limit=left, options=None))[0]
+        return second if second.status in SETTLED else first
+    return _answer(item, default)[0]
 
 
 def solve_model(
@@ -147,215 +131,13 @@ def solve_model(
     with solving_turn():
         snapshot = Snapshot(model)
         part = snapshot.parts[0]
-        formulation = None if snapshot.has_formulas else part.formulation
-        chosen, job = _job(
-            part.item, solver, formulation, levels, snapshot, time_limit, options, gap, verbose
-        )
+        built = part.formulation if has_formulations(part.item) else None
+        asked = solver, built, levels, None, time_limit, options, gap, cross_check, verbose
+        request = Request(*asked, prove, needs_prices=True)
         try:
-            result = in_own_terms(run(chosen, job, cross_check, prove, is_default=solver is None))
+            result = in_own_terms(run(*job_for(part.item, request, snapshot), request))
             if result.plan:
                 snapshot.place([point_of(result.plan)], result.variables)
         finally:
             snapshot.restore_fixed()
     return result
-
-
-def prepare(
-    item: Item,
-    solver: str | Solver | None,
-    formulation: str | None,
-    levels: str | None,
-    extend: Extension | None,
-    time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
-    gap: float = 1e-6,
-    verbose: bool = False,
-) -> tuple[Solver, Job]:
-    require_finite_optimum(item)
-    abilities = None if solver is None else get_solver(solver).abilities
-    if formulation is not None:
-        check_formulation(formulation)
-        if abilities and abilities.formulation is None:
-            raise UnsupportedError(
-                "this solver does not use the Pyomo model, so it takes no formulation. "
-                "Leave that out, or use ipopt, bonmin or scip."
-            )
-    snapshot, building = None, 0.0
-    if extend is not None:
-        from greenlot.models.algebraic.building.item_model import build_model
-        from greenlot.models.algebraic.editing.snapshot import Snapshot
-
-        built = formulation or (abilities and abilities.formulation) or "ratio"
-        started = time.perf_counter()  # importing Pyomo is no part of the time
-        with ending_within(
-            math.inf if time_limit is None else positive("time_limit", time_limit) + 1
-        ):
-            model = build_model(item, formulation=built)
-        apply_extension(extend, model)
-        snapshot = Snapshot(model)
-        building = time.perf_counter() - started
-    chosen, job = _job(
-        item, solver, formulation, levels, snapshot, time_limit, options, gap, verbose
-    )
-    return chosen, dataclasses.replace(job, _started=job._started - building)
-
-
-def positive(name: str, value: object) -> float:
-    if (number := finite_number(name, value)) <= 0:
-        raise InputError(f"{name} is {number:g}, but must be above 0.")
-    return number
-
-
-def check_level_method(levels: str | None) -> None:
-    if levels not in (None, *LEVEL_METHODS):
-        raise InputError(f"levels is {quoted(levels)}. Choose enumerate or minlp.")
-
-
-def _job(
-    item: Item,
-    solver: str | Solver | None,
-    formulation: str | None,
-    levels: str | None,
-    snapshot: "Snapshot | None",
-    time_limit: float | None,
-    options: Mapping[str, Any] | None,
-    gap: float,
-    verbose: bool,
-) -> tuple[Solver, Job]:
-    check_level_method(levels)
-    needs = Needs.of(item, snapshot)
-    if solver is None:
-        is_tuned = bool(formulation or levels == "minlp" or options)
-        solver = default_solver(needs, levels == "minlp", is_tuned, snapshot is not None)
-        levels = levels or ("enumerate" if get_solver(solver).abilities.formulation else None)
-    chosen = get_solver(solver)
-    require_able(chosen, item, needs, levels == "minlp")
-    can, is_ours = (
-        chosen.abilities,
-        isinstance(chosen, SolvesCatalogues) or chosen.abilities.rounds_outwards,
-    )
-    if can.formulation:  # importing Pyomo is no part of the solver's time
-        import_module("greenlot.solvers.driving.region_search")
-    if time_limit is None and not is_ours and (can.proves_global or can.integers):
-        time_limit = SEARCH_TIME_LIMIT
-    return chosen, Job(
-        item=item,
-        formulation=can.formulation and (formulation or can.formulation),
-        levels=levels or can.levels,
-        time_limit=None if time_limit is None else positive("time_limit", time_limit),
-        options={k: v.item() if hasattr(v, "item") else v for k, v in (options or {}).items()},
-        gap=positive("gap", gap),
-        verbose=verbose,
-        edited=snapshot,
-    )
-
-
-def run(
-    solver: Solver,
-    job: Job,
-    cross_check: bool = False,
-    prove: bool = False,
-    *,
-    is_default: bool = False,
-) -> Result:
-    can, own, left = solver.abilities, job, job.time_left()
-    if prove and (can.formulation or can.rounds_outwards):
-        own = job.within(left / 2)
-    elif can.proves_global and can.formulation and not job.is_built_in:
-        own = job.within(left - min(left / 5, REFUTING_SECONDS))  # its bound is then challenged
-    with pyomo_log_muted():
-        try:
-            with doing(f"Solving with {solver.name}"), ending_within(job.overtime()):
-                claims = list(solver.solve(own))
-        except OutOfTime:
-            return _unbuilt(job.item, solver, job.seconds_used())
-        seconds = job.seconds_used()
-        result = judge(job, solver, claims)
-        if can.formulation and result.status not in SETTLED:
-            result = _with_points_mended(job, solver, result)
-        is_left_to_us = is_default and not job.options
-        if is_left_to_us and result.status not in SETTLED:
-            result = _proven_by_exact(job, result)
-        # A general solver's bound on a quadrature does not count, so one that does is looked for.
-        saw_sums = (
-            can.proves_global
-            and can.formulation
-            and job.needs.formulas
-            and not own.snapshot.parts[0].is_exact
-        )
-        tries_proof = prove or saw_sums or (is_left_to_us and not can.rounds_outwards)
-        if tries_proof and result.status not in SETTLED:
-            from greenlot.planning.proving import with_proof
-
-            result = with_proof(job, result, in_full=prove)
-            seconds = job.seconds_used()
-    notes = result.notes
-    if result.status not in SETTLED and not (prove or can.rounds_outwards):
-        notes += ("To look for a proof, add --prove (in Python, prove=True).",)
-    checked = _cross_check(job, result) if cross_check else None
-    return dataclasses.replace(result, seconds=seconds, cross_check=checked, notes=notes)
-
-
-def _unbuilt(item: Item, solver: Solver, seconds: float) -> Result:
-    note = "The time limit ended while the model was still being built. Allow more time."
-    return Result(
-        status=Status.NO_PLAN, item=item, solver=solver.name, notes=(note,), seconds=seconds
-    )
-
-
-def _with_points_mended(job: Job, solver: Solver, result: Result) -> Result:
-    """A point that misses a row by a little, and would beat the plan, is solved again."""
-    from greenlot.solvers.driving.repair import repaired
-
-    claims = list(result.claims)
-    for place, claim in enumerate(claims):
-        if claim.termination != "converged" or job.overtime() <= 0:
-            continue
-        point = recompute(job, claim)
-        is_near = point.fault and point.violation <= _NEAR_MISS
-        if point.plan and is_near and not job.is_proven(result.objective, point.objective):
-            mended = repaired(job, claim, point_of(point.plan))
-            claims[place] = mended if mended and recompute(job, mended).feasible else claim
-    return result if claims == list(result.claims) else judge(job, solver, claims)
-
-
-def _proven_by_exact(job: Job, local: Result) -> Result:
-    """A user who named no solver wants the optimum, even where the default one misses it."""
-    exact = get_solver("exact")
-    if (
-        local.solver == exact.name
-        or job.needs.formulas
-        or job.time_left() <= 0
-        or (job.restated and not job.restated.is_everything)
-    ):
-        return local
-    own = job.within(job.time_left(), formulation=None, levels="enumerate")
-    result = judge(own, exact, exact.solve(own))
-    if result.status != Status.OPTIMAL:
-        return local
-    note = f"{local.solver} stopped short of the optimum, so this plan is that of exact."
-    return dataclasses.replace(result, notes=(*result.notes, note))
-
-
-def _cross_check(job: Job, result: Result) -> CrossCheck:
-    if result.solver == "paper":
-        return CrossCheck(None, "does not apply: the paper's algorithm is the solver here")
-    if job.needs.limits or not job.is_built_in:
-        added = "formulas" if job.needs.formulas else "extensions" if job.extended else "limits"
-        return CrossCheck(None, f"does not apply: the paper's algorithm takes no {added}")
-    plain = Job(item=job.item, time_limit=job.overtime())
-    try:
-        best = best_of([recompute(plain, claim) for claim in get_solver("paper").solve(plain)])
-    except UnsupportedError as error:
-        return CrossCheck(None, f"does not apply: {str(error).rstrip('.')}")
-    if plain.time_left() <= 0:
-        return CrossCheck(None, "did not finish within the time limit")
-    if best is None:
-        agrees = result.plan is None
-        verb = "agrees" if agrees else "disagrees"
-        return CrossCheck(agrees, f"{verb}: the paper's algorithm finds no profitable plan")
-    agrees = abs((result.objective or 0.0) / best.objective - 1) <= 1e-6
-    verb = "agrees" if agrees else "disagrees"
-    return CrossCheck(
-        agrees, f"{verb}: the paper's algorithm earns {money(best.objective)}", best.objective
-    )

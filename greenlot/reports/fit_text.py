@@ -49,7 +49,8 @@ def catalogue_sentences(table: pd.DataFrame) -> list[str]:
     counts = ", ".join(f"{count:,} {words(str(status))}" for status, count in statuses.items())
     remarked = int((table[FIT_MESSAGE] != "").sum())
     pointer = f"The column {FIT_MESSAGE} has reasons or notes for {remarked:,} of them."
-    return [f"{counted(len(table), 'product')}: {counts}.", *[pointer] * bool(remarked)]
+    summary = f"{counted(len(table), 'product')}: {counts}."
+    return [summary, pointer] if remarked else [summary]
 
 
 def show_uncertainty(spread: pd.DataFrame, draws: int) -> None:

@@ -5,9 +5,9 @@ import pandas as pd
 from greenlot.experiments.sensitivity import default_parameters, study_around
 from greenlot.files.disk import PathLike
 from greenlot.models.algebraic.editing.extension import Extension
+from greenlot.models.fields import positive
 from greenlot.models.item import has_formulas
 from greenlot.models.plan import Plan
-from greenlot.planning.solve import positive
 from greenlot.processes.pool import Progress
 from greenlot.reports import wording
 from greenlot.reports.describing.description import Description

@@ -2,7 +2,7 @@
 
 import math
 
-from greenlot.models.item import Item, has_formulas
+from greenlot.models.item import Item
 from greenlot.models.plan import Plan
 from greenlot.reports import terminal, wording
 from greenlot.reports.labels import Labels
@@ -44,7 +44,7 @@ def _price(price: float | None) -> str:
 
 def _show_levels(result: Result) -> None:
     rows = result.to_dict()["levels"]
-    if not rows or (has_formulas(result.item) and len(result.item.green_levels) == 1):
+    if not rows or len(result.item.green_levels) == 1:
         return
     title = "The best plan at each level tried:"
     if len(rows) > _MOST_LEVELS:

@@ -128,9 +128,10 @@ def method_sentences(found: Simulation) -> list[str]:
         f"demand with a variance of {rounded(given.dispersion)} times its mean"
         if given.dispersion > 1
         else "Poisson demand",
-        *([f"a pattern of {labels.duration(len(given.pattern))}"] * (len(given.pattern) > 1)),
-        f"the {given.issue} sold first",
     ]
+    if len(given.pattern) > 1:
+        facts.append(f"a pattern of {labels.duration(len(given.pattern))}")
+    facts.append(f"the {given.issue} sold first")
     sentences = [
         f"Conditions: {', '.join(facts)}.",
         f"Simulated {found.cycles:,} cycles in {RUNS} runs from different stocks, each after a "

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from greenlot.experiments.comparison.trials import FAILURES, TOLERANCE, in_own_sign
 from greenlot.experiments.comparison.validate import Validation
-from greenlot.models.item import Item, has_formulas
+from greenlot.models.formulations import has_formulations
+from greenlot.models.item import Item
 from greenlot.reports import terminal
 from greenlot.reports.labels import Labels
 from greenlot.text import counted, listed, money
@@ -36,7 +37,7 @@ def show_validation(item: Item, found: Validation) -> None:
     rows = [
         [
             _cut(run["solver"], _LONGEST_NAME),
-            f"{'' if has_formulas(item) else run['formulation']} {run['levels']}".strip(),
+            f"{run['formulation'] if has_formulations(item) else ''} {run['levels']}".strip(),
             money(run[item.objective]),
             _cut(run["verdict"].partition(":")[0], _LONGEST_VERDICT),
         ]
@@ -53,7 +54,7 @@ def show_validation(item: Item, found: Validation) -> None:
     remarks += [
         f"{r['solver']} {r['verdict']}" for r in runs if r["verdict"].startswith("rejected")
     ]
-    if has_formulas(item) and any(run["formulation"] for run in runs):
+    if not has_formulations(item) and any(run["formulation"] for run in runs):
         remarks.append("The formulations are one model of an item with formulas, so it ran once.")
     terminal.wrapped(
         *(f"Note: {remark}" for remark in dict.fromkeys(remarks)),

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from greenlot.experiments.milestones import milestones
 from greenlot.models.item import Item, rule_lists
+from greenlot.models.milestones import milestones
 from greenlot.models.plan import COST_FIELDS, Plan
 from greenlot.reports.labels import Labels
 from greenlot.text import counted, listed, money, number, percent, plain, words

@@ -51,7 +51,8 @@ class Conditions:
     issue: str = "oldest"
 
     def __post_init__(self) -> None:
-        for name in ("lead_time", "dispersion", *(["shelf_life"] * (self.shelf_life is not None))):
+        optional = [] if self.shelf_life is None else ["shelf_life"]
+        for name in ("lead_time", "dispersion", *optional):
             object.__setattr__(self, name, finite_number(name, getattr(self, name)))
         if self.lead_time < 0:
             raise InputError(f"lead_time is {plain(self.lead_time)}, but cannot be negative.")

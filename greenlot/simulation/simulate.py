@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from greenlot.errors import GreenlotError, InputError
-from greenlot.models.fields import finite_number
+from greenlot.models.fields import finite_number, positive
 from greenlot.models.item import Item, refuse_formulas, require_item
 from greenlot.models.plan import DECISIONS, Plan, evaluate
 from greenlot.notes import warning
 from greenlot.planning.orders.simulation_warnings import SimulationWarning
-from greenlot.planning.solve import positive, solve
+from greenlot.planning.solve import solve
 from greenlot.processes.pool import Progress
 from greenlot.simulation.outcome import Simulation
 from greenlot.simulation.replicates import EVENT_BUDGET, RUNS, Replicates

@@ -16,10 +16,12 @@ from greenlot.files.tables.table import TableOptions, as_text
 from greenlot.models.item import Item, orders_freely
 from greenlot.models.plan import DECISIONS, Plan, evaluate
 from greenlot.notes import kinds_of, warning
-from greenlot.planning.batch import RowSettings, best_plan, row_message
+from greenlot.planning.batch import row_message
 from greenlot.planning.orders.simulation_warnings import SIMULATION_WARNINGS, SimulationWarning
 from greenlot.planning.price_gains import item_at_price
+from greenlot.planning.request import Request
 from greenlot.planning.result_rows import INVALID, Columns, result_rows, texts
+from greenlot.planning.solve import best_plan
 from greenlot.processes.compiling import thread_count
 from greenlot.processes.pool import Progress, open_pool, with_one_retry
 from greenlot.simulation.runs import LOOP
@@ -220,7 +222,7 @@ def _simulated(task: Task, settings: Mapping[str, Any]) -> dict[str, Any]:
     try:
         if task.decisions:
             item, plan = held_to_plan(item, task.decisions)
-        elif (result := best_plan(item, None, RowSettings())).plan:
+        elif (result := best_plan(item, Request())).plan:
             plan = result.plan
         else:
             return {"status": result.status.value, "message": row_message(result)}

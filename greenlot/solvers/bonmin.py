@@ -22,9 +22,7 @@ _OPTIONS = {
     "nlp_failure_behavior": "fathom",
     "heuristic_dive_MIP_fractional": "no",  # it can loop without end, past any time limit
     "mu_strategy": "monotone",
-    "sb": "yes",
 }
-_FROM_IPOPT = ("max_iter", "mu_init", "bound_push", "bound_frac")
 _TERMINATIONS: dict[str, Termination] = {
     "SUCCESS": "converged",
     "INFEASIBLE": "infeasible",
@@ -61,12 +59,12 @@ def run_bonmin(
 
     from greenlot.solvers.driving.casadi_bridge import translate
     from greenlot.solvers.driving.ipopt_calls import run_ipopt
-    from greenlot.solvers.driving.ipopt_defaults import DEFAULT_OPTIONS
+    from greenlot.solvers.driving.ipopt_setup import SHARED_WITH_BONMIN
 
     if not program.variables:
         return run_ipopt(program)
     deadline, nlp = time.perf_counter() + seconds, translate(program)
-    ours = _OPTIONS | {key: DEFAULT_OPTIONS[key] for key in _FROM_IPOPT}
+    ours = _OPTIONS | SHARED_WITH_BONMIN
     if nlp.has_roots:
         ours["bound_relax_factor"] = 0.0
     function = ca.Function("nlp", [nlp.x, ca.SX(0, 1)], [nlp.f, nlp.g], ["x", "p"], ["f", "g"])
@@ -87,14 +85,13 @@ def _call(
     options: dict[str, Any],
     seconds: float,
 ) -> Outcome:
-    import casadi as ca
+    from greenlot.solvers.driving.ipopt_setup import casadi_solver
 
-    settings = dict.fromkeys(
-        ("print_time", "show_eval_warnings", "calc_lam_p", "calc_multipliers", "inputs_check"),
-        False,
-    ) | {"discrete": discrete, "bonmin": {"time_limit": min(seconds, 1e9)} | options}
+    options = {"time_limit": min(seconds, 1e9)} | options
     try:
-        solver = ca.nlpsol("bonmin", "bonmin", function, settings)
+        solver = casadi_solver(
+            "bonmin", function, options, discrete=discrete, calc_multipliers=False
+        )
         answer = solver(**arguments)
     except (RuntimeError, NotImplementedError) as error:
         print(error)  # the log is searched for a complaint about an option

@@ -17,6 +17,13 @@ def default_solver(needs: Needs, is_minlp: bool, is_tuned: bool, has_model: bool
     return "bonmin" if needs.integers or is_minlp else "ipopt"
 
 
+def may_never_end(solver: Solver) -> bool:
+    """Another's global or integer search. Ours end after a fixed amount of work."""
+    can = solver.abilities
+    is_ours = isinstance(solver, SolvesCatalogues) or can.rounds_outwards
+    return (can.proves_global or can.integers) and not is_ours
+
+
 def require_able(solver: Solver, item: Item, needs: Needs, is_minlp: bool) -> None:
     can, name = solver.abilities, solver.name
     # It knows the buying rules, and those edits that restate a limit, without a general means.

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 from importlib import import_module, metadata
 
-from greenlot.errors import InputError
+from greenlot.errors import OptionError
 from greenlot.solvers.protocol import Abilities, Claim, Task
 from greenlot.text import quoted
 
@@ -35,9 +35,9 @@ class Ipopt:
 
         driver = task.options.get("driver") or default_driver()
         if driver not in ("casadi", "cyipopt"):
-            raise InputError(f"unknown driver {quoted(driver)}. Choose cyipopt or casadi.")
+            raise OptionError(f"unknown driver {quoted(driver)}. Choose cyipopt or casadi.")
         if driver == "cyipopt" and default_driver() != "cyipopt":
-            raise InputError('cyipopt is not installed. Run: pip install ".[cyipopt]"')
+            raise OptionError('cyipopt is not installed. Run: pip install ".[cyipopt]"')
         search = RegionSearch(task, driver=driver)
         options = {key: value for key, value in search.options.items() if key != "driver"}
         check_options(driver, options)

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from greenlot.models.item import (
     Item,
     buying_rules,
-    formulas_of,
+    definitions_of,
     has_formulas,
     step_names,
     whole_decisions,
     worth_of_no_plan,
 )
+from greenlot.models.relaxation import Relaxation, relaxation_of
 from greenlot.solvers.protocol import Task
 
 if TYPE_CHECKING:
-    from greenlot.models.algebraic.editing.restated_limits import Restated
     from greenlot.models.algebraic.editing.snapshot import Snapshot
 
 OVERTIME = 0.3
@@ -61,11 +61,11 @@ class Needs(NamedTuple):
 class Job(Task):
     """`edited` is a model that the user has had in hand. Any other is built on first use.
 
-    One that `is_row` of a table needs no shadow prices. `near` is the plan of a similar row.
+    `near` is the plan of an item that differs only in its numbers.
     """
 
     edited: "Snapshot | None" = field(default=None, repr=False)
-    is_row: bool = False
+    needs_prices: bool = True
     near: Mapping[str, float] | None = None
 
     def within(self, seconds: float, **changes: Any) -> "Job":
@@ -110,35 +110,21 @@ class Job(Task):
         return not (self.needs.formulas or self.needs.edits)
 
     @cached_property
+    def relaxation(self) -> Relaxation | None:
+        return relaxation_of(self.item, self.edited)
+
+    @property
     def may_raise_profit(self) -> bool:
         """Above what the built-in model earns, whose bound then does not hold."""
-        if self.needs.formulas or not self.extended:
-            return self.needs.formulas
-
-        from greenlot.models.algebraic.editing.rewards import may_raise_profit
-
-        return may_raise_profit(self.snapshot)
+        return not (self.relaxation and self.relaxation.is_a_bound)
 
     @cached_property
     def stated_rows(self) -> dict[str, bool]:
         """The user's own constraints by name, and whether each is an equality."""
-        model, snapshot = formulas_of(self.item), self.edited
-        rows = {n: links[0].sign == "==" for n, links in model.constraints.items()} if model else {}
-        added = (
-            [r for r in snapshot.user_rows if not (model and snapshot.is_stated(r))]
-            if snapshot
-            else []
-        )
+        stated = definitions_of(self.item).constraints
+        added = self.edited.added_rows if self.edited else []
+        rows = {name: links[0].sign == "==" for name, links in stated.items()}
         return rows | {row.name: row.lower == row.upper for row in added if not row.is_step}
-
-    @cached_property
-    def restated(self) -> "Restated | None":
-        if not self.extended or self.needs.formulas:
-            return None
-
-        from greenlot.models.algebraic.editing.restated_limits import restated_limits
-
-        return restated_limits(self.snapshot)
 
     @cached_property
     def snapshot(self) -> "Snapshot":

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from importlib import metadata
 
-from greenlot.errors import InputError, UnsupportedError
+from greenlot.errors import InputError, OptionError, UnsupportedError
 from greenlot.models.fields import finite_number
-from greenlot.models.item import Item, refuse_formulas
+from greenlot.models.item import Item
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 _DEFAULTS = {"tolerance": 1e-10, "max_iterations": 2000.0, "start_price": 0.0}
@@ -34,16 +34,18 @@ class Paper:
 
     def solve(self, task: Task) -> Sequence[Claim]:
         if unknown := task.options.keys() - _DEFAULTS.keys():
-            raise InputError(
+            raise OptionError(
                 f"paper has no option {min(unknown)!r}. It has {', '.join(_DEFAULTS)}."
             )
-        refuse_formulas(task.item, "the paper's algorithm")
         for name, usual in _PAPERS_MODEL.items():
             if getattr(task.item, name) != usual:
                 raise UnsupportedError(f"the paper's algorithm does not cover this item's {name}.")
         if task.item.backorder_cost is None:
             raise UnsupportedError("the paper's algorithm needs a backorder_cost.")
-        options = _DEFAULTS | {key: finite_number(key, v) for key, v in task.options.items()}
+        try:
+            options = _DEFAULTS | {key: finite_number(key, v) for key, v in task.options.items()}
+        except InputError as error:
+            raise OptionError(str(error)) from None
         return [_solve_level(task, level, **options) for level in task.item.green_levels]
 
 

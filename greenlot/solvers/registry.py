@@ -60,8 +60,8 @@ def _names() -> list[str]:
 def _find(name: str) -> Solver:
     if known := _BUILT_IN.get(name) or _registered.get(name):
         return known
-    if name.startswith("pyomo:") and name[6:7].isalpha():
-        return PyomoSolver(name[6:])
+    if name.startswith("pyomo:") and (target := name.removeprefix("pyomo:"))[:1].isalpha():
+        return PyomoSolver(target)
     if entry := _plug_ins().get(name):
         try:
             solver: Solver = entry.load()()

@@ -137,9 +137,9 @@ def _local_plans(job: Job) -> list[Checked]:
 
 def reference_plans(job: Job) -> list[Checked]:
     """The triangle bound's own plans, checked against all of the job's constraints."""
-    if job.needs.formulas:
+    if job.relaxation is None:
         return []
-    claims = reference_claims(job, max(job.overtime(), _LEAST_SECONDS))
+    claims = reference_claims(job.relaxation, max(job.overtime(), _LEAST_SECONDS))
     if job.extended and job.snapshot.user_variables:  # their values there are unknown
         return [Checked(claim) for claim in claims]
     return [recompute(job, claim) for claim in claims]

@@ -61,7 +61,7 @@ def on_price_lists(catalogue: Catalogue, prices: Array) -> Mask:
 
 def settle(catalogue: Catalogue, optima: Optima, gap: float = 1e-6) -> Settled:
     """Each row's plan is recomputed, and is the witness against its bound."""
-    fields = catalogue.fields(optima[:5])
+    fields = catalogue.fields(optima.decisions)
     profit, bound = fields.profit_rate, optima.upper_bound
     has_plan = keeps_limits(catalogue.compact_numbers, fields) & (profit > 0)
     has_plan &= on_price_lists(catalogue, optima.price)

@@ -5,12 +5,12 @@ import math
 from dataclasses import replace
 
 from greenlot.deadline import OutOfTime, ending_within
-from greenlot.models.item import formulas_of, numbers_of, rule_lists
-from greenlot.models.terms.plan_axes import formula_axes, inputs_at, schedule_axes
+from greenlot.models.item import definitions_of, numbers_of
+from greenlot.models.terms.plan_axes import axes_of, inputs_at
 from greenlot.models.terms.scouting import scouting_of
 from greenlot.problems.exploring import Axis, Explorer, Found, Point, Trial
 from greenlot.solvers.job import Job
-from greenlot.solvers.protocol import Claim, claim_at
+from greenlot.solvers.protocol import claim_at
 from greenlot.verification.recompute import Checked, recompute
 
 FOUND_BY_CHALLENGE = "found while the bound was challenged"
@@ -23,8 +23,8 @@ def witnesses(job: Job, best: Checked | None) -> list[Checked]:
         return []
     found: list[Checked] = []
     with contextlib.suppress(OutOfTime), ending_within(max(job.overtime(), _LEAST_SECONDS)):
-        if job.edited is None and (model := formulas_of(job.item)):
-            scouting = scouting_of(model)
+        if job.edited is None:
+            scouting = scouting_of(definitions_of(job.item))
             top = _best_feasible(scouting.explorer, best, 0, scouting.rounds // 2)
             found = [recompute(job, claim_at(top.found.inputs))] if top else []
         elif top_checked := _best_feasible(_edited_explorer(job, best), best, 6, 2):
@@ -54,27 +54,17 @@ def _edited_explorer(job: Job, best: Checked | None) -> Explorer[Checked]:
     from greenlot.models.algebraic.editing.as_terms import users_variables
 
     item, snapshot = job.item, job.snapshot
-    if model := formulas_of(item):
-        axes = formula_axes(model)
-    else:
-        axes = schedule_axes(numbers_of(item), rule_lists(item), item.green_levels, {})
+    axes = axes_of(definitions_of(item))
     usual = snapshot.initial | dict(best.claim.variables if best else {})
     axes += [Axis.about(v, usual[v.name]) for v in users_variables(snapshot)]
 
     def attempt(point: Point) -> Trial[Checked] | None:
         inputs = inputs_at(point, numbers_of(item))
-        claim: Claim = claim_at(inputs)
         for variable in snapshot.user_variables:
             if id(variable) in snapshot.chosen_values:
                 source, value = snapshot.chosen_values[id(variable)]
-                claim = replace(
-                    claim,
-                    variables={
-                        **claim.variables,
-                        variable.name: float(inputs.get(source.name) == value),
-                    },
-                )
-        checked = recompute(job, claim)
+                inputs[variable.name] = float(inputs.get(source.name) == value)
+        checked = recompute(job, claim_at(inputs))
         if checked.plan is None or not math.isfinite(checked.objective + checked.violation):
             return None
         return Trial(point, checked.objective, checked.violation, checked)

@@ -28,7 +28,7 @@ def find_conflict(job: Job, is_empty: bool = False) -> tuple[str, ...] | None:
 
     def proven(names: Sequence[str]) -> bool:
         ours = [name for name in names if name in limits]
-        if ours and not job.needs.formulas and rules_out(job.item, ours):
+        if ours and job.relaxation and rules_out(job.item, ours):
             return True
         try:
             return (is_empty and names == everything) or claims.rules_out(job, names)
@@ -36,7 +36,7 @@ def find_conflict(job: Job, is_empty: bool = False) -> tuple[str, ...] | None:
             return False
 
     found = _smallest(job, everything, proven)
-    if job.needs.formulas and found is not None and len(found) <= 1 and proven(()):
+    if found is not None and len(found) <= 1 and proven(()):
         return (PRODUCTION if "production" in job.item.cycle else "the formulas' own rules",)
     return found
 

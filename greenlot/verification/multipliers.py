@@ -3,20 +3,21 @@
 The multipliers are fitted here and not taken from a solver, so all solvers share one convention.
 """
 
-import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
-from greenlot.arrays import Array
+from greenlot.arrays import Array, Indices, Mask
 
 STATIONARITY_TOLERANCE = 1e-5
 _ACTIVE_SLACK = 1e-4
+_PARALLEL = 1 - 1e-12  # a cosine
 _ROUNDING = 1e-11  # a scaled multiplier below this is noise, and no price
 
 
@@ -30,7 +31,7 @@ class Conditions:
 
     residual: float = math.nan
     curvature: float = math.nan
-    shadow_prices: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    shadow_prices: Mapping[str, float] = field(default_factory=dict)
     degenerate: bool = False
 
     @property
@@ -43,113 +44,98 @@ class Conditions:
         return self.residual <= STATIONARITY_TOLERANCE and not self.curvature > 1e-4
 
 
-@dataclass
-class LocalModel:
-    """Maximise `objective` near `start`. All is in CasADi's symbols, and of about unit size.
+class LocalRow(NamedTuple):
+    """body <= 0, or body = 0. With a `name`, its price is its multiplier times `worth`."""
 
-    The curvature is measured in the variables that are `shown`, and by default in all.
-    """
-
-    x: ca.SX
-    objective: ca.SX
-    start: Array
-    objective_size: float
-    shown: list[bool] | None = None
-    names: list[str] = field(default_factory=list)  # a row with no name has no price
-    bodies: list[ca.SX] = field(default_factory=list)
-    ends: list[tuple[float, float]] = field(default_factory=list)
-    sizes: list[float] = field(default_factory=list)
-
-    def add(self, name: str, body: ca.SX, lower: float, upper: float, size: float) -> None:
-        """A row in the user's units."""
-        self.names.append(name)
-        self.bodies.append(body / size)
-        self.ends.append((lower / size, upper / size))
-        self.sizes.append(size)
+    body: ca.SX
+    is_equality: bool = False
+    name: str = ""
+    worth: float = 0.0
 
 
-def conditions_of(model: LocalModel) -> Conditions:
+class _Slopes(NamedTuple):
+    objective: Array
+    rows: Array
+
+
+def conditions_of(x: ca.SX, objective: ca.SX, rows: Sequence[LocalRow], start: Array) -> Conditions:
+    """For a maximum near `start`. The variables, objective and rows are all of about unit size."""
     try:
-        return _conditions_of(model)
+        return _conditions_of(x, objective, rows, start)
     except (np.linalg.LinAlgError, RuntimeError):  # numerical trouble must never lose a plan
         return Conditions()
 
 
-def _conditions_of(model: LocalModel) -> Conditions:
-    x, rows = model.x, ca.vertcat(ca.SX(0, 1), *model.bodies)
-    weights = ca.SX.sym("weights", len(model.bodies))
-    hessian = ca.hessian(model.objective - ca.dot(weights, rows), x)[0]
-    outputs = [ca.gradient(model.objective, x), rows, ca.jacobian(rows, x), hessian]
-    derivatives = ca.Function("kkt", [x, weights], outputs)
-
-    def first_order(point: Array) -> tuple[Array, Array, Array]:
-        gradient, bodies, jacobian, _ = derivatives(point, 0)
-        return gradient.full().ravel(), bodies.full().ravel(), jacobian.full()
-
-    gradient, bodies, jacobian = first_order(model.start)
-    if not all(np.isfinite(part).all() for part in (gradient, bodies, jacobian)):
+def _conditions_of(x: ca.SX, objective: ca.SX, given: Sequence[LocalRow], at: Array) -> Conditions:
+    values = ca.Function("rows", [x], [_bodies(given)])(at).full().ravel()
+    if not np.isfinite(values).all():
         return Conditions()
-    multipliers, active, residual = _fit_multipliers(model, gradient, bodies, jacobian)
-    directions = null_space(jacobian[active], rcond=1e-9) if active else np.eye(len(model.start))
-    bend = directions.T @ derivatives(model.start, multipliers)[3].full() @ directions
-    curvature = _top_curvature(bend, directions if model.shown is None else directions[model.shown])
+    active: Indices = np.flatnonzero(values >= -_ACTIVE_SLACK)
+    rows, slack = [given[index] for index in active], np.maximum(-values[active], 0)
+    weights, bodies = ca.SX.sym("weights", len(rows)), _bodies(rows)
+    first_order = ca.Function("slopes", [x], [ca.gradient(objective, x), ca.jacobian(bodies, x)])
+    hessian = ca.hessian(objective - ca.dot(weights, bodies), x)[0]
+
+    def slopes_at(point: Array) -> _Slopes | None:
+        gradient, jacobian = (part.full() for part in first_order(point))
+        is_finite = np.isfinite(gradient).all() and np.isfinite(jacobian).all()
+        return _Slopes(gradient.ravel(), jacobian) if is_finite else None
+
+    if (slopes := slopes_at(at)) is None:
+        return Conditions()
+    multipliers, residual = _fitted(rows, slack, slopes)
+    directions = null_space(slopes.rows, rcond=1e-9) if rows else np.eye(len(at))
+    bends = ca.Function("bends", [x, weights], [hessian])(at, multipliers).full()
+    bend = directions.T @ bends @ directions
+    curvature = np.linalg.eigvalsh(bend)[-1] if bend.size and np.isfinite(bend).all() else math.nan
     if curvature < 0:
         # A plan within 1e-6 of the optimum has multipliers off by 1e-3. A Newton step mends that.
-        step = -directions @ np.linalg.solve(bend, directions.T @ gradient)
-        nearer = first_order(model.start + step)
-        if np.abs(step).max() < 0.01 and all(np.isfinite(part).all() for part in nearer):
-            multipliers = _fit_multipliers(model, nearer[0], bodies, nearer[2])[0]
-    multipliers = np.where(np.abs(multipliers) < _ROUNDING, 0.0, multipliers)
-    prices: dict[str, float] = {}
-    for row in (row for row in active if model.names[row]):
-        price = float(multipliers[row]) * model.objective_size / model.sizes[row]
-        prices[model.names[row]] = prices.get(model.names[row], 0.0) + float(price)
-    prices |= {n: min(p, 0.0) for n, p in prices.items() if n.rpartition(".")[2] == "min_fill_rate"}
-    independent = len(active) - _net_fixed_values(prices)
-    return Conditions(residual, curvature, prices, len(model.start) - len(bend) < independent)
+        step = -directions @ np.linalg.solve(bend, directions.T @ slopes.objective)
+        if np.abs(step).max() < 0.01 and (nearer := slopes_at(at + step)):
+            multipliers = _fitted(rows, slack, nearer)[0]
+    prices = dict.fromkeys((row.name for row in rows if row.name), 0.0)
+    for row, multiplier in zip(rows, multipliers.tolist(), strict=True):
+        if row.name and abs(multiplier) >= _ROUNDING:
+            prices[row.name] += float(multiplier * row.worth)
+    rank = len(at) - len(bend)
+    return Conditions(residual, float(curvature), prices, rank < _distinct(rows, slopes.rows))
 
 
-def _net_fixed_values(prices: dict[str, float]) -> int:
-    """Give a fixed value's price to the end that pushes. Returns how many there are."""
-    pairs = [
-        (name, name.removesuffix(low) + f"max_{low[4:]}")
-        for name in prices
-        for low in ("min_price", "min_order", "min_cycle", "min_stockout_time")
-        if name.rpartition(".")[2] == low
-    ]
-    fixed = [(low, high) for low, high in pairs if high in prices]
-    for low, high in fixed:
-        net = prices[low] + prices[high]
-        prices[low], prices[high] = min(net, 0.0), max(net, 0.0)
-    return len(fixed)
+def _bodies(rows: Sequence[LocalRow]) -> ca.SX:
+    return ca.SX(ca.vertcat(ca.SX(0, 1), *(row.body for row in rows)))
 
 
-def _top_curvature(bend: Array, measured: Array) -> float:
-    """Measured per unit change of the decisions, so that lifted variables do not alter it."""
-    if not bend.size or not np.isfinite(bend).all():
-        return math.nan
-    metric = measured.T @ measured + 1e-12 * np.eye(len(bend))
-    sizes, axes = np.linalg.eigh(metric)
-    inverse = (axes / np.sqrt(np.maximum(sizes, 1e-12))).T
-    return float(np.linalg.eigvalsh(inverse @ bend @ inverse.T)[-1])
+def _fitted(rows: Sequence[LocalRow], slack: Array, slopes: _Slopes) -> tuple[Array, float]:
+    """The multipliers of these active rows, and how much of the gradient they leave."""
+    if not rows:
+        return np.zeros(0), float(np.abs(slopes.objective).max(initial=0))
+    # No multiplier is negative, so an equality gets a second one that pushes the other way.
+    each = np.eye(len(rows))
+    signs = np.hstack([each, -each[:, [row.is_equality for row in rows]]])
+    # The extra equations charge for a multiplier on a row that is not quite tight.
+    matrix = np.vstack([slopes.rows.T, np.diag(slack)])
+    target = np.concatenate([slopes.objective, np.zeros(len(rows))])
+    multipliers = signs @ nnls(matrix @ signs, target, maxiter=50 * signs.shape[1])[0]
+    lengths = np.linalg.norm(slopes.rows, axis=1)
+    for ends in np.argwhere(_are_opposed(rows, slopes.rows)):  # only one end of a value pushes
+        multipliers[ends] -= (multipliers[ends] * lengths[ends]).min() / lengths[ends]
+    return multipliers, float(np.abs(matrix @ multipliers - target).max())
 
 
-def _fit_multipliers(
-    model: LocalModel, gradient: Array, bodies: Array, jacobian: Array
-) -> tuple[Array, list[int], float]:
-    lower, upper = np.reshape(model.ends, (-1, 2)).T
-    above, below = upper - bodies, bodies - lower
-    active = np.flatnonzero(np.minimum(above, below) <= _ACTIVE_SLACK)
-    multipliers = np.zeros(len(bodies))
-    if not active.size:
-        return multipliers, [], float(np.abs(gradient).max(initial=0))
-    slack = np.maximum(np.minimum(above, below)[active], 0)
-    # A multiplier has a part for each end that is tight, and neither part is negative.
-    tight = np.concatenate([above[active], below[active]]) <= _ACTIVE_SLACK
-    signs = np.hstack([np.eye(active.size), -np.eye(active.size)])[:, tight]
-    # The extra rows charge for a multiplier on a constraint that is not quite tight.
-    matrix = np.vstack([jacobian[active].T, np.diag(slack)])
-    target = np.concatenate([gradient, np.zeros(active.size)])
-    fitted = signs @ nnls(matrix @ signs, target, maxiter=50 * signs.shape[1])[0]
-    multipliers[active] = fitted
-    return multipliers, active.tolist(), float(np.abs(matrix @ fitted - target).max())
+def _cosines(slopes: Array) -> Array:
+    """Of the angle between each row and each earlier one."""
+    ways = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+    return np.asarray(np.tril(ways @ ways.T, k=-1))
+
+
+def _are_opposed(rows: Sequence[LocalRow], slopes: Array) -> Mask:
+    """The pairs that are the two ends of a fixed value."""
+    is_one_sided = np.array([not row.is_equality for row in rows], dtype=bool)
+    return np.asarray((_cosines(slopes) < -_PARALLEL) & np.outer(is_one_sided, is_one_sided))
+
+
+def _distinct(rows: Sequence[LocalRow], slopes: Array) -> int:
+    """Two rows count as one if they are opposed, or if they are alike and have no price."""
+    has_no_price = np.array([not row.name for row in rows], dtype=bool)
+    are_alike = (np.abs(_cosines(slopes)) > _PARALLEL) & np.outer(has_no_price, has_no_price)
+    return len(rows) - int((_are_opposed(rows, slopes) | are_alike).any(axis=1).sum())

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 from greenlot.deadline import OutOfTime, ending_within
 from greenlot.errors import InputError, UnsupportedError
-from greenlot.models.item import formulas_of
-from greenlot.models.plan import Plan, evaluate, outcome_at, violations
-from greenlot.models.starting_points import Start
+from greenlot.models.plan import Plan, evaluate, violations
+from greenlot.models.starting_points import point_of
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim, decisions_of
 
@@ -70,39 +69,17 @@ def best_of(checked: Sequence[Checked]) -> Checked | None:
 
 
 def _conditions(job: Job, checked: Checked) -> "Conditions":
+    from greenlot.models.problem_of import problem_near
     from greenlot.verification.multipliers import Conditions
+    from greenlot.verification.stationarity import conditions_at
 
     assert checked.plan is not None
-    if (model := formulas_of(job.item)) is None:
-        from greenlot.verification.stationarity import conditions_at
-
-        return conditions_at(job.snapshot, [point_of(checked.plan)], checked.claim.variables)
-
-    from greenlot.models.problem_of import problem_of
-    from greenlot.models.terms.formula_terms import variable_values
-    from greenlot.verification.region_conditions import conditions_in
-
-    outcome = outcome_at(checked.plan, model)
-    values = {**checked.claim.variables, **variable_values(outcome)}
-    peaks = [share for share in outcome.scope.other_peaks.values() if 1e-6 < share < 1 - 1e-6]
-    priced = [*job.item.limits.to_dict(), *job.stated_rows]
     try:
         with ending_within(job.overtime() + 1.0):
-            problem = problem_of(job.item, job.edited, checks=peaks, near=values)
-            return conditions_in(problem, values, checked.objective, priced)
+            nearby = problem_near(job.item, job.edited, checked.plan, checked.claim.variables)
+            return conditions_at(nearby, checked.objective, [*job.needs.limits, *job.stated_rows])
     except (OutOfTime, UnsupportedError):
         return Conditions()
-
-
-def point_of(plan: Plan) -> Start:
-    return Start(
-        plan.green_level,
-        plan.price or 0.0,
-        plan.stockout_time,
-        plan.cycle_time,
-        plan.order_quantity,
-        variables=plan.variables,
-    )
 
 
 def recompute(job: Job, claim: Claim) -> Checked:

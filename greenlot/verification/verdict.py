@@ -114,19 +114,15 @@ def _with_plan(
         )
     said = best.claim.objective
     is_short = said is not None and not job.is_proven(best.objective, said)
-    if status != Status.OPTIMAL and is_short and job.needs.formulas and best.claim.all_levels:
+    is_ours = best.claim.all_levels and bounds.overall.source == "interval"
+    if status != Status.OPTIMAL and is_short and is_ours:
         notes.append(
             "The gap is that of a jump at this plan, whose better side no plan nearby reaches. "
             "If two conditions switch together here, spell them alike."
         )
     prices, price_notes = _shadow_prices(job, best, plan)
-    if (
-        status != Status.OPTIMAL
-        and result.extended
-        and result.upper_bound is None
-        and not job.needs.formulas
-    ):
-        notes.append("The extension may raise the objective, so the built-in bound does not apply.")
+    if result.extended and result.upper_bound is None and job.may_raise_profit:
+        notes.append("The objective may exceed the built-in profit, whose bound does not apply.")
     elif status != Status.OPTIMAL and job.extended and result.bound_source == "exact":
         notes.append(
             "The built-in bound leaves out the extension, so the true gap may be far smaller."
@@ -151,7 +147,7 @@ def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float
         del limits["min_fill_rate"]  # a shortage has no cost, so it has no price
     excess = limit_excess(numbers_of(job.item), plan, limits)
     has_rows = job.stated_rows or job.needs.edits
-    if job.is_row or not (has_rows or any(amount > -1e-3 for amount in excess.values())):
+    if not (job.needs_prices and (has_rows or any(by > -1e-3 for by in excess.values()))):
         return {}, []
     conditions = best.conditions(job)
     if not conditions.gives_prices:
@@ -187,11 +183,8 @@ def _without_plan(job: Job, result: Result, bound: Bound) -> Result:
     if status == Status.UNPROFITABLE and job.floor > -math.inf:
         return dataclasses.replace(result, status=status)
     notes = []
-    if (
-        job.item.limits.max_price is None
-        and not job.needs.formulas
-        and choke_price(numbers_of(job.item), 0.0) == math.inf
-    ):
+    is_open = job.relaxation and job.item.limits.max_price is None
+    if is_open and choke_price(numbers_of(job.item), 0.0) == math.inf:
         notes.append("Demand never ends at any price, so the proof may need a max_price.")
     if any(
         claim.termination == "infeasible" and claim.price is not None for claim in result.claims

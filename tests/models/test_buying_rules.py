@@ -12,7 +12,7 @@ import greenlot as gl
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.plan import PLAN_FIELDS
-from greenlot.verification.recompute import point_of
+from greenlot.models.starting_points import point_of
 from tests.support import ROOT, case_item, constraints, decisions
 from tests.support.buying import enumerated, ruled_items, scip_excess
 

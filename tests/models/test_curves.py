@@ -10,9 +10,9 @@ from greenlot.experiments.comparison.random_items import random_catalogue
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.plan import PLAN_FIELDS
+from greenlot.models.starting_points import point_of
 from greenlot.models.units import in_other_units
 from greenlot.solvers.exact.search import find_optima
-from greenlot.verification.recompute import point_of
 from tests.support import ROOT, case_item
 
 CASES = json.loads((ROOT / "tests/data/curves.json").read_text())

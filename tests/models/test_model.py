@@ -8,8 +8,8 @@ from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.formulations import FORMULATIONS
 from greenlot.models.item import numbers_of
 from greenlot.models.plan import PLAN_FIELDS
+from greenlot.models.starting_points import point_of
 from greenlot.models.variable_bounds import profitable_bounds
-from greenlot.verification.recompute import point_of
 from tests.support import UNLIMITED
 
 

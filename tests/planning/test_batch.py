@@ -121,3 +121,9 @@ def test_a_row_that_starts_from_the_one_before_finds_its_own_optimum():
     alone = [gl.solve(item.replace(order_cost=cost)).objective for cost in table["order_cost"]]
     assert (plans["status"] == "optimal").all()
     assert plans[f"{item.objective}_rate"].tolist() == pytest.approx(alone, rel=1e-6)
+
+
+@pytest.mark.parametrize("formulas", [{}, {"demand": "0.9 * demand"}])
+def test_a_bad_option_stops_the_table_and_not_each_row(berries, formulas):
+    with pytest.raises(gl.InputError, match="interval has no options"):
+        gl.solve_batch([berries.replace(formulas=formulas)], "interval", options={"tol": 1})

@@ -17,9 +17,11 @@ from greenlot.experiments.comparison.journal import Journal, fingerprint, key_of
 from greenlot.files.disk import PathLike
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension
-from greenlot.models.item import Item, has_formulas, worth_of_no_plan
+from greenlot.models.fields import positive
+from greenlot.models.formulations import has_formulations
+from greenlot.models.item import Item, worth_of_no_plan
 from greenlot.notebook import view
-from greenlot.planning.solve import check_level_method, positive, prepare
+from greenlot.planning.request import Request, check_level_method, prepare
 from greenlot.processes.pool import Progress, open_pool
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver, installed_solvers
@@ -145,7 +147,7 @@ def compare(
     }
     settings |= {"extended": True} if extend else {}
     notes = [*products.notes, *products.unused_columns_note(list(item.parameters) if item else ())]
-    with_formulas = sum(map(has_formulas, instances.values()))
+    with_formulas = sum(not has_formulations(one) for one in instances.values())
     if with_formulas and (len(set(formulations)) > 1 or "all" in formulations):
         notes.append(
             f"For {counted(with_formulas, 'item')} with formulas, the formulations are one model, "
@@ -166,7 +168,7 @@ def _check_extension(extend: Extension, items: Sequence[Item]) -> None:
     errors = []
     for item in items[:_EXTENSION_TRIES]:
         try:
-            prepare(item, None, None, None, extend)
+            prepare(item, Request(extend=extend))
             return
         except InputError as error:
             errors.append(error)

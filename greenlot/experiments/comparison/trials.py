@@ -9,9 +9,11 @@ from typing import Any
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.files.items import example
 from greenlot.models.algebraic.editing.extension import Extension
-from greenlot.models.formulations import FORMULATIONS, check_formulation
-from greenlot.models.item import Item, has_formulas, worth_of_no_plan
-from greenlot.planning.solve import LEVEL_METHODS, prepare, run, solve
+from greenlot.models.formulations import FORMULATIONS, check_formulation, has_formulations
+from greenlot.models.item import Item, worth_of_no_plan
+from greenlot.planning.request import LEVEL_METHODS, Request, prepare
+from greenlot.planning.running import run
+from greenlot.planning.solve import solve
 from greenlot.processes.isolation import Lost
 from greenlot.solvers.protocol import Solver
 from greenlot.text import money, plain
@@ -79,14 +81,14 @@ def formulations_for(
     names: list[str | None] = [*dict.fromkeys(check_formulation(n) for n in wanted if n != "all")]
     if "all" in wanted:
         names = [*FORMULATIONS]
-    if all(map(has_formulas, items)):  # formulas are built in one way only
+    if not any(map(has_formulations, items)):
         return [default if default in names else names[0]]
     return names
 
 
 def level_methods_for(solver: Solver, item: Item) -> Sequence[str]:
     """Binaries choose the level, and whether the built-in stock sells out before it decays."""
-    has_binaries = len(item.green_levels) > 1 or not has_formulas(item)
+    has_binaries = len(item.green_levels) > 1 or has_formulations(item)
     if has_binaries and solver.abilities.formulation and solver.abilities.integers:
         return LEVEL_METHODS
     return LEVEL_METHODS[:1]
@@ -98,17 +100,12 @@ def run_trial(trial: Trial) -> Record:
         small = example("berries").replace(green_levels=0)
         with contextlib.suppress(UnsupportedError):
             solve(small, trial.solver, formulation=trial.formulation, time_limit=0.5)
+    request = Request(
+        trial.solver, trial.formulation, trial.levels, trial.extend, trial.time_limit, trial.options
+    )
     try:
-        solver, task = prepare(
-            trial.item,
-            trial.solver,
-            trial.formulation,
-            trial.levels,
-            trial.extend,
-            trial.time_limit,
-            trial.options,
-        )
-        result = run(solver, task)
+        solver, task = prepare(trial.item, request)
+        result = run(solver, task, request)
     except UnsupportedError as error:
         return Record("skipped", str(error))
     checked = [recompute(task, claim) for claim in result.claims]

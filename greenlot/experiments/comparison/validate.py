@@ -7,9 +7,10 @@ import pandas as pd
 
 from greenlot.experiments.comparison import trials
 from greenlot.models.algebraic.editing.extension import Extension
+from greenlot.models.fields import positive
 from greenlot.models.item import Item
 from greenlot.notebook import view
-from greenlot.planning.solve import positive, prepare
+from greenlot.planning.request import Request, prepare
 from greenlot.processes.pool import Progress, open_pool
 from greenlot.solvers.protocol import Solver
 from greenlot.solvers.registry import get_solver, installed_solvers
@@ -71,7 +72,7 @@ def validate(
     >>> gl.validate(gl.load("berries"), ["exact", "paper"]).consistent
     True
     """
-    prepare(item, None, None, None, extend)  # bad input should stop here, not fail every run
+    prepare(item, Request(extend=extend))  # bad input should stop here, not fail every run
     time_limit = positive("time_limit", time_limit)
     planned = [
         trials.Trial(item, solver, formulation, levels, time_limit, {}, extend, conditions=True)

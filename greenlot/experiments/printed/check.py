@@ -21,10 +21,9 @@ from greenlot.experiments.printed.verdicts import Finding, judge_case
 from greenlot.files.tables.article import Names, chosen_columns
 from greenlot.files.tables.reading import TableSource
 from greenlot.files.tables.table import TableOptions
-from greenlot.models.fields import finite_number
+from greenlot.models.fields import finite_number, positive
 from greenlot.models.item import Item, require_item
 from greenlot.planning.result_rows import INVALID
-from greenlot.planning.solve import positive
 from greenlot.processes.pool import Progress, open_pool, with_one_retry
 
 TOLERANCE = 1e-4

@@ -10,9 +10,10 @@ from greenlot.experiments.fixed_decisions import fixed_decisions
 from greenlot.experiments.printed.cases import Case, figures_of
 from greenlot.experiments.printed.numbers import Printed
 from greenlot.models.fields import RANGES
-from greenlot.models.item import Item, formulas_of, orders_freely, rule_lists
+from greenlot.models.item import Item, definitions_of, orders_freely, rule_lists
 from greenlot.models.plan import DECISIONS, RUN_TIMES, Plan, evaluate
-from greenlot.planning.batch import RowSettings, best_plan
+from greenlot.planning.request import Request
+from greenlot.planning.solve import best_plan
 from greenlot.verification.result import Result, Status
 
 Point = Mapping[str, float]
@@ -33,7 +34,7 @@ class PrintedPlans:
 
     def __init__(self, case: Case, time_limit: float | None) -> None:
         self.item, self._printed = case
-        self._settings = RowSettings(time_limit)
+        self._request = Request(time_limit=time_limit)
         self._plans: dict[tuple[float, ...], Plan | None] = {}
         self.refusal = ""  # why the first point that made no plan did not
         self.is_complete = not _undecided(self.item, self._printed)
@@ -138,7 +139,7 @@ class PrintedPlans:
 
     def _solved(self, spans: Mapping[str, Span]) -> Result | None:
         try:
-            return best_plan(_narrowed(self.item, spans), None, self._settings)
+            return best_plan(_narrowed(self.item, spans), self._request)
         except InputError:
             return None
 
@@ -158,12 +159,12 @@ def _deciding(item: Item, printed: Collection[str]) -> tuple[list[str], set[str]
 
 def _stand_ins(item: Item) -> Iterator[tuple[str, str]]:
     """Figures that a paper prints in place of a decision, each with that decision."""
-    if model := formulas_of(item):
-        for name, formula in model.outputs.items():
-            if len(leaves := model.leaves(formula)) == 1:  # such as the cycle in days
-                yield name, next(iter(leaves))
+    model = definitions_of(item)
+    for name, formula in model.outputs.items():
+        if len(leaves := model.leaves(formula)) == 1:  # such as the cycle in days
+            yield name, next(iter(leaves))
     yield "order_quantity", "cycle_time"
-    if model and model.has_production and set(RUN_TIMES).isdisjoint(model.declared):
+    if model.has_production and set(RUN_TIMES).isdisjoint(model.declared):
         yield from zip(RUN_TIMES, ("stockout_time", "cycle_time"), strict=True)
 
 

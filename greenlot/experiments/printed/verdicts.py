@@ -9,7 +9,8 @@ from greenlot.experiments.printed.numbers import Printed
 from greenlot.experiments.printed.rounding import PrintedPlans
 from greenlot.models.item import Item
 from greenlot.models.plan import Plan, violations
-from greenlot.planning.batch import RowSettings, best_plan
+from greenlot.planning.request import Request
+from greenlot.planning.solve import best_plan
 from greenlot.text import listed, money, number, percent, words
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
 from greenlot.verification.result import Result, Status
@@ -58,7 +59,7 @@ class Finding:
 
 
 def judge_case(case: Case, tolerance: float, time_limit: float | None) -> Finding:
-    best = best_plan(case.item, None, RowSettings(time_limit))
+    best = best_plan(case.item, Request(time_limit=time_limit))
     return _Hearing(case, best, PrintedPlans(case, time_limit), tolerance).finding()
 
 

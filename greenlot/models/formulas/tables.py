@@ -48,6 +48,10 @@ class Decision(NamedTuple):
     is_whole: bool = False
     listed: tuple[float, ...] = ()
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.low, self.high
+
     @classmethod
     def of(cls, entry: Mapping[str, object]) -> "Decision":
         """From a checked entry of the table."""

@@ -22,14 +22,20 @@ from greenlot.models.item_numbers import (
     emission_factor,
     waiting_curve,
 )
+from greenlot.models.starting_points import Start
 from greenlot.models.terms import curve_functions as curves
 from greenlot.models.terms.decision_terms import DecisionTerms, Typical
 from greenlot.models.terms.plan_terms import PlanTerms
 from greenlot.models.variable_bounds import typical_cycle
 from greenlot.problems.problem import Row
 
+_TIER = "the discount's tier"
 
-def closed_form_terms(item: Item, numbers: ItemNumbers, lists: RuleLists) -> PlanTerms:
+
+def closed_form_terms(
+    item: Item, numbers: ItemNumbers, ranges: ItemNumbers, lists: RuleLists
+) -> PlanTerms:
+    """The limits in `numbers` become rows, and those in `ranges` the variables' ranges."""
     top, loose = np.float64(item.green_levels[-1]), loose_numbers(item)
     with np.errstate(all="ignore"):
         usual = at_level(loose, top)
@@ -39,11 +45,10 @@ def closed_form_terms(item: Item, numbers: ItemNumbers, lists: RuleLists) -> Pla
         )
         typical = Typical(price or 1.0, time, float(usual.demand_scale()) * time / 2)
     # The row on demand is what holds. This padded end only spares the search a tail.
-    ranges = numbers._replace(
-        max_price=min(numbers.max_price, choke_price(numbers, top) * (1 + 1e-9))
-    )
+    choke = choke_price(numbers, top) * (1 + 1e-9)
+    ranges = ranges._replace(max_price=min(ranges.max_price, choke))
     if numbers.max_waste_share == 0 and numbers.deterioration_rate:
-        last = min(numbers.max_stockout_time, numbers.fresh_period)
+        last = min(ranges.max_stockout_time, numbers.fresh_period)
         ranges = ranges._replace(max_stockout_time=last, deterioration_rate=0.0)
     decisions = DecisionTerms(ranges, lists, item.green_levels, typical, orders_freely(item))
     level, rows, expansions, choices = decisions.level, [], dict[Atom, Term](), []
@@ -63,15 +68,17 @@ def closed_form_terms(item: Item, numbers: ItemNumbers, lists: RuleLists) -> Pla
     if quantity and lists.quantity_discounts:
         # A tier that is too dear for an order never does better, so no row rules it out.
         breaks, costs = zip((0.0, item.unit_cost), *lists.quantity_discounts, strict=True)
-        choices.append(one_of("tier", places := tuple(map(float, range(len(costs))))))
+        choices.append(one_of(_TIER, places := tuple(map(float, range(len(costs))))))
         rows.append(Row("quantity_discounts", tabled(choices[0].term, places, breaks) - quantity))
         paying = paying._replace(unit_cost=tabled(choices[0].term, places, costs))
     green = Greenness(
         level, level * level, decisions.by_level(lambda w: emission_factor(numbers, w))
     )
     fields = plan_fields(paying, cycle, decisions.price, green, order)
-    if order and numbers.max_waste_share == 0:  # said plainly, since the surplus is never below 0
-        rows.append(Row("max_waste_share", order.quantity - cycle.need))
+    if numbers.max_waste_share == 0:  # said plainly, by the stockout time's range and by this row
+        numbers = numbers._replace(max_waste_share=1.0)
+        if order:
+            rows.append(Row("surplus", order.quantity - cycle.need))
     waste = Term.of(fields.waste_share).through(Within(0.0, 1.0))
     return PlanTerms(
         numbers,
@@ -82,6 +89,20 @@ def closed_form_terms(item: Item, numbers: ItemNumbers, lists: RuleLists) -> Pla
         expansions,
         choices,
     )
+
+
+def closed_form_values(item: Item, at: Start) -> dict[str, float]:
+    """Of each variable that the region has, by its name."""
+    breaks = [least for least, _ in item.quantity_discounts or ()]
+    return {
+        "green_level": at.green_level,
+        "price": at.price,
+        "stockout_time": at.stockout_time,
+        "shortage_time": at.cycle_time - at.stockout_time,
+        "cycle_time": at.cycle_time,
+        "order_quantity": at.order_quantity,
+        _TIER: sum(at.order_quantity >= least for least in breaks),
+    }
 
 
 def unit_cycle(

@@ -14,6 +14,10 @@ from greenlot.models.item_numbers import ItemNumbers
 from greenlot.problems.problem import Row
 
 CATCHING_UP = "the time catching up"
+_TIMES = ("stockout_time", "shortage_time", "cycle_time", RUN_END, CATCHING_UP)
+# The limit that gives each variable's range an end.
+ENDED_BY = {"price": "max_price", "order_quantity": "max_order"}
+ENDED_BY |= dict.fromkeys(_TIMES, "max_cycle")
 _SCALE = 0.3  # of a variable's typical value
 
 

@@ -9,7 +9,6 @@ from greenlot.expressions.enclosing import AtPoints
 from greenlot.expressions.terms import Atom, Term
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.buying_rules import RuleLists
-from greenlot.models.fields import MULTIPLES
 from greenlot.models.formulas.accounts import by_name
 from greenlot.models.formulas.definitions import Definitions
 from greenlot.models.formulas.names import BACKLOG, RESTART, RUN_END
@@ -57,18 +56,13 @@ def formula_decisions(model: Definitions, limits: ItemNumbers, lists: RuleLists)
 def formula_terms(
     model: Definitions,
     limits: ItemNumbers,
+    ranges: ItemNumbers,
     lists: RuleLists,
     constraints: Collection[str],
     checks: Sequence[float],
     near: Mapping[str, float] | None,
     is_edited: bool,
 ) -> Iterator[PlanTerms]:
-    ranges = limits
-    if near is not None:
-        may_be_short = not model.has_leftover and (
-            limits.backorder_cost > 0 or model.excuses("backorder_cost")
-        )
-        ranges = limits.with_only_limits([*MULTIPLES, *([] if may_be_short else ["min_fill_rate"])])
     decisions, expansions = formula_decisions(model, ranges, lists), dict[Atom, Term]()
     steady = unit_cycle(ranges, decisions, expansions) if model.is_steady else None
     workshop = Workshop(model, decisions, steady, is_edited)

@@ -13,7 +13,7 @@ from greenlot.models.terms.decision_terms import price_variable, variable_for
 from greenlot.problems.exploring import Axis, Point
 
 
-def schedule_axes(
+def _schedule_axes(
     item: ItemNumbers,
     lists: RuleLists,
     levels: Sequence[float],
@@ -40,11 +40,11 @@ def schedule_axes(
     ]
 
 
-def formula_axes(model: Definitions) -> list[Axis]:
+def axes_of(model: Definitions) -> list[Axis]:
     marks, item = _thresholds(model), model.numbers
     if not model.has_price:
         item = item._replace(min_price=0.0, max_price=0.0)
-    axes = schedule_axes(item, model.lists, model.levels, marks)
+    axes = _schedule_axes(item, model.lists, model.levels, marks)
     for name, decision in model.decisions.items():
         variable = variable_for(name, decision)
         axes.append(Axis(variable, (decision.low, decision.high), False, tuple(marks[name])))

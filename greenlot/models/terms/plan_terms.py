@@ -1,6 +1,8 @@
 """An item's plan fields and limits as terms of its decisions, in one of its regions."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from greenlot.expressions.functions import Exp, Power, Within
 from greenlot.expressions.terms import Atom, Term, times
@@ -16,6 +18,15 @@ from greenlot.models.terms.decision_terms import DecisionTerms
 from greenlot.problems.problem import Identity, Region, Row
 
 
+class Additions(NamedTuple):
+    """The objective, and all else that is laid over the items' own terms."""
+
+    objective: Term
+    variables: Sequence[Variable] = ()
+    rows: Sequence[Row] = ()
+    outputs: Mapping[str, Term] = {}
+
+
 @dataclass
 class PlanTerms:
     """One region. `lifted` has the values that the Pyomo model of formulas holds as variables."""
@@ -28,11 +39,14 @@ class PlanTerms:
     expansions: dict[Atom, Term]
     more_variables: list[Variable] = field(default_factory=list)
     lifted: dict[str, Term] = field(default_factory=dict)
+    is_stocked: bool = True
 
     def __post_init__(self) -> None:
         plan, decisions = self.fields, self.decisions
         self.rows += decisions.run_rows
         for name in self.item.limits_set():
+            if decisions.whole_cycle is not None and LIMITED_PLAN_FIELD[name] == "cycle_time":
+                continue  # its own range holds it
             stated = Row.at_least if name.startswith("min") else Row.at_most
             self.rows.append(stated(name, plan.get(LIMITED_PLAN_FIELD[name]), self.item.get(name)))
         if decisions.whole_cycle is not None:
@@ -43,13 +57,15 @@ class PlanTerms:
             if atom := plan.order_quantity.atom:  # so that a long cycle is seen to pay its way
                 self.expansions[atom] = self.need + plan.surplus
 
-    def add(self, variable: Variable) -> Term:
-        self.more_variables.append(variable)
-        return variable.term
+    @property
+    def variables(self) -> list[Variable]:
+        return [*self.decisions.variables, *self.more_variables]
 
-    def region(self, objective: Term, outputs: dict[str, Term], *, seeks_conflict: bool) -> Region:
+    def region(self, added: Additions, *, seeks_conflict: bool) -> Region:
+        self.more_variables += added.variables
+        self.rows += added.rows
         plan, decisions, shares = self.fields, self.decisions, self._shares(seeks_conflict)
-        takings = self._takings(objective)
+        takings = self._takings(added.objective)
         chosen = {
             "green_level": plan.green_level,
             "price": plan.price,
@@ -62,11 +78,11 @@ class PlanTerms:
         }
         chosen |= {f"variable {name}": decisions.by_name[name] for name in decisions.theirs}
         return Region(
-            variables=[*decisions.variables, *self.more_variables],
-            objective=objective,
+            variables=self.variables,
+            objective=added.objective,
             length=decisions.length,
             rows=self.rows,
-            outputs=chosen | outputs,
+            outputs={**chosen, **added.outputs},
             times=[
                 v.atom for v in decisions.variables if v.name in ("stockout_time", "shortage_time")
             ],
@@ -80,7 +96,8 @@ class PlanTerms:
         ratios = values = [stockout / length, self.decisions.shortage / length]
         if seeks_conflict and all(len(next(iter(r.parts), ())) == 2 for r in ratios):
             # As cycles vanish, costs no longer rule them out, so the shares must be told apart.
-            fill = self.add(Variable("fill_rate", 0.0, 1.0, 0.1))
+            self.more_variables.append(Variable("fill_rate", 0.0, 1.0, 0.1))
+            fill = self.more_variables[-1].term
             self.rows.append(Row("fill_rate", stockout - fill * length, is_equality=True))
             values = [fill, 1 - fill]
         return [

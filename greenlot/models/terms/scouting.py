@@ -15,7 +15,7 @@ from greenlot.models.formulas.reference.runs import with_run_times
 from greenlot.models.formulas.scope import Undefined
 from greenlot.models.formulas.tree import Node
 from greenlot.models.terms.decision_terms import Typical
-from greenlot.models.terms.plan_axes import formula_axes, inputs_at
+from greenlot.models.terms.plan_axes import axes_of, inputs_at
 from greenlot.problems.exploring import Explorer, Point, Trial
 
 _HORIZON = 10.0  # typical cycles, where no limit ends the cycle
@@ -29,7 +29,7 @@ class Scouting:
     """
 
     def __init__(self, model: Definitions, near: Mapping[str, float] | None = None) -> None:
-        self.model, self.explorer = model, Explorer(formula_axes(model), self._attempt)
+        self.model, self.explorer = model, Explorer(axes_of(model), self._attempt)
         # Finding when a line stops takes about ten evaluations of each plan.
         scattered, self.rounds = (9, 3) if model.has_production else (18, 5)
         if not model.is_steady and model.numbers.max_cycle == math.inf:

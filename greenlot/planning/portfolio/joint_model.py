@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.arrays import Array
+from greenlot.errors import UnsupportedError
 from greenlot.models.algebraic.building.item_block import Case
 from greenlot.models.algebraic.building.portfolio_model import build_portfolio
 from greenlot.models.algebraic.editing.extension import Extension, apply_extension
@@ -19,6 +20,7 @@ from greenlot.models.algebraic.programs.program import Program, built_sizes, pro
 from greenlot.models.algebraic.rows import evaluated
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
+from greenlot.models.portfolio_problem import Member, edited_near
 from greenlot.models.starting_points import Start
 from greenlot.models.variable_bounds import (
     VariableBounds,
@@ -104,7 +106,7 @@ class JointModel:
         cases = []
         for row, boxes in enumerate(self.boxes):
             case = self._idle(row)
-            at = Start(*start.decisions[:, row].tolist()) if start.stocked[row] else case.start
+            at = start.point(row) if start.stocked[row] else case.start
             cases.append(dataclasses.replace(case, start=at, stocked=None if boxes else False))
         program = program_for(self.snapshot, cases)
         outcome = attempt(run, program, seconds)
@@ -126,8 +128,8 @@ class JointModel:
                 cases.append(self._in_regime(row, idle.start, idle.box, stocked=False))
                 continue
             box = self.boxes[row][level]
-            known = start.decisions[:, row].tolist()
-            at = Start(level, *known[1:]) if start.stocked[row] else part.start_in(level, box, None)
+            at = start.point(row) if start.stocked[row] else part.start_in(level, box, None)
+            at = at._replace(green_level=level)
             cases.append(self._in_regime(row, at, box))
         best = None
         for _ in range(3):
@@ -171,7 +173,8 @@ class JointModel:
         parts = self.snapshot.parts
         points = [decisions(part, values) for part in parts]
         stocked = np.array([values[id(part.variables["stocked"])] for part in parts])
-        chosen = np.where(stocked == 1, np.array([point[:5] for point in points]).T, np.nan)
+        columns = np.array([(*at.schedule, at.order_quantity) for at in points]).T
+        chosen = np.where(stocked == 1, columns, np.nan)
         selection = Selection.of(self.catalogue, chosen)
         offered = [
             p.green_level in part.item.green_levels for p, part in zip(points, parts, strict=True)
@@ -199,6 +202,12 @@ class JointModel:
         return Candidate(selection, objective, points, dict(variables))
 
     def conditions(self, found: Candidate) -> Conditions:
-        return conditions_at(
-            self.snapshot, found.points, found.variables, found.selection.stocked.tolist()
-        )
+        each = zip(self.snapshot.parts, found.points, found.selection.stocked, strict=True)
+        members = [Member(part.block.name, part.item, at, bool(on)) for part, at, on in each]
+        priced = {row.name for row in self.snapshot.user_rows if not row.is_step}
+        priced |= {f"{name}.{n}" for name, item, *_ in members for n in item.limits.to_dict()}
+        try:
+            nearby = edited_near(members, self.snapshot, found.variables)
+        except UnsupportedError:
+            return Conditions()
+        return conditions_at(nearby, found.objective, priced)

@@ -23,7 +23,6 @@ from greenlot.planning.portfolio.lagrangian import MOST_BRANCHED, price_resource
 from greenlot.planning.portfolio.price_response import FREE
 from greenlot.planning.portfolio.problem import Choice, Problem
 from greenlot.planning.portfolio.selection import Selection
-from greenlot.planning.portfolio.shadow_prices import marginal_prices
 from greenlot.processes.turns import solving_turn
 from greenlot.solvers.driving.runs import RunsPrograms
 from greenlot.solvers.job import SEARCH_TIME_LIMIT
@@ -123,7 +122,7 @@ def _judged(problem: Problem, effort: Effort, found: Searched) -> Solved:
     if status not in SETTLED and not notes:
         notes.append("The search stopped with its gap open. A longer --time-limit may close it.")
     if selection.stocked.sum() <= _MOST_PRICED_TOGETHER:
-        prices = marginal_prices(problem.at_cycles_of(selection), selection, problem.caps)
+        prices = _marginal_prices(problem, selection)
         reason = "it is not stationary"
     else:
         # These are the prices of the bound, which say little of a plan that is far from it.
@@ -134,6 +133,22 @@ def _judged(problem: Problem, effort: Effort, found: Searched) -> Solved:
     named = zip(RESOURCES, problem.caps, () if prices is None else prices.tolist(), strict=False)
     capped = {name: price for name, cap, price in named if cap < np.inf}
     return Solved(status, "lagrangian", selection, best.total, bound, capped, notes, choice=best)
+
+
+def _marginal_prices(problem: Problem, chosen: Selection) -> Array | None:
+    """The caps' multipliers, with each level, buying choice and delivery held as it is."""
+    if not (chosen.stocked.any() and np.isfinite(problem.caps).any()):
+        return FREE
+
+    from greenlot.models.portfolio_problem import Member, capped_near
+    from greenlot.verification.stationarity import conditions_at
+
+    items = problem.at_cycles_of(chosen)
+    rows = np.flatnonzero(chosen.stocked).tolist()
+    members = [Member(str(row), items.item(row), chosen.point(row)) for row in rows]
+    found = conditions_at(capped_near(members, problem.caps.tolist()), chosen.total, RESOURCES)
+    prices = [found.shadow_prices.get(name, 0.0) for name in RESOURCES]
+    return np.array(prices) if found.gives_prices else None
 
 
 def _without_model(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from greenlot.arrays import Array
+from greenlot.models.catalogue import LEVEL
 from greenlot.planning.portfolio.joint_model import Candidate, JointModel
 from greenlot.planning.portfolio.selection import Selection
 
@@ -40,10 +41,10 @@ def improve(
             best = found
 
     for pattern in patterns:
-        consider(pattern.decisions[0], pattern)
+        consider(pattern.decisions[LEVEL], pattern)
     while True:
         before, centre = best, best.selection if best else patterns[-1]
-        for levels in _neighbours(joint, centre.decisions[0], patterns[-1].decisions[0]):
+        for levels in _neighbours(joint, centre.decisions[LEVEL], patterns[-1].decisions[LEVEL]):
             consider(levels, centre)
         if best is before:
             return best

@@ -3,7 +3,7 @@
 import numpy as np
 
 from greenlot.arrays import Array
-from greenlot.models.catalogue import Catalogue
+from greenlot.models.catalogue import LEVEL, Catalogue
 from greenlot.models.resources import usage, with_own_caps, with_resource_prices
 from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.selection import Selection
@@ -50,6 +50,8 @@ def respond_as(
     An item that the prices would drive out keeps its plan.
     """
     rows = np.flatnonzero(pattern.stocked)
-    held, _ = respond(catalogue.take(rows).at_levels(pattern.decisions[0, rows]), prices, effort)
+    held, _ = respond(
+        catalogue.take(rows).at_levels(pattern.decisions[LEVEL, rows]), prices, effort
+    )
     stays = np.flatnonzero(held.stocked)
     return pattern.with_rows(rows[stays], held.take(stays))

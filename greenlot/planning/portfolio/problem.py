@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
-from greenlot.models.catalogue import Catalogue
+from greenlot.models.catalogue import CYCLE, Catalogue
 from greenlot.models.fields import FieldName
 from greenlot.models.item_at_level import at_level
 from greenlot.models.suppliers import NO_SUPPLIER, Suppliers
@@ -71,7 +71,7 @@ class Problem:
         """Recomputed from the decisions. If they break anything shared, nothing is stocked."""
         selection = Selection.of(self.catalogue, decisions)
         sharing = np.flatnonzero(selection.stocked & self.shares_deliveries)
-        multiples = decisions[3, sharing] / delivery_cycles[self.supplier_of[sharing]]
+        multiples = decisions[CYCLE, sharing] / delivery_cycles[self.supplier_of[sharing]]
         is_valid = (
             selection.fits(self.caps)
             and (np.abs(multiples / np.maximum(multiples.round(), 1) - 1) < 1e-9).all()
@@ -84,7 +84,7 @@ class Problem:
 
     def at_cycles_of(self, selection: Selection) -> Catalogue:
         """The items, with the cycle held where it is tied to deliveries."""
-        own, cycles = self.catalogue.numbers, selection.decisions[3]
+        own, cycles = self.catalogue.numbers, selection.decisions[CYCLE]
         held = np.where(self.shares_deliveries & selection.stocked, cycles, own.cycle_multiple)
         return self.catalogue.with_values({"cycle_multiple": held})
 

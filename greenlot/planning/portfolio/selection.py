@@ -6,8 +6,9 @@ import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
 from greenlot.models.arithmetic import PlanFields
-from greenlot.models.catalogue import Catalogue
+from greenlot.models.catalogue import LEVEL, PRICE, Catalogue
 from greenlot.models.resources import usage
+from greenlot.models.starting_points import Start
 from greenlot.verification.catalogue_verdict import keeps_limits, on_price_lists
 
 _ITEM_TOLERANCE = 1e-7
@@ -15,10 +16,7 @@ _CAP_TOLERANCE = 1e-10
 
 
 class Selection(NamedTuple):
-    """A column for each item. One that is not stocked has NaN decisions.
-
-    The decisions are the level, price, stockout time, cycle and order.
-    """
+    """A column for each item. One that is not stocked has NaN decisions."""
 
     decisions: Array
     profit: Array
@@ -31,7 +29,7 @@ class Selection(NamedTuple):
         """A plan that breaks its item's own limits is dropped. `fields` spares recomputing them."""
         v, fields = catalogue.compact_numbers, fields or catalogue.fields(decisions)
         kept = keeps_limits(v, fields, _ITEM_TOLERANCE) & (fields.demand_rate > 0)
-        kept &= on_price_lists(catalogue, decisions[1])
+        kept &= on_price_lists(catalogue, decisions[PRICE])
         used = np.where(kept, usage(v, fields), 0.0)
         return cls(np.where(kept, decisions, np.nan), np.where(kept, fields.profit_rate, 0.0), used)
 
@@ -41,16 +39,19 @@ class Selection(NamedTuple):
 
     @property
     def stocked(self) -> Mask:
-        return np.asarray(~np.isnan(self.decisions[0]))
+        return np.asarray(~np.isnan(self.decisions[LEVEL]))
 
     @property
     def levels(self) -> Array:
         """Each item's level, and -1 where it is not stocked."""
-        return np.where(self.stocked, self.decisions[0], -1.0)
+        return np.where(self.stocked, self.decisions[LEVEL], -1.0)
 
     @property
     def total(self) -> float:
         return float(self.profit.sum())
+
+    def point(self, row: int) -> Start:
+        return Start(*self.decisions[:, row].tolist())
 
     def spare(self, caps: Array) -> Array:
         return np.asarray(caps - self.usage.sum(axis=1))

@@ -22,6 +22,7 @@ from greenlot.files.products.suppliers import (
 from greenlot.files.tables.reading import TableSource
 from greenlot.files.tables.table import TableOptions
 from greenlot.models.algebraic.editing.extension import Extension
+from greenlot.models.fields import positive
 from greenlot.models.item import refuse_formulas
 from greenlot.models.resources import RESOURCES, USAGE_NAMES
 from greenlot.models.suppliers import Suppliers
@@ -34,7 +35,6 @@ from greenlot.planning.portfolio.plan_table import plan_table, supplier_rows
 from greenlot.planning.portfolio.problem import Problem
 from greenlot.planning.price_gains import checked_min_gain
 from greenlot.planning.result_rows import item_names
-from greenlot.planning.solve import positive
 from greenlot.text import counted, listed
 from greenlot.verification.result import MEANINGS, Status
 

@@ -5,27 +5,11 @@ from pathlib import Path
 
 from greenlot.errors import InputError
 from greenlot.files.disk import PathLike, write_text
-from greenlot.models.formulas.definitions import Definitions
-from greenlot.models.formulas.tables import TEXT_TABLES
-from greenlot.models.item import Item, formulas_of, numbers_of, require_item, rule_lists
+from greenlot.models.item import Item, definitions_of, require_item
 from greenlot.notebook import view
 from greenlot.reports.describing import document
 from greenlot.reports.describing.equations import Equations
 from greenlot.reports.describing.parts import parts_of
-
-
-def _definitions_of(item: Item) -> Definitions:
-    """An item with no formulas has the built-in ones, which its closed forms solve."""
-    return formulas_of(item) or Definitions(
-        numbers_of(item),
-        rule_lists(item),
-        item.green_levels,
-        has_price=True,
-        parameters={},
-        decisions={},
-        texts={table: {} for table in TEXT_TABLES},
-        stock_texts={},
-    )
 
 
 class Description:
@@ -33,7 +17,7 @@ class Description:
 
     def __init__(self, item: Item, _varied: Collection[str] = ()) -> None:
         self._title = f"The model of {item.name}" if item.name else "The model"
-        self._parts = parts_of(item, Equations(_definitions_of(item), _varied))
+        self._parts = parts_of(item, Equations(definitions_of(item), _varied))
 
     def to_latex(self) -> str:
         """It compiles by itself, or within a document that loads amsmath and booktabs."""

@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator
 
 from greenlot.errors import InputError
 from greenlot.experiments import plan_profiles
-from greenlot.experiments.milestones import Milestones, milestones
 from greenlot.models.item import Item, refuse_formulas
+from greenlot.models.milestones import Milestones, milestones
 from greenlot.models.plan import Plan
 from greenlot.reports.figures.style import (
     BLUE,

@@ -13,7 +13,7 @@ from greenlot.models.algebraic.programs.program import Program
 from greenlot.processes.interrupts import signals_not_swallowed
 from greenlot.processes.native import run_in_child
 from greenlot.solvers.driving.casadi_bridge import Nlp, compiled, translate
-from greenlot.solvers.driving.ipopt_defaults import DEFAULT_OPTIONS
+from greenlot.solvers.driving.ipopt_setup import DEFAULT_OPTIONS, casadi_solver
 from greenlot.solvers.driving.runs import Outcome, bad_option
 from greenlot.solvers.protocol import Termination
 
@@ -58,7 +58,7 @@ def _first_refused(driver: str, options: dict[str, Any], _seconds: float) -> str
 
 
 def run_ipopt(
-    program: "Program",
+    program: Program,
     seconds: float = math.inf,
     *,
     driver: str = "casadi",
@@ -80,18 +80,16 @@ def run_ipopt(
     return Outcome(termination, status, point, -cost)
 
 
-def _through_casadi(nlp: "Nlp", options: dict[str, Any]) -> tuple[str, list[float], float]:
-    settings = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-    settings["inputs_check"] = False  # it prints a warning where equalities repeat one another
+def _through_casadi(nlp: Nlp, options: dict[str, Any]) -> tuple[str, list[float], float]:
     try:
-        solver = ca.nlpsol("ipopt", "ipopt", nlp.problem, settings | {"ipopt": options})
+        solver = casadi_solver("ipopt", nlp.problem, options)
     except (RuntimeError, NotImplementedError):
         return "Invalid_Option", [], math.nan
     answer = solver(**nlp.arguments)
     return solver.stats()["return_status"], answer["x"].nonzeros(), float(answer["f"])
 
 
-def _through_cyipopt(nlp: "Nlp", options: dict[str, Any]) -> tuple[str, list[float], float]:
+def _through_cyipopt(nlp: Nlp, options: dict[str, Any]) -> tuple[str, list[float], float]:
     import cyipopt
 
     weights, factor = ca.SX.sym("weights", len(nlp.rows)), ca.SX.sym("factor")

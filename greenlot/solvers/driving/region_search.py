@@ -7,14 +7,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from greenlot.activity import doing
-from greenlot.errors import InputError
+from greenlot.errors import OptionError
 from greenlot.models.algebraic.building.item_block import Case, ItemBlock
 from greenlot.models.algebraic.building.keys import Name
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.programs.program import Program, program_for
 from greenlot.models.algebraic.programs.sampling import sampled_starts
 from greenlot.models.buying_rules import tidy
-from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import QUANTITY_LIMITS
 from greenlot.models.item import buying_rules
 from greenlot.models.starting_points import Start
@@ -46,33 +45,30 @@ def decisions(part: ItemBlock, values: dict[int, float]) -> Start:
         t1 = length
     at, order = Start(level, price, t1, length), math.nan
     # The integers are whole, so a value that a rule holds differs from its own by rounding alone.
-    ruled = part.within_rules(at) if all(map(math.isfinite, at[:4])) and length > 0 else at
-    if all(math.isclose(a, b, rel_tol=1e-6) for a, b in zip(at[:4], ruled[:4], strict=True)):
+    ruled = part.within_rules(at) if all(map(math.isfinite, at.schedule)) and length > 0 else at
+    if np.allclose(at.schedule, ruled.schedule, rtol=1e-6, atol=0):
         at = ruled
-    at = at._replace(
-        variables={
-            n: values.get(id(v := part.block.component(n)), v.value) for n in part.item.decisions
-        }
-    )
+    sources = {name: part.block.component(name) for name in part.item.decisions}
+    theirs = {name: values.get(id(source), source.value) for name, source in sources.items()}
     if part.rules.has_surplus:
         order, step = values[id(part.variables["order_quantity"])], part.numbers.order_multiple
         allowed = [least for least, _ in part.rules.tiers]
         if step:
             allowed = [tidy(step * values[id(part.variables["packs"])])]
         order = next((q for q in allowed if math.isclose(q, order, rel_tol=1e-6)), order)
-    return at._replace(order_quantity=order)
+    return at._replace(order_quantity=order, variables=theirs)
 
 
-def with_solution(snapshot: Snapshot, values: dict[int, float], claim: Claim) -> Claim:
+def _with_solution(snapshot: Snapshot, values: dict[int, float], claim: Claim) -> Claim:
     """The claim with the decisions of a solution."""
-    level, price, t1, length, order = decisions(snapshot.parts[0], values)[:5]
+    at = decisions(snapshot.parts[0], values)
     return dataclasses.replace(
         claim,
-        green_level=level,
-        price=price,
-        stockout_time=t1,
-        cycle_time=length,
-        order_quantity=None if math.isnan(order) else order,
+        green_level=at.green_level,
+        price=at.price,
+        stockout_time=at.stockout_time,
+        cycle_time=at.cycle_time,
+        order_quantity=None if math.isnan(at.order_quantity) else at.order_quantity,
         variables={v.name: values[id(v)] for v in snapshot.user_variables},
     )
 
@@ -89,7 +85,7 @@ class RegionSearch:
         default = _RESTARTS_WHEN_EXTENDED if self.snapshot.is_extended and not is_global else 0
         self.restarts = self.options.pop("restarts", default)
         if self.restarts not in range(len(_RESTART_STRETCHES) + 1):
-            raise InputError(
+            raise OptionError(
                 f"the option restarts is {quoted(self.restarts)}. "
                 f"Give a whole number from 0 to {len(_RESTART_STRETCHES)}."
             )
@@ -142,11 +138,9 @@ class RegionSearch:
     def _solve_all_levels(self, run: Run, boxes: dict[float, VariableBounds]) -> list[Claim]:
         whole = hull(list(boxes.values()))
         # Branching on the regime leaves a local solver with nodes that have no interior.
-        regions: Mapping[int | None, VariableBounds] = (
-            {None: whole}
-            if self.is_global and not self.snapshot.has_formulas
-            else dict(self.part.regimes(whole).items())
-        )
+        regions: Mapping[int | None, VariableBounds] = dict(self.part.regimes(whole).items())
+        if self.is_global and self.part.switches_tightly:
+            regions = {None: whole}
         cases = []
         for regime, region in regions.items():
             own = {
@@ -217,9 +211,9 @@ class RegionSearch:
 
     def _best_under_rules(self, level: float, box: VariableBounds) -> list[Start]:
         """Buying rules make many peaks. The best without the extension is a good place to look."""
-        if self.snapshot.has_formulas or not buying_rules(self.task.item):
+        if not (self.task.needs.rules and (relaxation := self.task.relaxation)):
             return []
-        best = find_optima(Catalogue.of([self.task.item]).at_levels(np.array([level])))
+        best = find_optima(relaxation.catalogue.at_levels(np.array([level])))
         low, high = box.stockout_time
         return (
             [Start(*best.decisions[:, 0].tolist())] if low <= best.stockout_time[0] <= high else []
@@ -272,7 +266,7 @@ class RegionSearch:
         )
         if outcome.point is None:
             return claim
-        return with_solution(self.snapshot, program.solution(outcome.point), claim)
+        return _with_solution(self.snapshot, program.solution(outcome.point), claim)
 
     def _with_bound(self, claims: list[Claim], box: VariableBounds) -> list[Claim]:
         """Give each claim the bound of all its regimes. A guessed box proves nothing outside."""

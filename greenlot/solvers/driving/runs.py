@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
-from greenlot.errors import InputError
+from greenlot.errors import OptionError
 from greenlot.processes.isolation import Lost
 from greenlot.solvers.protocol import Termination
 
@@ -66,6 +66,6 @@ def blamed_options(options: Mapping[str, Any], complaint: str) -> dict[str, Any]
     }
 
 
-def bad_option(solver: str, options: Mapping[str, Any]) -> InputError:
+def bad_option(solver: str, options: Mapping[str, Any]) -> OptionError:
     given = ", ".join(f"{key}={value}" for key, value in options.items() if key != "print_level")
-    return InputError(f"{solver} refuses the option {given}. Check its name and value.")
+    return OptionError(f"{solver} refuses the option {given}. Check its name and value.")

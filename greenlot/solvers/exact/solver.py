@@ -6,9 +6,9 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from greenlot.errors import InputError, UnsupportedError
+from greenlot.errors import OptionError, UnsupportedError
 from greenlot.models.catalogue import Catalogue
-from greenlot.models.item import refuse_formulas
+from greenlot.models.relaxation import Relaxation
 from greenlot.solvers.exact.search import Optima, find_optima
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Abilities, Claim, Task
@@ -36,27 +36,23 @@ class Exact:
         return find_optima(catalogue, row_seconds=row_seconds)
 
     def solve(self, task: Task) -> Sequence[Claim]:
-        refuse_formulas(task.item, "exact")
-        job = Job.of(task)
-        if job.restated and not job.restated.is_everything:
+        relaxation = Job.of(task).relaxation
+        if not (relaxation and relaxation.is_the_same):
             raise UnsupportedError(
                 "exact takes an extension only if it restates limits. Use ipopt, bonmin or scip."
             )
         if task.options:
-            raise InputError(f"exact has no options. Remove {listed(task.options)}.")
-        return reference_claims(job, job.time_left())
+            raise OptionError(f"exact has no options. Remove {listed(task.options)}.")
+        return reference_claims(relaxation, task.time_left())
 
 
-def reference_claims(job: Job, seconds: float) -> list[Claim]:
-    """Each level's optimum and bound. Of an extension, only restated limits count."""
-    offered = job.item.green_levels
-    catalogue, allowed = Catalogue.of([job.item]).level_by_level(), set(offered)
-    if job.restated:
-        catalogue, allowed = catalogue.with_values(job.restated.limits), set(job.restated.levels)
-    found = np.array(find_optima(catalogue, seconds=seconds)).T.tolist()
+def reference_claims(relaxation: Relaxation, seconds: float) -> list[Claim]:
+    """Each level's optimum and bound."""
+    each, allowed = relaxation.catalogue.level_by_level(), set(relaxation.levels)
+    found = np.array(find_optima(each, seconds=seconds)).T.tolist()
     return [
         _claim(level, *row[1:]) if level in allowed else _no_plan(level, 0.0)
-        for level, row in zip(offered, found, strict=True)
+        for level, row in zip(each.levels.tolist(), found, strict=True)
     ]
 
 

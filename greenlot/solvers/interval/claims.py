@@ -9,6 +9,7 @@ from greenlot.expressions.terms import Term
 from greenlot.models.buying_rules import tidy
 from greenlot.models.item import orders_freely, rule_lists
 from greenlot.models.problem_of import Flaw, flaw_of, known_plan, problem_of
+from greenlot.models.terms.decision_terms import ENDED_BY
 from greenlot.problems.problem import Problem
 from greenlot.solvers.interval.local_search import Solution
 from greenlot.solvers.interval.search import MOST_WORK, Proof, Reach, prove
@@ -66,7 +67,7 @@ class _Refining:
 
     def flaw(self, best: Solution) -> Flaw | None:
         if best.objective not in self._flaws:
-            claim = _with_plan(self.job, Claim(termination="converged"), best)
+            claim = with_plan(self.job, Claim(termination="converged"), best)
             decisions = decisions_of(claim, self.job.item)
             self._flaws[best.objective] = flaw_of(self.job.item, decisions, best.outputs)
         return self._flaws[best.objective]
@@ -113,7 +114,8 @@ class _Refining:
             except OutOfTime:
                 return Proof(None, math.inf, 0, Reach({}, 0.0)), math.inf
             proof = self._searched(problem, self.floor, self.most_work)
-            if job.time_left() <= 0 or not self._changed_after(proof):
+            self.most_work -= proof.work
+            if job.time_left() <= 0 or self.most_work <= 0 or not self._changed_after(proof):
                 break
         if problem.tail and proof.open_part is None:
             floor = max(self.floor, proof.best.objective) if proof.best else self.floor
@@ -147,7 +149,7 @@ def _claim_of(job: Job, proof: Proof, horizon: float) -> Claim:
         message=f"{'closed' if is_closed else 'still open'} after {proof.boxes:,} boxes",
         notes=notes,
     )
-    return _with_plan(job, claim, proof.best) if proof.best else claim
+    return with_plan(job, claim, proof.best) if proof.best else claim
 
 
 def _among_cycles(proof: Proof, longest: float) -> str:
@@ -155,7 +157,7 @@ def _among_cycles(proof: Proof, longest: float) -> str:
     return f"{outcome} among cycles up to {number(longest, 2)}. Set max_cycle to close the proof."
 
 
-def _with_plan(job: Job, claim: Claim, best: Solution) -> Claim:
+def with_plan(job: Job, claim: Claim, best: Solution) -> Claim:
     found = best.outputs
     length = found["cycle_time"]
     if days := job.item.limits.cycle_multiple:
@@ -181,14 +183,8 @@ def _what_is_proven(job: Job, left: Reach, proof: Proof) -> str:
     if (price := left.ranges.get("price", (0.0, 0.0))[0]) > 1.5 * plan.get("price", math.inf):
         return f"{outcome} among prices up to {number(price, 3)}. Set max_price to close the proof."
     if endless := [name for name, (low, high) in left.ranges.items() if high - low == math.inf]:
-        fixes = {"price": "max_price", "order_quantity": "max_order"}
-        needed = dict.fromkeys(
-            "max_cycle"
-            if "time" in name or "run_end" in name
-            else fixes.get(name, f"bounds on {name}")
-            for name in endless
-            if name in job.item.decisions or "(" not in name
-        )
+        named = [name for name in endless if name in job.item.decisions or "(" not in name]
+        needed = dict.fromkeys(ENDED_BY.get(name, f"bounds on {name}") for name in named)
         wanted = " and ".join(needed or ["max_order"])
         return (
             "The proof is open where a range has no end, and there may be no finite optimum. "

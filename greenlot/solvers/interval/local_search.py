@@ -12,7 +12,7 @@ from greenlot.expressions.lowering import Cuts, Lowering
 from greenlot.expressions.variables import Variable
 from greenlot.problems.problem import Region
 from greenlot.processes.interrupts import signals_not_swallowed
-from greenlot.solvers.driving.ipopt_defaults import DEFAULT_OPTIONS
+from greenlot.solvers.driving.ipopt_setup import DEFAULT_OPTIONS, casadi_solver
 
 _KEPT_WITHIN = 1e-9  # of a row's terms
 _NOISE = 1e-11  # of the objective's terms. A smaller gain is not worth confirming
@@ -151,8 +151,5 @@ class LocalSearch:
             values = self._smooth(x * units, np.inf) / sizes
             rows = ca.densify(ca.vertcat(*ca.vertsplit(values)[1:], ca.SX(0, 1)))
             program = {"x": x, "p": ca.vertcat(units, sizes), "f": -values[0], "g": rows}
-            quiet = dict.fromkeys(
-                ("print_time", "show_eval_warnings", "calc_lam_p", "inputs_check"), False
-            )
-            self._solver = ca.nlpsol("local", "ipopt", program, quiet | {"ipopt": _OPTIONS})
+            self._solver = casadi_solver("ipopt", program, _OPTIONS)
         return self._solver

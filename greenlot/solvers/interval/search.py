@@ -45,6 +45,7 @@ class Proof(NamedTuple):
     boxes: int
     open_part: Reach | None
     is_stuck: bool = False  # on boxes that are too small or remote to split
+    work: float = 0.0
 
 
 class _Goal:
@@ -113,11 +114,12 @@ def prove(
                     bound = max(search.bound() for search in waiting)
                     step.update(gap=(bound - goal.best.objective) / abs(goal.best.objective))
         left = [reach for search in searches if (reach := search.reach())]
-    boxes = sum(search.visited for search in searches)
+    boxes, work = sum(one.visited for one in searches), sum(one.work for one in searches)
     if not is_built:
-        return Proof(goal.best, math.inf, boxes, Reach({}, 0.0))
+        return Proof(goal.best, math.inf, boxes, Reach({}, 0.0), work=work)
     bound = max((search.bound() for search in searches), default=goal.target)
-    return Proof(goal.best, bound, boxes, _hull(left) if left else None, bool(left and not waiting))
+    is_stuck = bool(left and not waiting)
+    return Proof(goal.best, bound, boxes, _hull(left) if left else None, is_stuck, work)
 
 
 def _boxes_per_sweep(numbers_per_box: float) -> int:

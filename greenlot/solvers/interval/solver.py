@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from greenlot.errors import InputError
+from greenlot.errors import OptionError
 from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Abilities, Claim, Task
 from greenlot.text import listed
@@ -24,5 +24,5 @@ class Interval:
         from greenlot.solvers.interval.claims import interval_claims
 
         if task.options:
-            raise InputError(f"interval has no options. Remove {listed(task.options)}.")
+            raise OptionError(f"interval has no options. Remove {listed(task.options)}.")
         return interval_claims(Job.of(task))[0]

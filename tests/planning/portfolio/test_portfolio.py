@@ -243,7 +243,7 @@ def test_trouble_with_shadow_prices_loses_no_plan(berries, monkeypatch):
     def fail(*arguments, **settings):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr("greenlot.planning.portfolio.shadow_prices.nnls", fail)
+    monkeypatch.setattr("greenlot.verification.multipliers.nnls", fail)
     result = gl.solve_portfolio([berries], max_emissions=60)
     assert result.status == "optimal" and result.shadow_prices == {}
 

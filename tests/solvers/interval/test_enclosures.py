@@ -8,7 +8,7 @@ import greenlot as gl
 from greenlot.expressions.lowering import Lowering
 from greenlot.expressions.terms import Term
 from greenlot.models.problem_of import problem_of
-from greenlot.planning.solve import prepare
+from greenlot.planning.request import Request, prepare
 from greenlot.problems.presolve import presolved
 from greenlot.solvers.interval.bounding import Bounding
 from greenlot.solvers.interval.enclosures import Enclosures, centred
@@ -22,10 +22,10 @@ TARGET, BOXES = 7.0, 60
 
 def job_for(number):
     if number >= len(EXTENSIONS):
-        return prepare(soak_catalogue(60, 3, 1, 0.5).item(number), "interval", None, None, None)[1]
+        return prepare(soak_catalogue(60, 3, 1, 0.5).item(number), Request("interval"))[1]
     item = grocery_items(number + 1)[-1]
     extend = EXTENSIONS[number](gl.solve(item, "exact").plan)[0]
-    return prepare(item, "interval", None, None, extend)[1]
+    return prepare(item, Request("interval", extend=extend))[1]
 
 
 def random_boxes(enclosures, rng):

@@ -21,6 +21,7 @@ _WITH_THE_ORDER: tuple[Name, ...] = ("order_quantity", "surplus", "packs")
 
 @dataclass
 class ClosedFormBlock(ItemBlock):
+    switches_tightly = True
     longest_exact_decay: float = math.inf  # beyond it, the model's series are wrong
 
     def trusted(self, box: VariableBounds) -> VariableBounds:
@@ -60,7 +61,7 @@ class ClosedFormBlock(ItemBlock):
         return {True: box._replace(stockout_time=(self.onset, high)), False: fresh}
 
     def point(self, at: Start, stocked: bool = True) -> dict[Key, float]:
-        w, price, t1, length = at[:4]
+        w, price, t1, length = at.schedule
         numbers, lists = self.numbers, self.rules.lists
         with np.errstate(all="ignore"):
             e = at_level(numbers, np.float64(w))
@@ -155,8 +156,8 @@ class ClosedFormBlock(ItemBlock):
             return float(at_level(self.numbers, np.float64(0)).demand_scale())
 
     def sizes(self, at: Start, *, coarse: bool = False) -> dict[SizeKey, float]:
-        price, t1, length = at[1:4]
-        fields = numeric_fields(self.numbers, *np.array(at[:4]))
+        _, price, t1, length = at.schedule
+        fields = numeric_fields(self.numbers, *np.array(at.schedule))
         demand = max(fields.demand_rate, 1e-3 * self._usual_demand)
         price = price or 1.0
         stock, shortage = (length if coarse else max(t, 1e-3 * length) for t in (t1, length - t1))

@@ -10,6 +10,7 @@ from greenlot.expressions.variables import Variable
 from greenlot.models.algebraic.building.item_block import Case, ItemBlock, usable_sizes
 from greenlot.models.algebraic.building.keys import Key, Lifted, SizeKey
 from greenlot.models.formulas.accounts import by_name
+from greenlot.models.formulas.names import SCHEDULE
 from greenlot.models.formulas.reference.outcome import Outcome, outcome_of
 from greenlot.models.formulas.tables import Frozen
 from greenlot.models.item import formulas_of
@@ -81,7 +82,7 @@ class FormulaBlock(ItemBlock):
     def _outcome(self, at: Start) -> Outcome:
         """Where a start has no true values, those of the typical plan stand in."""
         typical = self.listed.typical
-        given = dict(zip(Start._fields[:4], map(float, at[:4]), strict=True))
+        given = dict(zip(SCHEDULE, map(float, at.schedule), strict=True))
         order = None if math.isnan(at.order_quantity) else at.order_quantity
         try:
             return outcome_of(self.listed.model, {**typical.inputs, **given, **at.variables}, order)

@@ -144,7 +144,7 @@ class _FormulaBuilder(Builder):
         if decision.listed:
             self.core.add_component(f"{name}_values", domain := pyo.Set(initialize=decision.listed))
         start = self.part.start.variables[name]
-        return self._add_named(name, pyo.Var(domain=domain, bounds=decision[:2], initialize=start))
+        return self._add_named(name, pyo.Var(domain=domain, bounds=decision.ends, initialize=start))
 
     def _add_constraint(self, name: str, links: tuple[Relation[Expression], ...]) -> None:
         stated = [_RELATIONS[sign](left, right) for left, sign, right in links]

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 from greenlot.models.algebraic.aliases import Block, Component, Constraint, Expression, Var
 from greenlot.models.algebraic.building.keys import Key, Name, SizeKey, is_discrete
@@ -35,6 +36,7 @@ class Case:
 
 @dataclass
 class ItemBlock(ABC):
+    switches_tightly: ClassVar[bool] = False  # so a global solver may branch on the regime itself
     item: Item
     block: Block
     formulation: str

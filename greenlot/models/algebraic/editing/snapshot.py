@@ -28,14 +28,15 @@ class Snapshot:
 
     def __init__(self, model: Block) -> None:
         self.model = model
-        self.parts, goal = built_parts(model)
+        self.parts, self.profit = built_parts(model)
         self.listed: dict[int, list[float]] = {}
         self.chosen_values: dict[int, tuple[Var, float]] = {}
         self.domain_rows: set[str] = set()
         with pyomo_log_muted():
             edits.check_components(model, self.parts)
-            self.steps = Choices({id(goal), *(id(f) for part in self.parts for f in part.fields)})
-            self.objective, self.added_terms = self._read_objective(goal)
+            fields = [field for part in self.parts for field in part.fields]
+            self.steps = Choices(set(map(id, [self.profit, *fields])))
+            self.objective, self.added_terms = self._read_objective()
             self.built_rows = [[(Row.of(c), size) for c, size in p.rows] for p in self.parts]
             built = {id(constraint) for part in self.parts for constraint, _ in part.rows}
             rows = [*self.steps.rows_of(model, built), *self.steps.step_rows]
@@ -58,10 +59,13 @@ class Snapshot:
         return row.name in self.domain_rows or any(row.name.partition("[")[0] in o for o in own)
 
     @property
+    def added_rows(self) -> list[Row]:
+        """Those that the user added to the model that the item states."""
+        return [row for row in self.user_rows if not (self.has_formulas and self.is_stated(row))]
+
+    @property
     def is_edited(self) -> bool:
-        """Whether the user added to the model that the item states."""
-        rows = [r for r in self.user_rows if not (self.has_formulas and self.is_stated(r))]
-        return bool(rows) or self.added_terms != []
+        return bool(self.added_rows) or self.added_terms != []
 
     @property
     def is_extended(self) -> bool:
@@ -109,6 +113,7 @@ class Snapshot:
         leaves |= dict(zip(map(id, old.fields), new.fields, strict=True))
         carry, moved = Substitution(leaves), copy.copy(self)
         moved.model, moved.parts, moved.built_rows = fresh.model, fresh.parts, fresh.built_rows
+        moved.profit = fresh.profit
         moved.user_rows = [dataclasses.replace(r, body=carry(r.body)) for r in self.user_rows]
         moved.listed = {id(leaves[key]): values for key, values in self.listed.items()}
         if self.added_terms is None:
@@ -118,7 +123,7 @@ class Snapshot:
             moved.objective = fresh.objective + sum(moved.added_terms)
         return moved
 
-    def _read_objective(self, built: Expression) -> tuple[Expression, list[Expression] | None]:
+    def _read_objective(self) -> tuple[Expression, list[Expression] | None]:
         """The objective, and the terms added to the profit; None if it was replaced."""
         active = list(self.model.component_data_objects(pyo.Objective, active=True))
         if len(active) != 1 or active[0].sense != pyo.maximize or active[0].expr is None:
@@ -128,7 +133,7 @@ class Snapshot:
             )
         objective = self.steps.smooth(active[0].expr)
         terms = terms_of(objective)
-        added = [term for term in terms if term is not built]
+        added = [term for term in terms if term is not self.profit]
         return objective, added if len(added) == len(terms) - 1 else None
 
     def _find_user_variables(self, rows: Sequence[Row]) -> list[Var]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from greenlot.arrays import Array
-from greenlot.planning.portfolio.branching.nodes import CYCLE, Node, Plans
+from greenlot.models.catalogue import CYCLE
+from greenlot.planning.portfolio.branching.nodes import Node, Plans
 from greenlot.planning.portfolio.branching.responses import Responder
 from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.problem import Choice, Problem

@@ -3,7 +3,8 @@
 import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
-from greenlot.planning.portfolio.branching.nodes import CYCLE, Node, Plans, best_of_each, taken
+from greenlot.models.catalogue import CYCLE
+from greenlot.planning.portfolio.branching.nodes import Node, Plans, best_of_each, taken
 from greenlot.planning.portfolio.branching.responses import Responder
 from greenlot.planning.portfolio.branching.rounding import Rounding
 from greenlot.planning.portfolio.effort import Effort

@@ -6,10 +6,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
-from greenlot.models.catalogue import ragged_positions
+from greenlot.models.catalogue import CYCLE, ORDER, ragged_positions
 from greenlot.planning.portfolio.problem import Problem
 
-LEVEL, PRICE, STOCKOUT, CYCLE, ORDER = range(5)
 _ROUNDING = 1e-9
 
 

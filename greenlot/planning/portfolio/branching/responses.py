@@ -6,14 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.arrays import Array, Floats, Indices
-from greenlot.models.catalogue import Catalogue
+from greenlot.models.catalogue import CYCLE, LEVEL, ORDER, PRICE, STOCKOUT, Catalogue
 from greenlot.models.resources import usage, with_own_caps, with_resource_prices
 from greenlot.planning.portfolio.branching.nodes import (
-    CYCLE,
-    LEVEL,
-    ORDER,
-    PRICE,
-    STOCKOUT,
     Node,
     Plans,
     Slots,

@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from greenlot.arrays import Array, Floats, Indices
+from greenlot.models.catalogue import CYCLE, LEVEL
 from greenlot.planning.portfolio.branching.knapsack import best_combination
 from greenlot.planning.portfolio.branching.master import Mix
-from greenlot.planning.portfolio.branching.nodes import CYCLE, LEVEL, Node, Plans, joined, taken
+from greenlot.planning.portfolio.branching.nodes import Node, Plans, joined, taken
 from greenlot.planning.portfolio.branching.responses import Responder
 from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.price_response import FREE

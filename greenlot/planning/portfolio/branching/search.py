@@ -9,10 +9,10 @@ import numpy as np
 
 from greenlot.activity import doing
 from greenlot.arrays import Array
+from greenlot.models.catalogue import CYCLE
 from greenlot.planning.portfolio.branching.cells import first_slots
 from greenlot.planning.portfolio.branching.master import Master, Mix
 from greenlot.planning.portfolio.branching.nodes import (
-    CYCLE,
     Node,
     Plans,
     Prices,

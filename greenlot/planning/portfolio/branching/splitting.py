@@ -7,13 +7,10 @@ from functools import partial
 import numpy as np
 
 from greenlot.arrays import Array, Indices
+from greenlot.models.catalogue import CYCLE, LEVEL, ORDER, PRICE
 from greenlot.planning.portfolio.branching import cells
 from greenlot.planning.portfolio.branching.master import Mix
 from greenlot.planning.portfolio.branching.nodes import (
-    CYCLE,
-    LEVEL,
-    ORDER,
-    PRICE,
     Node,
     joined,
     taken,

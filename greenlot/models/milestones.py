@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from greenlot.models.formulas.names import CARRIED, CLEARED, RESTART, RUN_END
-from greenlot.models.item import Item, formulas_of
+from greenlot.models.item import Item, definitions_of
 from greenlot.models.plan import Plan, outcome_at
 
 
@@ -17,10 +17,9 @@ class Milestones(NamedTuple):
 
 
 def milestones(item: Item, plan: Plan) -> Milestones:
-    model = formulas_of(item)
-    if model is None or not item.cycle:
+    if not item.cycle:
         return Milestones(0.0, plan.cycle_time)
-    scope = outcome_at(plan, model).scope
+    scope = outcome_at(plan, definitions_of(item)).scope
     carried, cleared = scope.get(lambda: (scope.value(CARRIED), scope.value(CLEARED)))
     run_end, restart = scope.known.get(RUN_END, 0.0), scope.known.get(RESTART, plan.cycle_time)
     return Milestones(float(run_end), float(restart), float(carried), float(cleared))
