@@ -1,7 +1,7 @@
 """Look for good plans by trying them: a seeded scatter, the ends of ranges, and a short climb."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -118,9 +118,9 @@ class Explorer(Generic[Found]):
             if len(self.trials) >= count / 3:
                 return
 
-    def vary(self, point: Point, axes: Iterable[Axis] | None = None) -> None:
+    def vary(self, point: Point) -> None:
         """One decision at a time, at each of its notable values."""
-        for axis in self._moving if axes is None else axes:
+        for axis in self._moving:
             for value in axis.notable():
                 self.tried(point | {axis.variable.name: value})
 

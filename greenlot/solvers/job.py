@@ -98,8 +98,8 @@ class Job(Task):
         return within_gap(self.worth(objective), bound, self.gap)
 
     @property
-    def extended(self) -> bool:
-        return self.edited is not None and self.edited.is_extended
+    def has_users_parts(self) -> bool:
+        return self.edited is not None and self.edited.has_users_parts
 
     @cached_property
     def needs(self) -> Needs:

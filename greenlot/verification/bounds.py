@@ -140,6 +140,6 @@ def reference_plans(job: Job) -> list[Checked]:
     if job.relaxation is None:
         return []
     claims = reference_claims(job.relaxation, max(job.overtime(), _LEAST_SECONDS))
-    if job.extended and job.snapshot.user_variables:  # their values there are unknown
+    if job.has_users_parts and job.snapshot.user_variables:  # their values there are unknown
         return [Checked(claim) for claim in claims]
     return [recompute(job, claim) for claim in claims]

@@ -87,7 +87,7 @@ def recompute(job: Job, claim: Claim) -> Checked:
     has_price = claim.price is not None or item.objective == "cost"
     if not has_price or claim.stockout_time is None or claim.cycle_time is None:
         return Checked(claim)
-    if job.extended:
+    if job.has_users_parts:
         from greenlot.models.algebraic.editing.row_sizes import with_integers_rounded
 
         fixed = {n: v.value for n in item.decisions if (v := job.snapshot.model.component(n)).fixed}
@@ -101,7 +101,7 @@ def recompute(job: Job, claim: Claim) -> Checked:
     if plan.green_level not in item.green_levels:
         return Checked(claim, fault=f"has level {plan.green_level:g}, which is not on offer")
     excess, objective = violations(item, plan), plan.profit_rate
-    if job.extended:
+    if job.has_users_parts:
         objective, broken = _check_extension(job, plan, claim)
         claim = replace(claim, variables={**claim.variables, **job.snapshot.steps.values})
         excess = excess | {

@@ -123,7 +123,7 @@ def _with_plan(
     prices, price_notes = _shadow_prices(job, best, plan)
     if result.extended and result.upper_bound is None and job.may_raise_profit:
         notes.append("The objective may exceed the built-in profit, whose bound does not apply.")
-    elif status != Status.OPTIMAL and job.extended and result.bound_source == "exact":
+    elif status != Status.OPTIMAL and job.has_users_parts and result.bound_source == "exact":
         notes.append(
             "The built-in bound leaves out the extension, so the true gap may be far smaller."
         )
@@ -163,7 +163,7 @@ def _shadow_prices(job: Job, best: Checked, plan: Plan) -> tuple[dict[str, float
 
 
 def _without_plan(job: Job, result: Result, bound: Bound) -> Result:
-    if job.extended:
+    if job.has_users_parts:
         from greenlot.models.algebraic.programs.sampling import require_evaluable
 
         require_evaluable(job.snapshot)

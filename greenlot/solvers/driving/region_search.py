@@ -82,7 +82,7 @@ class RegionSearch:
         self.floor = self.task.floor  # a global solver looks only for plans that earn more
         self.part = self.snapshot.parts[0]
         self.options = dict(task.options)
-        default = _RESTARTS_WHEN_EXTENDED if self.snapshot.is_extended and not is_global else 0
+        default = _RESTARTS_WHEN_EXTENDED if self.snapshot.has_users_parts and not is_global else 0
         self.restarts = self.options.pop("restarts", default)
         if self.restarts not in range(len(_RESTART_STRETCHES) + 1):
             raise OptionError(
@@ -90,7 +90,7 @@ class RegionSearch:
                 f"Give a whole number from 0 to {len(_RESTART_STRETCHES)}."
             )
         limits = task.item.limits.to_dict() | dict.fromkeys(buying_rules(task.item))
-        self.one_peak = not self.snapshot.is_extended and limits.keys().isdisjoint(
+        self.one_peak = not self.snapshot.has_users_parts and limits.keys().isdisjoint(
             [*QUANTITY_LIMITS, *buying_rules(task.item)]
         )
 
@@ -156,7 +156,7 @@ class RegionSearch:
                 1.0 if case is cases[-1] else 1.4 / (len(cases) - cases.index(case))
             )
             claims += self._claims(run, case, seconds, self.floor)
-        if self.snapshot.is_extended and not self.is_global:
+        if self.snapshot.has_users_parts and not self.is_global:
             # A user's row may be nonconvex between levels, which misleads local branching.
             claims += self.solve_within(run, boxes)
         return self._with_bound(claims, whole)
@@ -191,7 +191,7 @@ class RegionSearch:
             )
 
         claims = from_start(case.start)
-        if self.restarts and self.snapshot.is_extended and self.task.time_left() > 0:
+        if self.restarts and self.snapshot.has_users_parts and self.task.time_left() > 0:
             for start in sampled_starts(self.snapshot, level, case.box):
                 claims += from_start(self.part.within_rules(start))
             for start in self._best_under_rules(level, case.box):

@@ -1,5 +1,6 @@
 """The search of a job's problem, and its outcome as a claim."""
 
+import contextlib
 import math
 from collections.abc import Collection
 from dataclasses import replace
@@ -35,11 +36,8 @@ def interval_claims(
     """Without a time limit, the search ends after a fixed amount of work."""
     most_work = most_work or (MOST_WORK if job.time_limit is None else math.inf)
     floor, known = job.floor if to_beat is None else to_beat, None
-    try:
-        with ending_within(job.time_left()):
-            known = None if job.edited else known_plan(job.item, job.near)
-    except OutOfTime:
-        pass
+    with contextlib.suppress(OutOfTime), ending_within(job.time_left()):
+        known = None if job.edited else known_plan(job.item, job.near)
     if known:
         floor = max(floor, known.objective - _FLOOR_MARGIN * abs(known.objective))
     search = _Refining(job, floor, most_work)
@@ -78,7 +76,7 @@ class _Refining:
         return len(self.checks) < _MOST_CHECKS if flaw.share else not self.skips_limit_points
 
     def _searched(self, problem: Problem, floor: float, most_work: float) -> Proof:
-        if self._is_eased:
+        if self._is_eased:  # by less than the verdict allows, so that it keeps the plan
             problem = problem.mapped(lambda region: region.eased(0.9 * _TOLERATED))
         if self.skips_limit_points:
             problem = problem.mapped(lambda region: region.without_limit_points(_ON_A_THRESHOLD))

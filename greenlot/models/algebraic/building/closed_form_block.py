@@ -38,17 +38,10 @@ class ClosedFormBlock(ItemBlock):
         box = (wide_bounds if is_wide else profitable_bounds)(self.loose, level)
         return box and self.trusted(box)
 
-    def regime_at(self, at: Start) -> int:
-        return at.stockout_time > self.onset or self.onset == 0
-
     def start_in(
         self, level: float, box: VariableBounds, regime: int | None, stretch: float | None = None
     ) -> Start:
         return self.within_rules(grid_start(self.loose, level, box, stretch))
-
-    def moving_keys(self, regime: int) -> list[Key]:
-        held: Name = "fresh_time" if regime else "decay_time"
-        return [key for key in super().moving_keys(regime) if key != held]
 
     def regimes(self, box: VariableBounds) -> dict[int, VariableBounds]:
         """The box cut at the onset of decay, keyed by whether stock decays."""

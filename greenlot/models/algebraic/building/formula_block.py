@@ -68,9 +68,6 @@ class FormulaBlock(ItemBlock):
     def regimes(self, box: VariableBounds) -> dict[int, VariableBounds]:
         return dict.fromkeys(range(len(self.listed.regions)), box)
 
-    def regime_at(self, at: Start) -> int:
-        return self.listed.region_of(self._outcome(at))
-
     def start_in(
         self, level: float, box: VariableBounds, regime: int | None, stretch: float | None = None
     ) -> Start:
@@ -98,7 +95,7 @@ class FormulaBlock(ItemBlock):
             **{key: values.get(variable.name, 0.0) for key, variable in self.helpers.items()},
             **self.level_values(at.green_level),
             **self.rules.values(at.price, at.cycle_time, order),
-            ("region", self.regime_at(at)): 1.0,
+            ("region", self.listed.region_of(plan)): 1.0,
             "price": at.price,
             "stockout_time": at.stockout_time,
             "cycle_time": at.cycle_time,

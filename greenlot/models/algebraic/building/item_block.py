@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import ClassVar
 
 from greenlot.models.algebraic.aliases import Block, Component, Constraint, Expression, Var
-from greenlot.models.algebraic.building.keys import Key, Name, SizeKey, is_discrete
+from greenlot.models.algebraic.building.keys import Key, SizeKey
 from greenlot.models.algebraic.building.rule_variables import RuleVariables
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.buying_rules import tidy
@@ -19,8 +19,6 @@ from greenlot.models.item_numbers import (
 )
 from greenlot.models.starting_points import Start
 from greenlot.models.variable_bounds import Range, VariableBounds
-
-SET_BY_LEVEL: tuple[Name, ...] = ("green_level", "level_squared", "emission_factor")
 
 
 @dataclass(frozen=True)
@@ -89,9 +87,6 @@ class ItemBlock(ABC):
         """The parts of a box in each of which the model is smooth."""
 
     @abstractmethod
-    def regime_at(self, at: Start) -> int: ...
-
-    @abstractmethod
     def start_in(
         self, level: float, box: VariableBounds, regime: int | None, stretch: float | None = None
     ) -> Start:
@@ -108,10 +103,6 @@ class ItemBlock(ABC):
     @abstractmethod
     def sizes(self, at: Start, *, coarse: bool = False) -> dict[SizeKey, float]:
         """The magnitude of each variable and row near a plan. `coarse` sizes all times alike."""
-
-    def moving_keys(self, regime: int) -> list[Key]:
-        """The variables that can change by a little within a regime."""
-        return [key for key in self.variables if not is_discrete(key) and key not in SET_BY_LEVEL]
 
     def place(self, at: Start, stocked: bool = True) -> None:
         for key, value in self.point(at, stocked).items():

@@ -68,8 +68,8 @@ class Snapshot:
         return bool(self.added_rows) or self.added_terms != []
 
     @property
-    def is_extended(self) -> bool:
-        """Whether it is more than the built-in model."""
+    def has_users_parts(self) -> bool:
+        """Whether it is more than the built-in model, by edits or by the item's own formulas."""
         return self.is_edited or self.has_formulas
 
     @property

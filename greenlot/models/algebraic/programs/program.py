@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from greenlot.models.algebraic.aliases import Expression, Var
-from greenlot.models.algebraic.building.item_block import SET_BY_LEVEL, Case
-from greenlot.models.algebraic.building.keys import SizeKey, is_discrete
+from greenlot.models.algebraic.building.item_block import Case
+from greenlot.models.algebraic.building.keys import Name, SizeKey, is_discrete
 from greenlot.models.algebraic.editing import row_sizes
 from greenlot.models.algebraic.editing.snapshot import Snapshot
 from greenlot.models.algebraic.rows import Row, ends
 from greenlot.models.algebraic.substitution import is_number
+
+_SET_BY_LEVEL: tuple[Name, ...] = ("green_level", "level_squared", "emission_factor")
 
 
 class EmptyProgram(Exception):
@@ -40,7 +42,6 @@ class Program:
     constants: dict[int, float]
     rows: list[Row]
     objective: Row
-    constant_tolerance: float = 1e-9
 
     @property
     def start(self) -> list[float]:
@@ -131,7 +132,7 @@ class Program:
         kept = []
         for row in self.rows:
             body = translate(row)
-            slack = self.constant_tolerance * row.size
+            slack = 1e-9 * row.size
             if not is_number(body):
                 kept.append((row, body / row.size))
             elif not row.lower - slack <= body <= row.upper + slack:
@@ -145,20 +146,16 @@ def built_sizes(snapshot: Snapshot, sizes: Sequence[Mapping[SizeKey, float]]) ->
         id(variable): by_key.get(key, 1.0)
         for part, by_key in zip(snapshot.parts, sizes, strict=True)
         for key, variable in part.variables.items()
-        if not is_discrete(key) and key not in SET_BY_LEVEL
+        if not is_discrete(key) and key not in _SET_BY_LEVEL
     }
 
 
 def program_for(
-    snapshot: Snapshot,
-    cases: Sequence[Case],
-    user_start: Mapping[str, float] | None = None,
-    *,
-    coarse: bool = False,
+    snapshot: Snapshot, cases: Sequence[Case], user_start: Mapping[str, float] | None = None
 ) -> Program:
     """One case for each of the model's items."""
     variables, constants, rows = [], {}, []
-    sizes = [p.sizes(c.start, coarse=coarse) for p, c in zip(snapshot.parts, cases, strict=True)]
+    sizes = [p.sizes(c.start) for p, c in zip(snapshot.parts, cases, strict=True)]
     for part, case, size, built in zip(
         snapshot.parts, cases, sizes, snapshot.built_rows, strict=True
     ):
@@ -173,7 +170,7 @@ def program_for(
                 kind = is_discrete(key), False, snapshot.listed.get(id(source), ())
                 variables.append(Variable(source, lower, upper, start, size.get(key, 1.0), *kind))
         rows += [dataclasses.replace(r, size=size.get(k, 1.0)) for r, k in built if k != "in box"]
-    if snapshot.is_extended:
+    if snapshot.has_users_parts:
         stocked = [case.stocked is not False for case in cases]
         snapshot.place([case.start for case in cases], user_start or {}, stocked)
         known = built_sizes(snapshot, sizes)
