@@ -1,5 +1,6 @@
 """Check what a user did to a model: each change is honoured, or refused by name."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
 
@@ -86,20 +87,28 @@ def _may_take(variable: Var, value: float, lower: float, upper: float) -> bool:
 
 
 def listed_values(variable: Var, *, built_in: bool) -> list[float] | None:
-    """The values of a domain that solvers cannot take as it is; None for any other."""
-    domain = variable.domain
+    """The values of a domain that solvers cannot take as it is; None for any other.
+
+    A user's own variable keeps those within its bounds. A built-in one has its bounds as rows.
+    """
+    domain, values = variable.domain, []
     if variable.is_continuous() or (variable.is_integer() and not built_in):
         return None
-    try:
-        if domain.isfinite() and 0 < len(domain) <= MAX_DOMAIN_VALUES:
-            return sorted(float(value) for value in domain)
-    except (AttributeError, TypeError, ValueError):
-        pass
-    raise UnsupportedError(
-        f"the domain of {variable.name!r} is neither a range nor a set of 1 to "
-        f"{MAX_DOMAIN_VALUES:,} numbers. Add an integer variable and a constraint that ties "
-        "the two together instead."
-    )
+    with contextlib.suppress(AttributeError, TypeError, ValueError):
+        if domain.isfinite() and len(domain) <= MAX_DOMAIN_VALUES:
+            values = sorted(float(value) for value in domain)
+    if not values:
+        raise UnsupportedError(
+            f"the domain of {variable.name!r} is neither a range nor a set of 1 to "
+            f"{MAX_DOMAIN_VALUES:,} numbers. Add an integer variable and a constraint that ties "
+            "the two together instead."
+        )
+    lower, upper = (-math.inf, math.inf) if built_in else variable_ends(variable)
+    if not (values := [value for value in values if lower <= value <= upper]):
+        raise InputError(
+            f"the bounds of {variable.name!r} hold no value of its domain. Widen them."
+        )
+    return values
 
 
 def edited_bounds(part: ItemBlock) -> Iterator[Row]:
