@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import greenlot as gl
-from tests.test_pyomo import assert_proves, solved
+from tests.test_pyomo import assert_proves, model_with, solved
 
 # With no decay or shortage, a cycle of T earns (p - 2) * D - 60 / T - 0.1 * D * T, for D = 200.
 PLAIN = gl.Item(
@@ -42,3 +42,42 @@ def test_bounds_narrow_a_listed_domain():
     m.size.setlb(250)
     with pytest.raises(gl.InputError, match="no value of its domain"):
         solved(m)
+
+
+UP = 0, None
+BALANCES = {
+    "in one row": [lambda m: 0.1 * m.x + 0.9 * m.x <= m.x],
+    "repeated": [
+        lambda m: m.p == 0.1 * m.x,
+        lambda m: m.q == 0.9 * m.x,
+        lambda m: m.p + m.q == m.x,
+    ],
+    "with a rest": [
+        lambda m: m.p == 0.1 * m.x,
+        lambda m: m.q == 0.9 * m.x,
+        lambda m: m.p + m.q + m.rest == m.x,
+    ],
+}
+
+
+@pytest.mark.parametrize("name", BALANCES)
+def test_shares_that_add_up_to_1_hold_nothing_back(name):
+    assert_proves(model_with(lambda m: m.x, *BALANCES[name], x=(0, 50), p=UP, q=UP, rest=UP), 50)
+
+
+def test_shares_in_an_extension_hold_nothing_back():
+    def split(m):
+        order = m.order_quantity
+        m.all_of_it = pyo.Constraint(expr=0.1 * order + 0.9 * order <= order)
+
+    assert_extension_earns(split, profit(120_000**0.5))
+
+
+@pytest.mark.parametrize(("stays", "leaves"), [(0.9, 0.1), (0.999, 0.001), (0.999999, 0.000001)])
+def test_a_markov_chain_has_a_steady_state(stays, leaves):
+    rows = [
+        lambda m: stays * m.up + 0.3 * m.down == m.up,
+        lambda m: leaves * m.up + 0.7 * m.down == m.down,
+        lambda m: m.up + m.down == 1,
+    ]
+    assert_proves(model_with(lambda m: m.up, *rows, up=UP, down=UP), 0.3 / (0.3 + leaves))

@@ -9,6 +9,7 @@ from typing import TypeAlias
 from greenlot.expressions.functions import Exp, Function, Log, Power, Square, Within
 
 _MOST_PRODUCTS = 120  # two sums that would give more monomials are multiplied as wholes
+_DUST = 1e-12  # of the weights in a sum: what their own rounding may leave where they cancel
 _serials = count()
 
 
@@ -110,6 +111,17 @@ class Term:
         factor = atom, power
         having = {m: weight for m, weight in self.parts.items() if factor in m}
         return Term({tuple(f for f in m if f != factor): weight for m, weight in having.items()})
+
+    def dust(self, *summands: "Term", share: float = _DUST) -> "Term":
+        """Its parts that are next to nothing beside the same parts of what it was summed from."""
+        sizes = ((m, abs(w)) for summand in summands for m, w in summand.parts.items())
+        left = {m for m, size in sizes if 0 < abs(self.parts.get(m, 0)) <= share * size}
+        return Term({m: weight for m, weight in self.parts.items() if m in left})
+
+    def without_dust(self, *summands: "Term") -> "Term":
+        """Exactly, 0.1 x + 0.9 x - x is 3e-17 x, and a row of that would hold x at 0."""
+        dust = self.dust(*summands).parts
+        return Term({m: weight for m, weight in self.parts.items() if not m or m not in dust})
 
     def rewritten(self, replaced: "Mapping[Atom, Term]") -> "Term":
         return Rewriting(replaced)(self)

@@ -8,6 +8,9 @@ from greenlot.expressions.variables import Variable
 from greenlot.problems.problem import Region, Row, weight_of
 
 _EASING = 1e-12  # of a bound that a row gives
+_REPEATED = (
+    1e-9  # a row that cancels to this share only repeated others. No plan is lost without it
+)
 
 
 def presolved(region: Region) -> Region:
@@ -31,7 +34,15 @@ def _solved_for(variable: Variable, row: Row, region: Region) -> Region:
     if not row.is_equality:
         slack = Variable(f"the slack of {row.name}", 0.0, math.inf, variable.scale)
         region, rest = replace(region, variables=[*region.variables, slack]), rest + slack.term
-    return region.substituted(variable, variable.term - rest * Term.of(1 / weight))
+    solved = region.substituted(variable, variable.term - rest * Term.of(1 / weight))
+    rows = [
+        new._replace(body=new.body.without_dust(old.body))
+        for old, new in zip(region.rows, solved.rows, strict=False)
+        if new.margin
+        or new.is_strict
+        or (new.body - new.body.dust(old.body, share=_REPEATED)).parts
+    ]
+    return replace(solved, rows=[*rows, *solved.rows[len(region.rows) :]])
 
 
 def _pivot(region: Region) -> tuple[Variable, Row] | None:

@@ -16,7 +16,10 @@ def endless(variables: Sequence[Variable]) -> list[Variable]:
 
 
 def implied_bodies(bodies: list[Term], variables: Sequence[Variable]) -> list[Term]:
-    """Sums of rows in which variables cancel, one after another, by Fourier and Motzkin."""
+    """Sums of rows in which variables cancel, one after another, by Fourier and Motzkin.
+
+    One in which a variable cancels but for rounding would bound it by that rounding.
+    """
     implied: list[Term] = []
     bodies = [body for body in bodies if _is_linear(body)]
     for variable in variables[:-1]:
@@ -27,7 +30,8 @@ def implied_bodies(bodies: list[Term], variables: Sequence[Variable]) -> list[Te
         below += [variable.low - variable.term] if variable.low > -math.inf else []
         if len(above) * len(below) > _MOST_PAIRS:
             break
-        sums = [total for a, b in product(above, below) if (total := a + b).constant is None]
+        totals = ((a + b, a) for a, b in product(above, below))
+        sums = [t for t, a in totals if t.constant is None and t.dust(a).constant is not None]
         implied += sums
         bodies = [body for weight, body in weights if not weight] + sums
     return implied

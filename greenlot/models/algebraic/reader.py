@@ -33,6 +33,11 @@ def variable_of(source: Var, listed: Iterable[float] = ()) -> Variable:
     return replace(variable_for(source.name, allowed), may_be_substituted=True)
 
 
+def _total(summands: Sequence[Term | float]) -> Term:
+    terms = [Term.of(summand) for summand in summands]
+    return sum(terms, Term.of(0.0)).without_dust(*terms)
+
+
 class Reader:
     """`leaves` maps the ids of variables and named expressions to terms of the `known` variables.
 
@@ -49,7 +54,7 @@ class Reader:
         self._known = {variable.atom: variable for variable in known}
         self._signs: dict[TermKey, Term] = {}
         self._rebuild = Substitution(
-            leaves, self._function, power=self._power, product=self._product
+            leaves, self._function, power=self._power, product=self._product, total=_total
         )
 
     def term(self, name: str, expression: Expression) -> Term:

@@ -9,7 +9,7 @@ from pyomo.core.expr.numvalue import native_types, value
 
 from greenlot.models.algebraic.aliases import Expression
 
-_ARITHMETIC = nodes.SumExpression, nodes.DivisionExpression, nodes.NegationExpression
+_ARITHMETIC = nodes.DivisionExpression, nodes.NegationExpression
 
 
 class Undefined(Exception):
@@ -27,8 +27,8 @@ def same_node(node: Expression, arguments: list[Expression]) -> Expression:
 class Substitution:
     """`leaves` maps the id of a variable or named expression to what replaces it.
 
-    `other` builds the nodes that are not plain arithmetic, such as exp. `power` and `product`
-    build those.
+    `other` builds the nodes that are not plain arithmetic, such as exp. `power`, `product` and
+    `total` build those.
     A constant part with no value becomes NaN, or with `strict` raises `Undefined`.
     """
 
@@ -39,10 +39,11 @@ class Substitution:
         *,
         power: Callable[[Expression, Expression], Expression] = pow,
         product: Callable[[Expression, Expression], Expression] = mul,
+        total: Callable[[list[Expression]], Expression] = sum,
         strict: bool = False,
     ) -> None:
         self._leaves, self._other, self._power, self._strict = leaves, other, power, strict
-        self._product = product
+        self._product, self._total = product, total
         # It holds each node, so that no id is reused.
         self._done: dict[int, tuple[Expression, Expression]] = {}
 
@@ -85,6 +86,8 @@ class Substitution:
             return self._power(*arguments)
         if isinstance(node, nodes.ProductExpression):
             return self._product(*arguments)
+        if isinstance(node, nodes.SumExpression):
+            return self._total(arguments)
         if isinstance(node, _ARITHMETIC):
             return node._apply_operation(arguments)
         return self._other(node, arguments)
