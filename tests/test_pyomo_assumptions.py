@@ -81,3 +81,28 @@ def test_a_markov_chain_has_a_steady_state(stays, leaves):
         lambda m: m.up + m.down == 1,
     ]
     assert_proves(model_with(lambda m: m.up, *rows, up=UP, down=UP), 0.3 / (0.3 + leaves))
+
+
+@pytest.mark.parametrize("big", [1e4, 1e7, 1e9])
+def test_a_big_m_widens_nothing(big):
+    rows = [
+        lambda m: m.x - m.y + big * m.n <= big - 3,
+        lambda m: m.y - m.x - big * m.n <= -4,
+    ]
+    roomy, tight = (
+        model_with(lambda m: -m.x - m.y, *rows, x=(0, end), y=(0, end), n=(0, 1)) for end in (9, 2)
+    )
+    assert_proves(roomy, -3)
+    assert solved(tight).solver.termination_condition == "infeasible"
+
+    def bonus(m):
+        m.is_small = pyo.Var(domain=pyo.Binary)
+        m.small = pyo.Constraint(expr=m.order_quantity + big * m.is_small <= 200 + big)
+        m.objective.expr += 100 * m.is_small
+
+    assert_extension_earns(bonus, profit(200) + 100)
+
+
+def test_large_whole_terms_widen_nothing():
+    m = model_with(lambda m: m.x, lambda m: m.x + 1e7 * m.n <= 3e7, x=(1, 2), n=(3, 5))
+    assert not pyo.check_optimal_termination(solved(m))

@@ -137,6 +137,10 @@ class Complement(Function):
         bounds = np.stack([np.ceil(high) - 1, 1 - np.floor(low)], axis=-2)
         return bounds, np.zeros(low.shape, dtype=bool)
 
+    def arguments(self, values: Array, known: Array) -> Array:
+        low, high = ends(values)
+        return np.stack([np.floor(high) - 1, 1 - np.ceil(low)], axis=-2)
+
 
 @dataclass(frozen=True)
 class Exp(Function):

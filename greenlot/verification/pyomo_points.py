@@ -22,6 +22,7 @@ from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
 
 Reading = Callable[[Point], Any]
 _LEAST_SIZE = 1e-3  # of a row, for its tolerance
+_ROUNDING = 1e-15  # of the terms of a sum
 _NUDGES = (1e-14, 1e-11, 3e-9)
 _NO_VALUE = (ArithmeticError, TypeError, ValueError)
 
@@ -133,15 +134,20 @@ class Scorer:
             yield disjunct.name, self._disjunct_check(disjunct)
 
     def _row_check(self, row: Row) -> Reading:
-        summands = [self._reading(term) for term in terms_of(row.body)]
+        """Constants and whole-number terms count for 1 at most, so a big M widens nothing."""
+        summands = [self._read(term) for term in terms_of(row.body)]
+        free = {variable.name for variable in self._variables if variable.grid is None}
+        caps = [1.0 if free.isdisjoint(names) else math.inf for _, names, _ in summands]
 
         def excess(point: Point) -> float:
-            values = [float(summand(point)) for summand in summands]
+            values = [float(summand(point)) for summand, _, _ in summands]
             total = sum(values)
             past = max(row.lower - total, total - row.upper, 0.0)
             if not math.isfinite(total):
                 raise OverflowError
-            return past and past / max(_LEAST_SIZE, *map(abs, values))
+            sizes = list(map(abs, values))
+            past = max(past - _ROUNDING * sum(sizes), 0.0)
+            return past and past / max(_LEAST_SIZE, *map(min, sizes, caps))
 
         return excess
 

@@ -22,6 +22,7 @@ from greenlot.models.terms.decision_terms import variable_for
 from greenlot.problems.problem import Row
 
 _ROUNDING = 1e-3  # of a clearance: a whole amount that is this near to a threshold is on it
+_BIG_M = 100  # times what is left of a row's constant once its binaries are set
 
 
 class _Untranslatable(Exception):
@@ -76,16 +77,23 @@ class Reader:
             self.add_between(row.name, self.term(row.name, row.body), row.lower, row.upper)
 
     def add_between(self, name: str, body: Term, lower: float, upper: float) -> None:
-        if lower == upper:
-            self.rows.append(Row.at_most(name, body, upper, is_equality=True))
-            return
         if upper < math.inf:
-            self.rows.append(Row.at_most(name, body, upper))
-        if lower > -math.inf:
-            self.rows.append(Row.at_least(name, body, lower))
+            self._add_row(Row.at_most(name, body, upper, is_equality=lower == upper))
+        if lower > -math.inf and lower != upper:
+            self._add_row(Row.at_least(name, body, lower))
 
     def range_of(self, term: Term) -> tuple[Fraction | float, Fraction | float]:
         return Ranges({atom: (v.low, v.high) for atom, v in self._known.items()}).of(term)
+
+    def _add_row(self, row: Row) -> None:
+        """Tolerances follow a row's constant, so M·b - M becomes -M·(1 - b), which has none."""
+        body = row.body
+        for monomial, weight in sorted(body.parts.items(), key=lambda part: -abs(part[1])):
+            if abs(body.offset + weight) < abs(body.offset):
+                off = 1 - Term({monomial: Fraction(1)})
+                body += (off - self._as_switch(off)) * Term.of(weight)
+        has_big_m = abs(row.body.offset) > _BIG_M * max(abs(body.offset), 1.0)
+        self.rows.append(row._replace(body=body, size=abs(body.offset)) if has_big_m else row)
 
     def _add_side(self, name: str, when: Term, excess: Term, clearance: Term) -> None:
         """A bound covers a strict side up to its threshold, though a plan must keep clear of it."""
