@@ -2,6 +2,7 @@
 
 import pyomo.environ as pyo
 import pytest
+from pyomo import gdp
 
 import greenlot as gl
 from tests.test_pyomo import assert_proves, model_with, solved
@@ -106,3 +107,44 @@ def test_a_big_m_widens_nothing(big):
 def test_large_whole_terms_widen_nothing():
     m = model_with(lambda m: m.x, lambda m: m.x + 1e7 * m.n <= 3e7, x=(1, 2), n=(3, 5))
     assert not pyo.check_optimal_termination(solved(m))
+
+
+IF = pyo.Expr_if
+MEETINGS = {
+    "two spellings": (lambda m: IF(m.x >= 3, 5, 0) + IF(m.x - 3 < 0, 5, 0), 5),
+    "two units": (lambda m: IF(m.x / 4 >= 1, 5, 0) + IF(m.x < 4, 5, 0), 5),
+    "both strict": (lambda m: IF(m.x > 3, 5, 0) + IF(m.x < 3, 5, 0), 5),
+    "both weak": (lambda m: IF(m.x >= 3, 5, 0) + IF(m.x <= 3, 5, 0), 10),
+    "a narrow band": (lambda m: IF(m.x > 3, 5, 0) + IF(m.x < 3.000001, 5, 0), 10),
+    "ceil and floor": (lambda m: pyo.ceil(m.x) - pyo.floor(m.x), 1),
+    "ceil and a fee": (lambda m: -pyo.ceil(m.x / 3) - IF(m.x > 3, 0, 5), -2),
+    "two truck sizes": (lambda m: 2 * pyo.ceil(m.x / 4) - pyo.ceil(m.x / 2), 1),
+    "a share at its end": (lambda m: IF(m.x / 10 > 1, 9, 0), 0),
+}
+
+
+@pytest.mark.parametrize("name", MEETINGS)
+def test_steps_that_share_a_threshold_leave_no_gap(name):
+    objective, expected = MEETINGS[name]
+    assert_proves(model_with(objective, x=(0, 10)), expected)
+
+
+def test_a_threshold_that_a_row_or_a_disjunct_meets_leaves_no_gap():
+    whole = model_with(lambda m: IF(m.x >= 3, 0, m.x), lambda m: m.x == m.n, x=UP, n=(0, 9))
+    assert_proves(whole, 2)
+    m = model_with(lambda m: IF(m.x > 3, 9, 0), x=(0, 10))
+    m.either = gdp.Disjunction(expr=[[m.x <= 3], [m.x <= 2]])
+    assert_proves(m, 0)
+
+
+def test_an_extension_with_steps_that_share_a_threshold_is_proven():
+    def trucks(m):
+        order = m.order_quantity
+        m.objective.expr -= 40 * pyo.ceil(order / 300) + IF(order > 300, 0, 30)
+
+    def fixed_cycle(m):
+        m.cycle_time.fix(2)
+        m.objective.expr += IF(m.cycle_time > 2, 20, 0)
+
+    assert_extension_earns(trucks, profit(300) - 70)
+    assert_extension_earns(fixed_cycle, profit(400))

@@ -104,9 +104,11 @@ class Choices:
             yield Row(row.name, when * (body - row.upper), 0.0, 0.0)
         else:
             if row.upper < math.inf:
-                yield Row(row.name, when * (body - row.upper), -math.inf, 0.0)
+                side = Side(when, body - row.upper)
+                yield Row(row.name, when * side.excess, -math.inf, 0.0, side=side)
             if row.lower > -math.inf:
-                yield Row(row.name, when * (body - row.lower), 0.0, math.inf)
+                side = Side(when, row.lower - body)
+                yield Row(row.name, when * (body - row.lower), 0.0, math.inf, side=side)
 
     def _sos_rows(self, sos: Component, when: Expression) -> Iterator[Row]:
         windows = [(set(map(id, one)), self._new("sos", pyo.Binary)) for one in windows_of(sos)]
@@ -280,11 +282,16 @@ def _size(threshold: Expression) -> Expression:
     return abs(evaluated(threshold)) or 1.0
 
 
+def _number(node: Expression) -> float | None:
+    """The value of a constant or of parameters."""
+    return None if pyo.is_potentially_variable(node) else evaluated(node)
+
+
 def _partial_argument(node: Expression, name: str) -> int | None:
     """The place of the argument, if any, for some of whose values the node has none."""
     if isinstance(node, nodes.DivisionExpression):
-        return 1
+        return None if _number(node.args[1]) else 1
     if isinstance(node, nodes.PowExpression):
-        power = math.nan if pyo.is_potentially_variable(node.args[1]) else evaluated(node.args[1])
-        return None if power >= 0 and power % 1 == 0 else 0
+        power = _number(node.args[1])
+        return None if power is not None and power >= 0 and power % 1 == 0 else 0
     return 0 if name in _IN_DOMAIN else None

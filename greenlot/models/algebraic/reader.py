@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
@@ -23,10 +24,25 @@ from greenlot.problems.problem import Row
 
 _ROUNDING = 1e-3  # of a clearance: a whole amount that is this near to a threshold is on it
 _BIG_M = 100  # times what is left of a row's constant once its binaries are set
+_NEAR = 1e-6  # of a threshold. The search tells sides that are further apart by itself
+_ZERO, _ONE = Term.of(0.0), Term.of(1.0)
 
 
 class _Untranslatable(Exception):
     pass
+
+
+class _Side(NamedTuple):
+    """`excess` is at most 0 `when` that is 1, and below 0 if it has a `clearance`."""
+
+    name: str
+    when: Term
+    excess: Term
+    clearance: Term = _ZERO
+
+
+def _sides_of(row: Row) -> list[_Side]:
+    return [_Side(row.name, _ONE, body) for body in row.eased(0.0)]
 
 
 def variable_of(source: Var, listed: Iterable[float] = ()) -> Variable:
@@ -49,11 +65,13 @@ class Reader:
     def __init__(
         self, leaves: Mapping[int, Term], known: Iterable[Variable], facts: Sequence[Row] = ()
     ) -> None:
-        self._facts = facts
         self.variables: list[Variable] = []
         self.rows: list[Row] = []
         self._known = {variable.atom: variable for variable in known}
         self._signs: dict[TermKey, Term] = {}
+        self._sides = [_Side("", _ONE, _ZERO)]  # for the ranges alone
+        for fact in facts:
+            self._sides += _sides_of(fact)
         self._rebuild = Substitution(
             leaves, self._function, power=self._power, product=self._product, total=_total
         )
@@ -71,10 +89,10 @@ class Reader:
         )
 
     def add(self, row: pyomo_rows.Row) -> None:
-        if row.side:
-            self._add_side(row.name, *(self.term(row.name, part) for part in row.side))
-        else:
+        if not row.side:
             self.add_between(row.name, self.term(row.name, row.body), row.lower, row.upper)
+        elif self.term(row.name, row.side.when).parts:  # one that never applies needs no value
+            self._add_side(row.name, *(self.term(row.name, part) for part in row.side))
 
     def add_between(self, name: str, body: Term, lower: float, upper: float) -> None:
         if upper < math.inf:
@@ -94,36 +112,55 @@ class Reader:
                 body += (off - self._as_switch(off)) * Term.of(weight)
         has_big_m = abs(row.body.offset) > _BIG_M * max(abs(body.offset), 1.0)
         self.rows.append(row._replace(body=body, size=abs(body.offset)) if has_big_m else row)
+        for side in _sides_of(row):
+            self._meet(side)
 
     def _add_side(self, name: str, when: Term, excess: Term, clearance: Term) -> None:
         """A bound covers a strict side up to its threshold, though a plan must keep clear of it."""
         when, size = self._as_switch(when), abs(excess.offset) or float(when.constant is not None)
         margin = when * clearance if clearance.parts else None
         self.rows.append(Row(name, when * excess, size=size, margin=margin))
-        if margin is None:
-            return
-        # Where whole numbers or a limit just meet the threshold, no plan is past it.
-        stepped = Term({m: w for m, w in excess.parts.items() if self._is_stepped(Term({m: w}))})
-        least = self._least(excess - stepped)
-        if not isinstance(least, Fraction):
-            return
-        lowest = stepped + Term.of(least)
-        if lowest.constant is None:
-            clearance = clearance if self._is_stepped(clearance) else Term.of(1e-8)
-            self.rows.append(Row(name, when * (lowest + _ROUNDING * clearance)))
-        elif lowest.constant >= 0:
-            self.rows.append(Row(name, when - 0.5))
+        self._meet(_Side(name, when, excess, clearance))
 
-    def _least(self, term: Term) -> Fraction | float:
-        """By the ranges, or by a row that holds a multiple of it."""
-        found, monomial = [self.range_of(term)[0]], next(filter(None, term.parts), None)
-        for row in (*self._facts, *self.rows):
-            if monomial in row.body.parts and monomial:
-                times = -term.parts[monomial] / row.body.parts[monomial]
-                rest = term + row.body * Term.of(times)
-                if rest.constant is not None and (times > 0 or row.is_equality):
-                    found.append(rest.parts.get((), Fraction(0)))
-        return max(found)
+    def _meet(self, side: _Side) -> None:
+        for other in self._sides:
+            if other.name != side.name:
+                self._shut_between(side, other)
+                self._shut_between(other, side)
+        self._sides.append(side)
+
+    def _shut_between(self, strict: _Side, other: _Side) -> None:
+        """No plan is past a threshold that whole numbers, a range or another side just meet.
+
+        The sum of the two, in which a continuous part cancels, is below 0 where both apply.
+        """
+        if not strict.clearance.parts:
+            return
+        added = other.excess
+        if added.parts:
+            shared = (m for m in self._continuous(strict.excess).parts if m in added.parts)
+            monomial = next(shared, None)
+            if (
+                not monomial
+                or (times := -strict.excess.parts[monomial] / added.parts[monomial]) < 0
+            ):
+                return
+            added *= Term.of(times)
+        rest = self._continuous(total := _total([strict.excess, added]))
+        if not isinstance(least := self.range_of(rest)[0], Fraction):
+            return
+        lowest, when = total - rest + Term.of(least), strict.when * other.when
+        if lowest.constant is not None:
+            threshold = -strict.excess.offset
+            reached = (lowest + threshold).offset  # rounded, as Pyomo's own value is
+            if 0 <= reached - threshold <= _NEAR * (abs(threshold) or 1.0):
+                self.rows.append(Row(strict.name, when - 0.5))
+        elif not (added.parts and rest.parts):
+            clearance = strict.clearance if self._is_stepped(strict.clearance) else Term.of(1e-8)
+            self.rows.append(Row(strict.name, when * (lowest + _ROUNDING * clearance)))
+
+    def _continuous(self, term: Term) -> Term:
+        return Term({m: w for m, w in term.parts.items() if not self._is_stepped(Term({m: w}))})
 
     def _is_stepped(self, term: Term) -> bool:
         """Whether all its variables are on grids."""

@@ -13,7 +13,10 @@ from greenlot.models.algebraic.aliases import Constraint, Expression
 
 
 class Side(NamedTuple):
-    """Of a step: `excess` is at most 0 `when` that is 1. A strict side has a `clearance`."""
+    """Of a step or a disjunct: `excess` is at most 0 `when` that is 1.
+
+    A strict side has a `clearance`.
+    """
 
     when: Expression
     excess: Expression
