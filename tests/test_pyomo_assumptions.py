@@ -148,3 +148,17 @@ def test_an_extension_with_steps_that_share_a_threshold_is_proven():
 
     assert_extension_earns(trucks, profit(300) - 70)
     assert_extension_earns(fixed_cycle, profit(400))
+
+
+@pytest.mark.parametrize(
+    ("reported", "least"),
+    [
+        (lambda m: pyo.sqrt(m.x - 3), 3),
+        (lambda m: pyo.log(m.z), 2),
+        (lambda m: m.x / m.z, 2),
+        (lambda m: 10 / m.n, 3),
+    ],
+)
+def test_a_variable_that_only_reports_still_needs_a_value(reported, least):
+    bounds = {"x": (2, 9), "n": (0, 9), "z": (0, 9), "y": (None, None)}
+    assert_proves(model_with(lambda m: -m.x - m.n, lambda m: m.y == reported(m), **bounds), -least)

@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from greenlot.expressions.terms import Term
+from greenlot.expressions.functions import Entropy, Log, Power, Square
+from greenlot.expressions.terms import Atom, Term
 from greenlot.expressions.variables import Variable
 from greenlot.problems.problem import Region, Row, weight_of
 
@@ -42,7 +43,24 @@ def _solved_for(variable: Variable, row: Row, region: Region) -> Region:
         or new.is_strict
         or (new.body - new.body.dust(old.body, share=_REPEATED)).parts
     ]
-    return replace(solved, rows=[*rows, *solved.rows[len(region.rows) :]])
+    rows += solved.rows[len(region.rows) :]
+    lost = _partial_factors(rest)
+    for term in (solved.objective, *(other.body for other in rows)):
+        lost = lost and lost - _partial_factors(term)
+    for atom, power in sorted(lost, key=lambda factor: (factor[0].serial, factor[1])):
+        square = (Term.of(atom) ** power).through(Square())
+        rows.append(Row(row.name, -1 - square))  # it holds wherever it has a value
+        if power > 0 and atom.argument:
+            rows.append(Row(row.name, -atom.argument))
+    return replace(solved, rows=rows)
+
+
+def _partial_factors(term: Term) -> set[tuple[Atom, int]]:
+    """Its divisors, logarithms and roots. Each needs a value, even if it is only reported."""
+    inner = (atom.argument for atom in term.atoms() if atom.argument and not atom.is_timed)
+    found = {f for one in (term, *inner) for m in one.parts for f in m if not f[0].is_timed}
+    divisors = {(atom, -1) for atom, power in found if power < 0}
+    return divisors | {(a, 1) for a, _ in found if isinstance(a.function, Log | Power | Entropy)}
 
 
 def _pivot(region: Region) -> tuple[Variable, Row] | None:
