@@ -162,3 +162,10 @@ def test_an_extension_with_steps_that_share_a_threshold_is_proven():
 def test_a_variable_that_only_reports_still_needs_a_value(reported, least):
     bounds = {"x": (2, 9), "n": (0, 9), "z": (0, 9), "y": (None, None)}
     assert_proves(model_with(lambda m: -m.x - m.n, lambda m: m.y == reported(m), **bounds), -least)
+
+
+def test_a_weight_of_0_drops_the_steps_in_its_term():
+    m = model_with(lambda m: -m.x, x=(-4, 9))
+    m.weight = pyo.Param(initialize=0, mutable=True)
+    m.goal.expr += m.weight * pyo.ceil(pyo.sqrt(m.x))
+    assert_proves(m, 4)

@@ -142,6 +142,8 @@ class Choices:
                 return self.smooth(then if holds else otherwise, when)
             sides = (holds, then), (1 - holds, otherwise)
             return sum(switch * self.smooth(side, when * switch) for switch, side in sides)
+        if isinstance(node, nodes.ProductExpression) and 0 in map(_number, node.args):
+            return 0  # as in Pyomo's writers, so the rows of a step in it do not apply either
         arguments = [self.smooth(argument, when) for argument in node.args]
         name = node.getname() if isinstance(node, nodes.UnaryFunctionExpression) else ""
         if name == "ceil":
