@@ -169,3 +169,8 @@ def test_a_weight_of_0_drops_the_steps_in_its_term():
     m.weight = pyo.Param(initialize=0, mutable=True)
     m.goal.expr += m.weight * pyo.ceil(pyo.sqrt(m.x))
     assert_proves(m, 4)
+
+
+def test_a_large_amount_can_be_rounded_to_cents():
+    m = model_with(lambda m: -pyo.ceil(100 * m.x), lambda m: m.x >= 300_000.004, x=(0, 1e6))
+    assert_proves(m, -30_000_001)

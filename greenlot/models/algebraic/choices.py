@@ -22,6 +22,7 @@ from greenlot.models.algebraic.substitution import is_number, same_node
 
 _ON_THRESHOLD = 2e-8  # relative. A solver's point that is this near to a threshold is on it
 _CLEARANCE = 5e-8  # so a plan on a strict side keeps this far away
+_MOST_CLEARANCE = 0.1  # of a step of ceil or floor
 _UNDERSTOOD = (
     pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix, pyo.Block,
     pyo.Constraint, pyo.Objective, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck,
@@ -239,7 +240,7 @@ class Choices:
         whole, is_new = self._whole("ceil", amount, 1)
         if is_new:
             self._add_sides(
-                whole, Side(1, amount - whole), Side(1, whole - 1 - amount, _size(whole))
+                whole, Side(1, amount - whole), Side(1, whole - 1 - amount, _step_size(whole))
             )
         return whole
 
@@ -247,7 +248,7 @@ class Choices:
         whole, is_new = self._whole("floor", amount, -1)
         if is_new:
             self._add_sides(
-                whole, Side(1, whole - amount), Side(1, amount - whole - 1, _size(whole))
+                whole, Side(1, whole - amount), Side(1, amount - whole - 1, _step_size(whole))
             )
         return whole
 
@@ -282,6 +283,11 @@ def _size(threshold: Expression) -> Expression:
     if pyo.is_potentially_variable(threshold):
         return pyo.sqrt(1 + threshold**2)
     return abs(evaluated(threshold)) or 1.0
+
+
+def _step_size(whole: Var) -> Expression:
+    """It levels off, or the clearance would take up the whole of a step."""
+    return 1 / (1 / _size(whole) + _CLEARANCE / _MOST_CLEARANCE)
 
 
 def _number(node: Expression) -> float | None:
