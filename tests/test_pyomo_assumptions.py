@@ -174,3 +174,10 @@ def test_a_weight_of_0_drops_the_steps_in_its_term():
 def test_a_large_amount_can_be_rounded_to_cents():
     m = model_with(lambda m: -pyo.ceil(100 * m.x), lambda m: m.x >= 300_000.004, x=(0, 1e6))
     assert_proves(m, -30_000_001)
+
+
+def test_a_reward_for_each_full_truck_is_bounded():
+    def rebate(m):
+        m.objective.expr += 20 * pyo.floor(m.order_quantity / 300) / m.cycle_time
+
+    assert_extension_earns(rebate, profit(300) + 20 / 1.5)

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import product
 
+from greenlot.expressions.ranges import Ranges
 from greenlot.expressions.terms import Term
 from greenlot.expressions.variables import Variable
 from greenlot.problems.problem import weight_of
@@ -35,6 +37,23 @@ def implied_bodies(bodies: list[Term], variables: Sequence[Variable]) -> list[Te
         implied += sums
         bodies = [body for weight, body in weights if not weight] + sums
     return implied
+
+
+def without_counts(term: Term, bodies: list[Term], variables: Sequence[Variable]) -> Term:
+    """No less than the term where the rows hold, with each endless count priced out by a row.
+
+    Over an endless box, intervals cannot weigh a reward for each truck against the order's cost.
+    """
+    ranges = Ranges({v.atom: (v.low, v.high) for v in variables})
+    for variable in (v for v in endless(variables) if v.grid):
+        slope = term.factor_of(variable.atom)
+        low, high = ranges.of(slope)
+        for body in bodies if slope.parts else ():
+            weight = weight_of(variable, body) or 0
+            if (weight > 0 and low >= 0) or (weight < 0 and high <= 0):
+                term -= slope * body * Term.of(1 / Fraction(weight))
+                break
+    return term
 
 
 def _is_linear(term: Term) -> bool:

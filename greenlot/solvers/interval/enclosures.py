@@ -13,7 +13,7 @@ from greenlot.expressions.narrowing import narrow
 from greenlot.expressions.taylor import Models, Taylor
 from greenlot.expressions.terms import Atom, Monomial, Rewriting, Term, inverse, times
 from greenlot.problems.problem import Identity, Region
-from greenlot.problems.tails import endless, implied_bodies, with_squares_completed
+from greenlot.problems.tails import endless, implied_bodies, with_squares_completed, without_counts
 
 _EASING = 1e-12  # of each row's constant, which is a rounded number itself
 
@@ -49,7 +49,11 @@ class Enclosures:
         self._modelled, self._length = len(tape), tape.add(region.length)
         self.numbers_per_box = self._modelled * (self.taylor.size + len(self.variables))
         self._phi_forms, self._row_forms = [self._phi], [*self._rows, *map(tape.add, given)]
+        forms = [phi]
         if unbounded := endless(self.variables):
+            if (uncounted := without_counts(phi, given, self.variables)) is not phi:
+                forms.append(uncounted)
+                self._phi_forms.append(tape.add(uncounted, region.times))
             self._row_forms += map(tape.add, implied_bodies(given, unbounded))
             self._phi_forms.append(tape.add(with_squares_completed(phi, unbounded)))
         inner = (atom.argument for atom in phi.atoms() if atom.argument and not atom.is_timed)
@@ -60,7 +64,7 @@ class Enclosures:
                 lambda monomial, known=identities: _by_identities(monomial, known),  # type: ignore[misc]
                 in_numerators_only=True,
             )
-            self._phi_forms.append(tape.add(restated(phi), region.times))
+            self._phi_forms += [tape.add(restated(form), region.times) for form in forms]
             self._row_forms += [
                 tape.add(restated(body), region.times) for body in (*self.rows, *given)
             ]
