@@ -181,3 +181,15 @@ def test_a_reward_for_each_full_truck_is_bounded():
         m.objective.expr += 20 * pyo.floor(m.order_quantity / 300) / m.cycle_time
 
     assert_extension_earns(rebate, profit(300) + 20 / 1.5)
+
+
+def test_a_point_does_not_earn_by_slipping_past_a_step():
+    m = model_with(
+        lambda m: IF(m.x >= 2, -4, 0) + 3 * pyo.ceil(m.y) + IF(m.y >= 0, 4 - m.x, -3),
+        lambda m: abs(m.x - 2) <= 0,
+        lambda m: m.x <= 3,
+        x=(0, 4),
+        y=(0, 4),
+    )
+    solved(m, timelimit=0.5)
+    assert pyo.value(m.goal) <= 10 + 1e-6

@@ -53,14 +53,15 @@ class Scorer:
         def merit(trial: Trial[str] | None) -> tuple[float, float]:
             if trial is None:
                 return -math.inf, -math.inf
-            return -max(trial.excess, FEASIBILITY_TOLERANCE), min(trial.objective, enough)
+            miss = abs(trial.objective - promised)  # a windfall is as suspect as a loss
+            return -max(trial.excess, FEASIBILITY_TOLERANCE), -max(miss, allowed)
 
-        enough, best = promised - 1e-8 * abs(promised) - 1e-10, self.scored(point)
+        allowed, best = 1e-8 * abs(promised) + 1e-10, self.scored(point)
         free = [variable for variable in self._variables if variable.grid is None]
         rounded = {v.name: min(max(float(f"{point[v.name]:.8g}"), v.low), v.high) for v in free}
         best = max(best, self.scored(point | rounded), key=merit)  # for a step such as x == 2
         for share, moved, way in product(_NUDGES, [*([v] for v in free), free], (1, -1)):
-            if merit(best) == (-FEASIBILITY_TOLERANCE, enough):
+            if merit(best) == (-FEASIBILITY_TOLERANCE, -allowed):
                 break
             nudged = dict(best.point if best else point)
             for v in moved:
