@@ -193,3 +193,8 @@ def test_a_point_does_not_earn_by_slipping_past_a_step():
     )
     solved(m, timelimit=0.5)
     assert pyo.value(m.goal) <= 10 + 1e-6
+
+
+def test_a_row_and_a_range_together_shut_a_side():
+    m = model_with(lambda m: -pyo.floor(m.x + m.y), lambda m: m.x >= 2, x=(0, 4), y=(0, 4))
+    assert_proves(m, -2)

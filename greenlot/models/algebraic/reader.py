@@ -155,7 +155,7 @@ class Reader:
             reached = (lowest + threshold).offset  # rounded, as Pyomo's own value is
             if 0 <= reached - threshold <= _NEAR * (abs(threshold) or 1.0):
                 self.rows.append(Row(strict.name, when - 0.5))
-        elif not (added.parts and rest.parts):
+        else:
             clearance = strict.clearance if self._is_stepped(strict.clearance) else Term.of(1e-8)
             self.rows.append(Row(strict.name, when * (lowest + _ROUNDING * clearance)))
 
