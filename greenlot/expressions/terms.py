@@ -114,9 +114,8 @@ class Term:
 
     def dust(self, *summands: "Term", share: float = _DUST) -> "Term":
         """Its parts that are next to nothing beside the same parts of what it was summed from."""
-        sizes = ((m, abs(w)) for summand in summands for m, w in summand.parts.items())
-        left = {m for m, size in sizes if 0 < abs(self.parts.get(m, 0)) <= share * size}
-        return Term({m: weight for m, weight in self.parts.items() if m in left})
+        given = ((m, w) for one in summands for m, w in one.parts.items() if m in self.parts)
+        return Term({m: self.parts[m] for m, w in given if abs(self.parts[m] / w) <= share})
 
     def without_dust(self, *summands: "Term") -> "Term":
         """Exactly, 0.1 x + 0.9 x - x is 3e-17 x, and a row of that would hold x at 0."""
