@@ -198,3 +198,15 @@ def test_a_point_does_not_earn_by_slipping_past_a_step():
 def test_a_row_and_a_range_together_shut_a_side():
     m = model_with(lambda m: -pyo.floor(m.x + m.y), lambda m: m.x >= 2, x=(0, 4), y=(0, 4))
     assert_proves(m, -2)
+
+
+def test_lot_sizing_with_a_big_m_has_its_plan():
+    m, need = pyo.ConcreteModel(), [4, 2, 3]
+    m.made, m.held = pyo.Var(range(3), bounds=UP), pyo.Var(range(3), bounds=UP)
+    m.runs, m.rows = pyo.Var(range(3), domain=pyo.Binary), pyo.ConstraintList()
+    m.goal = pyo.Objective(expr=sum(7 * m.runs[t] + m.held[t] for t in range(3)))
+    for t in range(3):
+        m.rows.add(m.made[t] <= 100_000 * m.runs[t])
+    for t in range(3):
+        m.rows.add(m.held[t] == (m.held[t - 1] if t else 0) + m.made[t] - need[t])
+    assert_proves(m, 15)

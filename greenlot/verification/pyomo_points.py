@@ -58,8 +58,11 @@ class Scorer:
 
         allowed, best = 1e-8 * abs(promised) + 1e-10, self.scored(point)
         free = [variable for variable in self._variables if variable.grid is None]
-        rounded = {v.name: min(max(float(f"{point[v.name]:.8g}"), v.low), v.high) for v in free}
-        best = max(best, self.scored(point | rounded), key=merit)  # for a step such as x == 2
+        for digits in (".8g", ".6f"):  # for a step such as x == 2, and a row such as x <= M * 0
+            near = {
+                v.name: min(max(float(f"{point[v.name]:{digits}}"), v.low), v.high) for v in free
+            }
+            best = max(best, self.scored(point | near), key=merit)
         for share, moved, way in product(_NUDGES, [*([v] for v in free), free], (1, -1)):
             if merit(best) == (-FEASIBILITY_TOLERANCE, -allowed):
                 break
