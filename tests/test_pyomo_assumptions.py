@@ -210,3 +210,47 @@ def test_lot_sizing_with_a_big_m_has_its_plan():
     for t in range(3):
         m.rows.add(m.held[t] == (m.held[t - 1] if t else 0) + m.made[t] - need[t])
     assert_proves(m, 15)
+
+
+def test_a_big_m_that_is_rounded_loses_no_whole_number():
+    m, big = pyo.ConcreteModel(), 1e7 + 0.3
+    m.n, m.on = pyo.Var(bounds=(0, 90), domain=pyo.Integers), pyo.Var(domain=pyo.Binary)
+    m.fits = pyo.Constraint(expr=0.1 * m.n + big * m.on <= 0.7 + big)
+    m.goal = pyo.Objective(expr=m.n + 100 * m.on, sense=pyo.maximize)
+    assert_proves(m, 107)
+
+
+def test_whole_numbers_times_decimals_are_read_as_typed():
+    m = pyo.ConcreteModel()
+    m.n = pyo.Var(bounds=(0, 100), domain=pyo.Integers)
+    m.goal = pyo.Objective(expr=pyo.ceil(0.07 * m.n), sense=pyo.maximize)
+    assert_proves(m, 7)
+    m.goal.expr, m.trucks = m.n, pyo.Constraint(expr=pyo.ceil(0.07 * m.n) <= 7)
+    assert_proves(m, 100)
+
+
+def test_a_row_with_no_finite_value_makes_no_plan():
+    m = pyo.ConcreteModel()
+    m.n, m.x = pyo.Var(bounds=(0, 9), domain=pyo.Integers), pyo.Var(bounds=(0, 4))
+    m.share, m.goal = pyo.Constraint(expr=m.x / m.n <= 5), pyo.Objective(expr=m.n + m.x)
+    assert_proves(m, 1)
+
+
+def test_a_users_row_may_be_named_like_a_domain():
+    def extend(m):
+        m.sizes = pyo.Set(initialize=[100, 200, 500])
+        m.size = pyo.Var(domain=m.sizes)
+        m.size_domain = pyo.Constraint(expr=m.order_quantity + m.size <= 250)
+
+    assert_extension_earns(extend, profit(150))
+
+
+@pytest.mark.parametrize(("values", "best"), [([0, 2, 9], 2), (None, 7)])
+def test_an_extension_may_narrow_a_decisions_domain(values, best):
+    def extend(m):
+        m.options = pyo.Set(initialize=values or [])
+        m.ads.domain = m.options if values else pyo.Integers
+
+    item = PLAIN.replace(decisions={"ads": {"min": 0, "max": 7.5}}, income={"a": "ads*cycle_time"})
+    result = gl.solve(item, extend=extend)
+    assert (result.status, result.variables["ads"]) == ("optimal", best)

@@ -122,6 +122,10 @@ class Term:
         dust = self.dust(*summands).parts
         return Term({m: weight for m, weight in self.parts.items() if not m or m not in dust})
 
+    def less(self, other: "Term | float") -> "Term":
+        """The difference of two amounts that a user typed."""
+        return (self - other).without_dust(self)
+
     def rewritten(self, replaced: "Mapping[Atom, Term]") -> "Term":
         return Rewriting(replaced)(self)
 

@@ -9,9 +9,7 @@ from greenlot.expressions.variables import Variable
 from greenlot.problems.problem import Region, Row, weight_of
 
 _EASING = 1e-12  # of a bound that a row gives
-_REPEATED = (
-    1e-9  # a row that cancels to this share only repeated others. No plan is lost without it
-)
+_REPEATED = 1e-9  # a row that cancels to this share only repeated others, and can go
 
 
 def presolved(region: Region) -> Region:
@@ -36,27 +34,30 @@ def _solved_for(variable: Variable, row: Row, region: Region) -> Region:
         slack = Variable(f"the slack of {row.name}", 0.0, math.inf, variable.scale)
         region, rest = replace(region, variables=[*region.variables, slack]), rest + slack.term
     solved = region.substituted(variable, variable.term - rest * Term.of(1 / weight))
-    rows = [
-        new._replace(body=new.body.without_dust(old.body))
-        for old, new in zip(region.rows, solved.rows, strict=False)
-        if new.margin
-        or new.is_strict
-        or (new.body - new.body.dust(old.body, share=_REPEATED)).parts
-    ]
+    rows = []
+    for old, new in zip(region.rows, solved.rows, strict=False):
+        is_repeat = not (new.body - new.body.dust(old.body, share=_REPEATED)).parts
+        if new.margin or new.is_strict or not is_repeat:
+            rows.append(new._replace(body=new.body.without_dust(old.body)))
     rows += solved.rows[len(region.rows) :]
-    lost = _partial_factors(rest)
-    for term in (solved.objective, *(other.body for other in rows)):
+    return replace(solved, rows=rows + _domain_rows(row.name, rest, solved.objective, rows))
+
+
+def _domain_rows(name: str, value: Term, objective: Term, rows: list[Row]) -> list[Row]:
+    """For the divisors, logarithms and roots of a value that is now only reported."""
+    lost = _partial_factors(value)
+    for term in (objective, *(row.body for row in rows)):
         lost = lost and lost - _partial_factors(term)
+    kept = []
     for atom, power in sorted(lost, key=lambda factor: (factor[0].serial, factor[1])):
         square = (Term.of(atom) ** power).through(Square())
-        rows.append(Row(row.name, -1 - square))  # it holds wherever it has a value
+        kept.append(Row(name, -1 - square))  # it holds wherever it has a value
         if power > 0 and atom.argument:
-            rows.append(Row(row.name, -atom.argument))
-    return replace(solved, rows=rows)
+            kept.append(Row(name, -atom.argument))
+    return kept
 
 
 def _partial_factors(term: Term) -> set[tuple[Atom, int]]:
-    """Its divisors, logarithms and roots. Each needs a value, even if it is only reported."""
     inner = (atom.argument for atom in term.atoms() if atom.argument and not atom.is_timed)
     found = {f for one in (term, *inner) for m in one.parts for f in m if not f[0].is_timed}
     divisors = {(atom, -1) for atom, power in found if power < 0}

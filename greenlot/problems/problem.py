@@ -32,7 +32,7 @@ class Row(NamedTuple):
         cls, name: str, left: Term | float, right: Term | float, *, is_equality: bool = False
     ) -> "Row":
         size = max(abs(Term.of(side).offset) for side in (left, right))
-        return cls(name, Term.of(left) - right, is_equality, size)
+        return cls(name, Term.of(left).less(right), is_equality, size)
 
     @classmethod
     def at_least(cls, name: str, left: Term | float, right: Term | float) -> "Row":

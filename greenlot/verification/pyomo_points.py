@@ -17,6 +17,7 @@ from greenlot.models.algebraic.aliases import Block, Component, Expression
 from greenlot.models.algebraic.choices import parts_of, windows_of
 from greenlot.models.algebraic.rows import Row, evaluated, terms_of
 from greenlot.models.algebraic.whole_model import WholeModel
+from greenlot.models.buying_rules import tidy
 from greenlot.problems.exploring import Axis, Explorer, Point, Trial
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
 
@@ -27,12 +28,18 @@ _NUDGES = (1e-14, 1e-11, 3e-9)
 _NO_VALUE = (ArithmeticError, TypeError, ValueError)
 
 
+def _as_typed(value: Any) -> Any:
+    """0.07 * 100 is 7, as the bound reads it, and not a hair above, which would pass a step."""
+    return math.copysign(tidy(abs(value)), value) if isinstance(value, float) else value
+
+
 class Scorer:
     """A trial's objective is the region's, so more is better. Each names its worst row."""
 
     def __init__(self, model: Block, whole: WholeModel) -> None:
         self._names = {id(source): variable.name for source, variable in whole.decisions}
         self._variables = [variable for _, variable in whole.decisions]
+        self._continuous = {v.name for v in self._variables if v.grid is None}
         self._readings: dict[int, tuple[Reading, set[str], Expression]] = {}
         self._equalities: list[tuple[Reading, set[str], float]] = []
         self._sign, self._objective = whole.sign, self._reading(whole.objective)
@@ -140,8 +147,7 @@ class Scorer:
     def _row_check(self, row: Row) -> Reading:
         """Constants and whole-number terms count for 1 at most, so a big M widens nothing."""
         summands = [self._read(term) for term in terms_of(row.body)]
-        free = {variable.name for variable in self._variables if variable.grid is None}
-        caps = [1.0 if free.isdisjoint(names) else math.inf for _, names, _ in summands]
+        caps = [1.0 if self._continuous.isdisjoint(names) else math.inf for _, names, _ in summands]
 
         def excess(point: Point) -> float:
             values = [float(summand(point)) for summand, _, _ in summands]
@@ -198,6 +204,8 @@ class Scorer:
         ):
             return lambda _: 0.0, set()  # a parameter of 0 drops its term, as in Pyomo's writers
         operation = node._apply_operation
+        if names and self._continuous.isdisjoint(names) and not node.is_logical_type():
+            return lambda point: _as_typed(operation([part(point) for part in parts])), names
         return lambda point: operation([part(point) for part in parts]), names
 
     def _leaf(self, node: Expression) -> tuple[Reading, set[str]]:

@@ -10,20 +10,19 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from greenlot.errors import UnsupportedError
 from greenlot.expressions.entropy import logarithm, with_entropies
-from greenlot.expressions.functions import Complement
 from greenlot.expressions.named_functions import SMOOTH
 from greenlot.expressions.ranges import Ranges
 from greenlot.expressions.terms import Term, TermKey
-from greenlot.expressions.variables import WHOLE, Variable, one_of
+from greenlot.expressions.variables import Variable, one_of
 from greenlot.models.algebraic import rows as pyomo_rows
 from greenlot.models.algebraic.aliases import Expression, Var
 from greenlot.models.algebraic.substitution import Substitution
 from greenlot.models.formulas.tables import Decision
 from greenlot.models.terms.decision_terms import variable_for
 from greenlot.problems.problem import Row
+from greenlot.problems.switches import as_switch, without_big_m
 
 _ROUNDING = 1e-3  # of a clearance: a whole amount that is this near to a threshold is on it
-_BIG_M = 100  # times what is left of a row's constant once its binaries are set
 _NEAR = 1e-6  # of a threshold. The search tells sides that are further apart by itself
 _ZERO, _ONE = Term.of(0.0), Term.of(1.0)
 
@@ -104,20 +103,16 @@ class Reader:
         return Ranges({atom: (v.low, v.high) for atom, v in self._known.items()}).of(term)
 
     def _add_row(self, row: Row) -> None:
-        """Tolerances follow a row's constant, so M·b - M becomes -M·(1 - b), which has none."""
-        body = row.body
-        for monomial, weight in sorted(body.parts.items(), key=lambda part: -abs(part[1])):
-            if abs(body.offset + weight) < abs(body.offset):
-                off = 1 - Term({monomial: Fraction(1)})
-                body += (off - self._as_switch(off)) * Term.of(weight)
-        has_big_m = abs(row.body.offset) > _BIG_M * max(abs(body.offset), 1.0)
-        self.rows.append(row._replace(body=body, size=abs(body.offset)) if has_big_m else row)
+        self.rows.append(without_big_m(row, self._known))
         for side in _sides_of(row):
             self._meet(side)
 
     def _add_side(self, name: str, when: Term, excess: Term, clearance: Term) -> None:
         """A bound covers a strict side up to its threshold, though a plan must keep clear of it."""
-        when, size = self._as_switch(when), abs(excess.offset) or float(when.constant is not None)
+        when, size = (
+            as_switch(when, self._known),
+            abs(excess.offset) or float(when.constant is not None),
+        )
         margin = when * clearance if clearance.parts else None
         self.rows.append(Row(name, when * excess, size=size, margin=margin))
         self._meet(_Side(name, when, excess, clearance))
@@ -167,18 +162,9 @@ class Reader:
         plain = (atom for atom in term.atoms() if atom.function is None)
         return all(atom in self._known and self._known[atom].grid for atom in plain)
 
-    def _as_switch(self, term: Term) -> Term:
-        """Such as 1 - b, in one piece, so that it is exactly 0 when it is off."""
-        if len(term.parts) == 2 and () in term.parts:
-            for atom in term.atoms():
-                variable, slope = self._known.get(atom), term.parts.get(((atom, 1),))
-                is_binary = variable and (variable.low, variable.high) == (0, 1)
-                if variable and is_binary and variable.grid == WHOLE and slope == -term.parts[()]:
-                    return variable.term.through(Complement()) * Term.of(-slope)
-        return term
-
     def _product(self, a: Term | float, b: Term | float) -> Term:
-        return with_entropies(self._as_switch(Term.of(a)) * self._as_switch(Term.of(b)))
+        first, second = (as_switch(Term.of(factor), self._known) for factor in (a, b))
+        return with_entropies(first * second)
 
     def _function(self, node: Expression, arguments: list[Term]) -> Term:
         name = node.getname()

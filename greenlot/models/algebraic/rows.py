@@ -37,6 +37,7 @@ class Row:
     size: float = 1.0
     by_user: bool = False
     is_step: bool = False
+    is_domain: bool = False  # it only ties a variable to the binaries of its listed values
     side: Side | None = None
 
     @classmethod

@@ -22,6 +22,7 @@ from greenlot.models.terms.translation.orderings import Gauge
 from greenlot.models.terms.translation.regions import Translated, translated_regions
 from greenlot.models.terms.translation.translator import Workshop, excess_name
 from greenlot.problems.problem import Row
+from greenlot.problems.switches import without_big_m
 
 
 def variable_values(plan: Outcome) -> dict[str, float]:
@@ -74,13 +75,14 @@ def formula_terms(
 def _plan_terms(
     found: Translated, limits: ItemNumbers, decisions: DecisionTerms, expansions: dict[Atom, Term]
 ) -> PlanTerms:
-    rows = list(found.rows)
+    rows, variables = list(found.rows), {v.atom: v for v in decisions.variables}
     for name, links in found.relations.items():
         for left, sign, right in links:
             if sign == ">=":
-                rows.append(Row.at_least(name, left, right))
+                row = Row.at_least(name, left, right)
             else:
-                rows.append(Row.at_most(name, left, right, is_equality=sign == "=="))
+                row = Row.at_most(name, left, right, is_equality=sign == "==")
+            rows.append(without_big_m(row, variables))
     lifted = by_name(found.accounts, found.relations)
     fields = found.accounts.fields(decisions.price, decisions.level, found.order)
     return PlanTerms(

@@ -92,7 +92,7 @@ class LocalSearch:
     def _are_plans(self, values: Array, sizes: Array, outputs: Array) -> Mask:
         past = np.where(self._is_equality[:, None], np.abs(values[1:]), values[1:])
         is_plan = (past <= _KEPT_WITHIN * sizes[1:]).all(axis=0) & (outputs[0] > 0)
-        return np.asarray(is_plan & np.isfinite(values[0]) & np.isfinite(outputs).all(axis=0))
+        return np.asarray(is_plan & np.isfinite(np.vstack([values, outputs])).all(axis=0))
 
     def confirmed(self, point: Array) -> Solution | None:
         values, sizes, outputs = (part[:, 0] for part in self._at(point[:, None]))

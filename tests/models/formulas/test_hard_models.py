@@ -217,3 +217,34 @@ def test_formulas_are_proven_without_pyomo():
     )
     said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert said.stdout.split() == ["optimal", "True", "False"]
+
+
+def with_ads(**tables):
+    """Each unit of `ads` earns 1 a day, on top of 554.5063."""
+    decisions = {"ads": {"min": 0, "max": 40}} | tables.pop("decisions", {})
+    fields = {"market_potential": 420, "price_slope": 45, "order_cost": 60, "unit_cost": 2.1}
+    fields |= {"holding_cost": 0.06, "min_fill_rate": 1, "max_cycle": 7, "decisions": decisions}
+    return gl.Item.from_dict(fields | {"income": {"gain": "ads * cycle_time"}} | tables)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"constraints": {"shares": "0.1 * ads + 0.9 * ads <= ads"}},
+        {"constraints": {"shares": "0.1 * ads + 0.2 * ads == 0.3 * ads"}},
+        {"constraints": {"shares": "ads - 0.1 * ads - 0.9 * ads >= 0"}},
+        {"constraints": {"shares": "0.1 * revenue_rate + 0.9 * revenue_rate <= revenue_rate"}},
+        {"income": {"gain": "ads * cycle_time if 0.1 * ads + 0.2 * ads <= 0.3 * ads else 0"}},
+    ],
+)
+def test_shares_that_add_up_as_typed_lose_no_plan(tables):
+    result = gl.solve(with_ads(**tables))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(594.5063))
+
+
+def test_a_big_m_widens_no_tolerance():
+    rows = {"cap": "ads + 1e7 * on <= 5 + 1e7", "forced": "on >= 1"}
+    item = with_ads(decisions={"on": {"min": 0, "max": 1, "integer": True}}, constraints=rows)
+    assert gl.solve(item).objective == pytest.approx(559.5063)
+    result = gl.solve(item.replace(**{"constraints.least": "ads >= 8"}))
+    assert (result.status, result.conflict) == ("infeasible", ("cap", "forced", "least"))

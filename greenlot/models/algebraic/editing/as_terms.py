@@ -1,6 +1,7 @@
 """The variables, rows and terms that a user added to the Pyomo model, as the search takes them."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from pyomo.core.expr.visitor import identify_variables
@@ -8,6 +9,7 @@ from pyomo.core.expr.visitor import identify_variables
 from greenlot.errors import UnsupportedError
 from greenlot.expressions.terms import Atom, Term
 from greenlot.expressions.variables import Variable, one_of, tabled
+from greenlot.models.algebraic.aliases import Var
 from greenlot.models.algebraic.building.item_block import ItemBlock
 from greenlot.models.algebraic.building.keys import Key, Lifted
 from greenlot.models.algebraic.editing.snapshot import Snapshot
@@ -84,18 +86,29 @@ class _Leaves:
                 inner[key] = Term.of(atom)
             self.terms[id(source)] = inner[key]
         self.terms |= dict(zip(map(id, part.fields), plan.fields, strict=True))
-        for name in part.item.decisions:
-            source, decision = part.block.component(name), plan.decisions.by_name[name]
+        decided = [part.block.component(name) for name in part.item.decisions]
+        for source in decided:
+            decision = plan.decisions.by_name[source.name]
             if source.fixed:
-                self.rows.append(Row(name, decision - source.value, is_equality=True))
+                self.rows.append(Row(source.name, decision - source.value, is_equality=True))
             else:
                 self.terms[id(source)] = decision
-        for source in part.variables.values():
-            if values := self._snapshot.listed.get(id(source)):  # its domain is a set
-                self.variables.append(chosen := one_of("its value", values))
+        for source in (*part.variables.values(), *decided):
+            if chosen := self._new_domain(source, part):
+                self.variables.append(chosen)
                 tie = self.terms[id(source)] - chosen.term
                 self.rows.append(Row("its domain", tie, is_equality=True))
                 self.terms[id(source)] = chosen.term
+
+    def _new_domain(self, source: Var, part: ItemBlock) -> Variable | None:
+        """A variable on the set, or the whole numbers, to which the user has confined this one."""
+        values = tuple(self._snapshot.listed.get(id(source), ()))
+        if source.name in part.item.decisions and not source.fixed:
+            stated = Decision.of(part.item.decisions[source.name])
+            if values == stated.listed and source.is_integer() <= stated.is_whole:
+                return None
+            return replace(variable_of(source, values), may_be_substituted=False)
+        return one_of("its value", values) if values else None
 
     def _inner(self, part: ItemBlock, plan: PlanTerms) -> dict[Key, Term]:
         """The built-in variables that are no plan fields, and that a user's row may hold."""

@@ -23,7 +23,7 @@ from greenlot.models.starting_points import Start
 class Snapshot:
     """`listed` maps the id of each variable whose domain is a set of numbers to those numbers.
 
-    Each such number has a binary, whose id is in `chosen_values`, tied by one of the `domain_rows`.
+    Each such number has a binary, whose id is in `chosen_values`, and a row that ties it.
     """
 
     def __init__(self, model: Block) -> None:
@@ -31,7 +31,6 @@ class Snapshot:
         self.parts, self.profit = built_parts(model)
         self.listed: dict[int, list[float]] = {}
         self.chosen_values: dict[int, tuple[Var, float]] = {}
-        self.domain_rows: set[str] = set()
         with pyomo_log_muted():
             edits.check_components(model, self.parts)
             fields = [field for part in self.parts for field in part.fields]
@@ -56,7 +55,7 @@ class Snapshot:
     def is_stated(self, row: Row) -> bool:
         """Whether the item itself states it, or it only spells out a variable's domain."""
         own = (part.item.constraints for part in self.parts)
-        return row.name in self.domain_rows or any(row.name.partition("[")[0] in o for o in own)
+        return row.is_domain or any(row.name.partition("[")[0] in o for o in own)
 
     @property
     def added_rows(self) -> list[Row]:
@@ -174,10 +173,9 @@ class Snapshot:
             self._helpers.add_component(name, chosen := pyo.Var(values, domain=pyo.Binary))
             self.user_variables += chosen.values()
             self.chosen_values |= {id(chosen[value]): (variable, value) for value in values}
-            self.domain_rows.add(f"{variable.name}_domain")
             tied = variable - sum(value * chosen[value] for value in values)
-            rows.append(Row(f"{variable.name}_domain", tied, 0.0, 0.0))
-            rows.append(Row(f"{variable.name}_domain", sum(chosen.values()), 1.0, 1.0))
+            for body in (tied, sum(chosen.values()) - 1):
+                rows.append(Row(f"{variable.name}_domain", body, 0.0, 0.0, is_domain=True))
         return rows
 
 

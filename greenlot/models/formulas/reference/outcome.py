@@ -11,15 +11,18 @@ from greenlot.errors import InputError
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.buying_rules import covering_orders
 from greenlot.models.excess import limit_excess
+from greenlot.models.formulas import tree
 from greenlot.models.formulas.accounts import Relation
 from greenlot.models.formulas.definitions import Definitions
 from greenlot.models.formulas.reference.evaluator import Tie
 from greenlot.models.formulas.reference.runs import with_run_times
 from greenlot.models.formulas.tables import SAME_VALUE
+from greenlot.problems.switches import BIG_M
 
 _MOST_SIDES = 64
 _STEP = 1e-6  # relative, of the moves that show which way a condition and a limit lean
 _TIGHT = 1e-7
+_SUSPECT = 1e-5  # an excess below this might pass for rounding
 
 
 class Outcome:
@@ -51,7 +54,26 @@ class Outcome:
 
     @cached_property
     def constraint_excess(self) -> dict[str, float]:
-        return {name: max(map(excess_of, links)) for name, links in self.relations.items()}
+        return {
+            name: max(map(self._link_excess, links, self.definitions.constraints[name]))
+            for name, links in self.relations.items()
+        }
+
+    def _link_excess(self, relation: Relation, link: tree.Comparison) -> float:
+        """A big M on both sides would hide a real excess, so all that is held counts as one."""
+        share = excess_of(relation)
+        if not 0 < share < _SUSPECT:
+            return share
+        held, moving = 0.0, 1.0
+        for sign, node in (*_summands(link.left, 1), *_summands(link.right, -1)):
+            value = sign * float(self.scope.get(partial(self.scope.of, node)))
+            if self.definitions.is_discrete(node):
+                held += value
+            else:
+                moving = max(moving, abs(value))
+        size = max(abs(held), moving)
+        has_big_m = max(abs(relation.left), abs(relation.right)) > BIG_M * size
+        return abs(relation.excess) / size if has_big_m else share
 
     @cached_property
     def excess(self) -> dict[str, float]:
@@ -64,6 +86,14 @@ class Outcome:
     @property
     def merit(self) -> tuple[bool, float]:
         return max(self.constraint_excess.values(), default=0.0) < 1e-6, self.fields.profit_rate
+
+
+def _summands(node: tree.Node, sign: int) -> Iterator[tuple[int, tree.Node]]:
+    if isinstance(node, tree.Arithmetic) and node.sign in ("+", "-"):
+        yield from _summands(node.left, sign)
+        yield from _summands(node.right, sign if node.sign == "+" else -sign)
+    else:
+        yield sign, node
 
 
 def excess_of(relation: Relation) -> float:

@@ -63,10 +63,12 @@ def _region(
 
     def state(name: str) -> None:
         relations[name] = scope.relations(name)
-        for link in relations[name] if may_assume else ():
-            ordering.assume(Term.of(link.excess))
-            if link.sign == "==":
-                ordering.assume(-Term.of(link.excess))
+        for left, sign, right in relations[name] if may_assume else ():
+            lead = Term.of(left).less(right)
+            if sign != ">=":
+                ordering.assume(lead)
+            if sign != "<=":
+                ordering.assume(-lead)
 
     for fact in scope.decisions.facts:
         ordering.assume(fact)

@@ -139,6 +139,8 @@ class Translator(Scope[Term]):
             raise
         except (ArithmeticError, ValueError):
             raise self.no_value(node, at) from None
+        if node.sign in "+-":
+            found = found.without_dust(left)
         if node.sign in "+-" and cancels(found.offset, left.offset, right.offset):
             found = Term({monomial: w for monomial, w in found.parts.items() if monomial})
         if node.sign in "+-" and found.is_timed:
@@ -218,7 +220,7 @@ class Translator(Scope[Term]):
         at: Moment | None,
     ) -> bool:
         left, right = Term.of(left), Term.of(right)
-        difference = left - right
+        difference = left.less(right)
         if isinstance(node, tree.Kink) and not difference.is_timed:
             return self.ordering.is_at_most_0(difference)
         is_discrete = self.definitions.gliding(node) <= {"time", "wait"}
