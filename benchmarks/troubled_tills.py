@@ -8,7 +8,7 @@ import pandas as pd
 
 import greenlot as gl
 from benchmarks.peer import report
-from greenlot.estimation.periods import Sums
+from greenlot.estimation.periods import PeriodSums
 from greenlot.estimation.pooling import own_estimate
 from greenlot.files.sales.lines import read_sales
 from greenlot.files.sales.roles import Roles
@@ -36,7 +36,7 @@ def own_estimates(lines):
     """Each product's elasticity from its own sales alone, whether or not that is clear."""
     roles = Roles(money="price", quantity="qty", date="date", by=["sku"], is_summed=True)
     read = read_sales(lines, roles, gl.TableOptions())
-    sums, skus = Sums(read, read.days, "day", False), read.products["sku"]
+    sums, skus = PeriodSums(read, read.days, "day", False), read.products["sku"]
     found = np.array([own_estimate(sums.history(row).history, None) for row in range(len(skus))])
     return pd.Series(np.where(np.isfinite(found[:, 1]), found[:, 0], np.nan), skus)
 

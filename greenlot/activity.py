@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 
 
-class Step:
+class Activity:
     def __init__(self, description: str) -> None:
         self.description, self.done, self.total = description, 0, 0
         self.gap: float | None = None
@@ -19,18 +19,18 @@ class Step:
         return ": ".join(filter(None, [self.description, ", ".join(details)]))
 
 
-_steps: list[Step] = []
+_steps: list[Activity] = []
 
 
 @contextlib.contextmanager
-def doing(description: str) -> Iterator[Step]:
-    _steps.append(step := Step(description))
+def doing(description: str) -> Iterator[Activity]:
+    _steps.append(step := Activity(description))
     try:
         yield step
     finally:
         _steps.remove(step)
 
 
-def current_steps() -> list[Step]:
+def current_steps() -> list[Activity]:
     """The outermost step comes first."""
     return list(_steps)

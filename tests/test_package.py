@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 
 import pytest
 
@@ -26,3 +27,10 @@ def test_the_cross_check_shares_no_arithmetic_with_the_model():
     ours = {name for name in imports_of(ROOT / "greenlot/solvers/paper.py") if "greenlot" in name}
     data = {"greenlot.models.fields", "greenlot.models.item"}
     assert ours == {"greenlot.errors", "greenlot.solvers.protocol", *data}
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text("utf-8")) for path in (ROOT / "greenlot").rglob("*.py"))
+    classes = (node for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    counts = Counter(node.name for node in classes if not node.name.startswith("_"))
+    assert [name for name, count in counts.items() if count > 1] == []

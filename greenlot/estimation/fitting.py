@@ -12,10 +12,10 @@ from greenlot.errors import InputError, InputNote, NoDemandCurveError
 from greenlot.estimation.calendars import PERIODS
 from greenlot.estimation.demand_fit import DemandFit, fit_history
 from greenlot.estimation.forms import AUTO, ESTIMATORS
-from greenlot.estimation.periods import Rows, Sums
-from greenlot.estimation.product_fits import Choices, fit_products
+from greenlot.estimation.periods import PeriodSums, Rows
+from greenlot.estimation.product_fits import FitChoices, fit_products
 from greenlot.estimation.recent_sales import silence_notes
-from greenlot.files.cells.clock import Clock
+from greenlot.files.cells.clock import ShopClock
 from greenlot.files.cells.dates import ORDERS
 from greenlot.files.sales.costs import CostSource, item_costs, read_costs
 from greenlot.files.sales.date_range import GivenDate
@@ -180,7 +180,7 @@ def fit(
         group=pool if is_grouped_in_sales else None,
         where=where or {},
         where_not=where_not or {},
-        clock=Clock.of(time_zone, day_starts),
+        clock=ShopClock.of(time_zone, day_starts),
         date=date,
         date_order=date_order,
         since=since,
@@ -191,11 +191,13 @@ def fit(
     if not len(lines.product):
         raise InputError(" ".join(["no usable rows are left.", *lines.notes]))
     periods = (
-        Sums(lines, lines.days, per, skip_empty) if per and lines.days is not None else Rows(lines)
+        PeriodSums(lines, lines.days, per, skip_empty)
+        if per and lines.days is not None
+        else Rows(lines)
     )
     notes = [*filter(None, [lines.hint]), *lines.notes, *periods.notes]
     if costs is not None:
-        choices = Choices(form, seed, pool, keep_price, max_price_change, recent)
+        choices = FitChoices(form, seed, pool, keep_price, max_price_change, recent)
         table, remarks = fit_products(periods, costs, choices, progress)
         table.attrs["lines"] = periods.account
         for note in (*notes, *remarks, *_method_notes(roles, periods.time_unit)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
 from greenlot.errors import InputError
-from greenlot.files.sales.roles import Roles, Variable
+from greenlot.files.sales.roles import Covariate, Roles
 from greenlot.text import quoted
 
 MAX_CATEGORIES = 100
@@ -55,7 +55,7 @@ class History:
         cls,
         price: Array,
         quantity: Array,
-        variables: Sequence[Variable],
+        variables: Sequence[Covariate],
         roles: Roles,
         dates: Array | None,
     ) -> "History":
@@ -99,7 +99,7 @@ class History:
         return basis(np.column_stack([np.ones(len(self)), centred(self.controls, len(self))]))
 
 
-def _columns(variable: Variable) -> dict[str, Array]:
+def _columns(variable: Covariate) -> dict[str, Array]:
     if variable.labels is None:
         return {variable.name: variable.values}
     codes = np.unique(variable.values)

@@ -15,7 +15,7 @@ from greenlot.estimation.single_periods import without_bulk_sales
 from greenlot.files.sales.date_range import spelled_date
 from greenlot.files.sales.ledger import USED
 from greenlot.files.sales.lines import SalesLines
-from greenlot.files.sales.roles import Variable
+from greenlot.files.sales.roles import Covariate
 
 _PRICE_SHIFT = 0.25  # returns that move a period's price by more were sold at another
 _LEAST_SHARE = 0.5  # of a period's days, from which its rate is told
@@ -57,7 +57,7 @@ class Rows:
         return Noted(*without_bulk_sales(history))
 
 
-class Sums:
+class PeriodSums:
     """A cell is one product in one period, and is kept only if it has lines."""
 
     def __init__(self, lines: SalesLines, days: Array, per: str, skip_empty: bool) -> None:
@@ -99,7 +99,7 @@ class Sums:
             price, on_the_shelf = takings / net, sales / gross
             price = np.where(abs(price / on_the_shelf - 1) <= _PRICE_SHIFT, price, on_the_shelf)
         unsold = np.bincount(cell, quantity != 0, count) == 0
-        price = np.where(unsold, _typical(Variable("", stated), stated, cell, count), price)
+        price = np.where(unsold, _typical(Covariate("", stated), stated, cell, count), price)
         return net.astype(float), np.where(np.isfinite(price), _tidied(price), np.nan)
 
     @cached_property
@@ -206,7 +206,7 @@ def _tidied(price: Array) -> Array:
         return np.where(price > 0, np.round(price * unit) / unit, price)
 
 
-def _typical(variable: Variable, values: Array, groups: Indices, count: int) -> Array:
+def _typical(variable: Covariate, values: Array, groups: Indices, count: int) -> Array:
     """Each group's mean, or its most frequent category."""
     known = np.isfinite(values)
     values, groups = values[known], groups[known]

@@ -9,7 +9,7 @@ from greenlot.arrays import Array, Indices
 from greenlot.errors import InputError, NoDemandCurveError
 from greenlot.estimation.cost_checks import check_costs
 from greenlot.estimation.demand_fit import fit_history, price_cautions, within_change
-from greenlot.estimation.periods import Rows, Sums
+from greenlot.estimation.periods import PeriodSums, Rows
 from greenlot.estimation.product_curves import Product, pool
 from greenlot.files.cells.labels import CellLabels
 from greenlot.files.cells.numbers import lenient_numbers
@@ -32,7 +32,7 @@ _CURVE = ("demand_curve", "market_potential", "price_slope", "price_curvature")
 _FIRST_FACTS = FACTS.index("current_price")  # these come before the status, and the rest after
 
 
-class Choices(NamedTuple):
+class FitChoices(NamedTuple):
     form: str
     seed: int
     pool: str | None
@@ -42,7 +42,7 @@ class Choices(NamedTuple):
 
 
 def fit_products(
-    periods: Rows | Sums, costs: Costs, choices: Choices, progress: Progress | None
+    periods: Rows | PeriodSums, costs: Costs, choices: FitChoices, progress: Progress | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table, and notes on the whole of it."""
     keys, products = periods.lines.products, []
@@ -93,7 +93,7 @@ def fit_products(
     return table, [*costs.notes, *notes]
 
 
-def _fitted(periods: Rows | Sums, row: int, choices: Choices) -> Product:
+def _fitted(periods: Rows | PeriodSums, row: int, choices: FitChoices) -> Product:
     product = Product()
     try:
         history, notes = periods.history(row)
@@ -108,7 +108,7 @@ def _fitted(periods: Rows | Sums, row: int, choices: Choices) -> Product:
     return product
 
 
-def _groups(periods: Rows | Sums, costs: Costs, rows: Indices, name: str | None) -> Indices:
+def _groups(periods: Rows | PeriodSums, costs: Costs, rows: Indices, name: str | None) -> Indices:
     if periods.lines.groups is not None:
         return periods.lines.groups
     if name and (column := costs.column(name)) is not None:
@@ -117,7 +117,7 @@ def _groups(periods: Rows | Sums, costs: Costs, rows: Indices, name: str | None)
 
 
 def _help_thin_ones(
-    products: list[Product], groups: Indices, periods: Rows | Sums, choices: Choices
+    products: list[Product], groups: Indices, periods: Rows | PeriodSums, choices: FitChoices
 ) -> list[str]:
     """By pooling and by keeping prices. The notes say what either would do if it were asked for."""
     offers, green = [], periods.lines.roles.green
@@ -140,7 +140,7 @@ def _joined(
     keys: pd.DataFrame,
     own: pd.DataFrame,
     products: list[Product],
-    periods: Rows | Sums,
+    periods: Rows | PeriodSums,
     change: float | None,
 ) -> pd.DataFrame:
     curve = [*_CURVE, *(["green_sensitivity"] if periods.lines.roles.green else [])]

@@ -384,7 +384,7 @@ class Arctan(Function):
 
 
 @dataclass(frozen=True)
-class Table(Function):
+class Lookup(Function):
     """A value for each of a variable's few allowed values, which are in rising order."""
 
     keys: tuple[float, ...]

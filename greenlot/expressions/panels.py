@@ -13,7 +13,7 @@ from greenlot.expressions.intervals import EPSILON
 RULE_ERROR = 64 * EPSILON  # relative: in the rule's own numbers, and in a sum of its terms
 
 
-class Rule(NamedTuple):
+class GaussRule(NamedTuple):
     """On [0, 1]. Row i of `onwards` integrates from node i to 1."""
 
     nodes: Array
@@ -22,13 +22,13 @@ class Rule(NamedTuple):
 
 
 @cache
-def gauss_rule(count: int) -> Rule:
+def gauss_rule(count: int) -> GaussRule:
     points, weights = legendre.leggauss(count)
     primitives = legendre.legint(np.linalg.inv(legendre.legvander(points, count - 1)), lbnd=1)
-    return Rule((points + 1) / 2, weights / 2, -legendre.legval(points, primitives).T / 2)
+    return GaussRule((points + 1) / 2, weights / 2, -legendre.legval(points, primitives).T / 2)
 
 
-class Places(NamedTuple):
+class Instants(NamedTuple):
     """Times in a span: each is an `offset`, plus multiples of the span's start and its width.
 
     An `extent` has the intervals of that start and that width, for each place.
@@ -37,8 +37,8 @@ class Places(NamedTuple):
     offset: Array
     weights: Array
 
-    def take(self, which: Indices | Mask) -> "Places":
-        return Places(self.offset[which], self.weights[:, which])
+    def take(self, which: Indices | Mask) -> "Instants":
+        return Instants(self.offset[which], self.weights[:, which])
 
     def rounding(self, extent: Array) -> Array:
         moving = np.fmax(np.abs(self.weights) * intervals.size(extent), 0.0)
@@ -54,27 +54,27 @@ class Places(NamedTuple):
 class Panels(NamedTuple):
     """Those of all boxes, each box's from its span's end to its start. `owner` is the box."""
 
-    start: Places
-    end: Places
+    start: Instants
+    end: Instants
     owner: Indices
 
     @classmethod
     def one_each(cls, boxes: int) -> "Panels":
         start, end = (
-            Places(np.zeros(boxes), np.tile([[1.0], [share]], boxes)) for share in (0.0, 1.0)
+            Instants(np.zeros(boxes), np.tile([[1.0], [share]], boxes)) for share in (0.0, 1.0)
         )
         return cls(start, end, np.arange(boxes))
 
     @property
-    def length(self) -> Places:
-        return Places(self.end.offset - self.start.offset, self.end.weights - self.start.weights)
+    def length(self) -> Instants:
+        return Instants(self.end.offset - self.start.offset, self.end.weights - self.start.weights)
 
-    def between(self, shares: Array) -> Places:
+    def between(self, shares: Array) -> Instants:
         """These shares of the way along each panel, the first share's places first."""
         along, length = shares[:, None], self.length
         offset = self.start.offset + along * length.offset
         weights = self.start.weights[:, None] + along * length.weights[:, None]
-        return Places(offset.ravel(), weights.reshape(2, -1))
+        return Instants(offset.ravel(), weights.reshape(2, -1))
 
     def of_boxes(self, kept: Mask) -> "Panels":
         owned = kept[self.owner]
@@ -87,7 +87,7 @@ class Panels(NamedTuple):
         fixed = 0.5 * sum(intervals.ends(middle.interval(extent)))
         latest_start, earliest_end = self.start.interval(extent)[1], -self.end.interval(extent)[0]
         may_stay = (latest_start < fixed) & (fixed < earliest_end)
-        cut = Places(
+        cut = Instants(
             np.where(may_stay, fixed, middle.offset), np.where(may_stay, 0.0, middle.weights)
         ).take(wanted)
 

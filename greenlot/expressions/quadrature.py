@@ -15,7 +15,7 @@ from greenlot.arrays import Array, Indices, Mask
 from greenlot.deadline import check_time
 from greenlot.expressions import intervals, strips
 from greenlot.expressions.integrals import Span
-from greenlot.expressions.panels import RULE_ERROR, Panels, Places, Rule, gauss_rule
+from greenlot.expressions.panels import RULE_ERROR, GaussRule, Instants, Panels, gauss_rule
 from greenlot.expressions.strips import Strips
 from greenlot.expressions.tape import Step, Tape, untimed_atoms
 from greenlot.expressions.taylor import Models, Taylor
@@ -30,7 +30,7 @@ class Mesh(NamedTuple):
     """The panels that were chosen for some boxes, and what intervals showed on them."""
 
     panels: Panels
-    rule: Rule
+    rule: GaussRule
     errors: Array  # by slot and panel
     parts: Array  # each panel's share of each slot's integral
     at_nodes: Array  # each slot's interval
@@ -93,7 +93,7 @@ class Quadrature:
         later[self._rates] = panels.accumulated_intervals(parts[self._rates])[0]
         return parts, later
 
-    def _errors(self, panels: Panels, inputs: Array, later: Array, rule: Rule) -> Array:
+    def _errors(self, panels: Panels, inputs: Array, later: Array, rule: GaussRule) -> Array:
         """For each rate and panel, the least of the bounds that the radii give."""
         tries, length = len(_RADII), intervals.size(panels.length.interval(inputs[:2]))
         reach = (_RADII * length).ravel()
@@ -201,7 +201,7 @@ def _from_0(interval: Array) -> Array:
     return np.stack([np.zeros_like(interval[0]), interval[1]])
 
 
-def _placed(places: Places, inputs: Models, extent: Array) -> Models:
+def _placed(places: Instants, inputs: Models, extent: Array) -> Models:
     weights = places.weights[:, None]
     coefficients, remainders = (
         np.where(weights == 0, 0.0, part[:2] * factor).sum(axis=0, keepdims=True)

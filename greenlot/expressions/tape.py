@@ -21,7 +21,7 @@ ONE = 0  # the slot of that number. The inputs' slots follow it
 _WORK_PER_STEP = 2500  # what a call of NumPy costs, in numbers handled
 
 
-class Operation(NamedTuple):
+class Instruction(NamedTuple):
     """A function of one slot, a sum of slots if there are weights, or else a product of two."""
 
     slots: tuple[int, ...]
@@ -54,7 +54,7 @@ class Tape:
     def __init__(self, inputs: Sequence[Atom]) -> None:
         self._atoms = {atom: 1 + place for place, atom in enumerate(inputs)}
         self._inputs, self._depths = slice(1, 1 + len(inputs)), [_Depth(0, 0)] * (1 + len(inputs))
-        self.operations: dict[Operation, int] = {}
+        self.operations: dict[Instruction, int] = {}
         self._steps: dict[int, list[Step]] = {}
         self.work = 0.0  # in numbers handled so far, which is the same on any machine
 
@@ -90,9 +90,9 @@ class Tape:
         if list(summands.values()) == [1]:
             return next(iter(summands))
         slots = sorted(slot for slot, weight in summands.items() if weight) or [ONE]
-        return self._slot(Operation(tuple(slots), tuple(float(summands[s]) for s in slots)))
+        return self._slot(Instruction(tuple(slots), tuple(float(summands[s]) for s in slots)))
 
-    def _slot(self, operation: Operation) -> int:
+    def _slot(self, operation: Instruction) -> int:
         if operation not in self.operations:
             self.operations[operation] = len(self._depths)
             integrals, operations = max(self._depths[slot] for slot in operation.slots)
@@ -104,16 +104,16 @@ class Tape:
         return self.operations[operation]
 
     def _product(self, a: int, b: int) -> int:
-        return a + b if ONE in (a, b) else self._slot(Operation((min(a, b), max(a, b))))
+        return a + b if ONE in (a, b) else self._slot(Instruction((min(a, b), max(a, b))))
 
     def _power(self, atom: Atom, power: int) -> int:
         if atom not in self._atoms:
             self._atoms[atom] = self._function(atom)
         if power < 0:
-            return self._slot(Operation((self._power(atom, -power),), (), Reciprocal()))
+            return self._slot(Instruction((self._power(atom, -power),), (), Reciprocal()))
         if power == 1:
             return self._atoms[atom]
-        square = self._slot(Operation((self._power(atom, power // 2),), (), Square()))
+        square = self._slot(Instruction((self._power(atom, power // 2),), (), Square()))
         return self._product(square, self._atoms[atom]) if power % 2 else square
 
     def _function(self, atom: Atom) -> int:
@@ -122,11 +122,11 @@ class Tape:
             given = [self._power(one, 1) for one in untimed_atoms([atom.argument])]
             span = atom.function.span
             slots = self.add(span.start), self.add(span.width), *given
-            return self._slot(Operation(slots, (), atom.function, atom))
+            return self._slot(Instruction(slots, (), atom.function, atom))
         slot = self.add(atom.argument)
         if atom.function == Within():
             return slot
-        return self._slot(Operation((slot,), (), atom.function))
+        return self._slot(Instruction((slot,), (), atom.function))
 
     def _steps_below(self, count: int) -> list[Step]:
         """The operations of the first slots, grouped by their depth and kind."""
@@ -237,7 +237,7 @@ def _commonest(monomials: list[Monomial], first: Sequence[Atom]) -> tuple[Atom, 
     return max(shared, key=lambda key: (key[1] > 0 and key[0] in first, counts[key]), default=None)
 
 
-def _step(members: list[tuple[int, Operation]], count: int) -> Step:
+def _step(members: list[tuple[int, Instruction]], count: int) -> Step:
     outputs, operations = np.array([slot for slot, _ in members]), [op for _, op in members]
     if atoms := tuple(op.atom for op in operations if op.atom):
         return Step(outputs, np.array([operations[0].slots]), None, operations[0].function, atoms)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.arrays import Array
-from greenlot.expressions.functions import Table
+from greenlot.expressions.functions import Lookup
 from greenlot.expressions.terms import Atom, Term
 
 _ON_GRID = 1e-13  # relative. An end this near to an allowed value keeps that value
@@ -95,4 +95,4 @@ def one_of(name: str, values: Collection[float]) -> Variable:
 def tabled(choice: Term, keys: tuple[float, ...], values: Collection[float]) -> Term:
     if len(set(values)) == 1:
         return Term.of(next(iter(values)))
-    return choice.through(Table(keys, tuple(map(float, values))))
+    return choice.through(Lookup(keys, tuple(map(float, values))))

@@ -14,11 +14,7 @@ from greenlot.models.buying_rules import RuleLists, cheapest_order
 from greenlot.models.closed_forms import item_cycle, numeric_fields
 from greenlot.models.curves import decay
 from greenlot.models.excess import limit_excess, multiple_excess
-from greenlot.models.fields import (
-    PRICE_LISTS,
-    PlanField,
-    finite_number,
-)
+from greenlot.models.fields import PRICE_LISTS, PlanField, finite_number
 from greenlot.models.formulas.definitions import Definitions
 from greenlot.models.formulas.tables import Decision, Frozen
 from greenlot.models.item import (

@@ -7,7 +7,7 @@ from greenlot.files.disk import PathLike
 from greenlot.files.tables.writing import check_table_path, write_table
 from greenlot.planning.orders.sheet import OrderSheet
 from greenlot.reports.labels import Labels, rounded
-from greenlot.reports.terminal import Grid
+from greenlot.reports.terminal import TextTable
 from greenlot.text import counted, counted_time
 
 _ALWAYS = ("product", "units", "how often", "note")
@@ -88,7 +88,7 @@ def _whole(counts: "pd.Series[float]") -> "pd.Series[float]":
     return counts.round().where(counts.abs() >= 10, small) + 0.0
 
 
-def buyers_grid(sheet: OrderSheet, rows: pd.DataFrame, columns: tuple[str, ...]) -> Grid:
+def buyers_grid(sheet: OrderSheet, rows: pd.DataFrame, columns: tuple[str, ...]) -> TextTable:
     table, headers = buyers_table(sheet, rows, columns), _headers(Labels.of(sheet))
     money = [headers[name] for name in _AMOUNTS]
 
@@ -98,7 +98,7 @@ def buyers_grid(sheet: OrderSheet, rows: pd.DataFrame, columns: tuple[str, ...])
         return f"{cell:,.2f}" if name in money and abs(cell) >= 0.1 else rounded(cell, 6)
 
     cells = [list(map(text, table, row)) for row in table.itertuples(index=False)]
-    return Grid(list(map(str, table)), cells, [kind.kind == "f" for kind in table.dtypes])
+    return TextTable(list(map(str, table)), cells, [kind.kind == "f" for kind in table.dtypes])
 
 
 def history_sentences(sheet: OrderSheet) -> list[str]:

@@ -13,7 +13,7 @@ from greenlot.files.disk import PathLike, check_page, write_text
 from greenlot.files.tables.markup import text_rows
 from greenlot.reports.describing.description import Description
 from greenlot.reports.figures.style import render
-from greenlot.reports.terminal import Grid
+from greenlot.reports.terminal import TextTable
 from greenlot.text import printable
 from greenlot.version import __version__
 
@@ -57,7 +57,7 @@ class Section:
         self.blocks.append(("table", (headers, numeric, rows)))
         return self
 
-    def grid(self, grid: Grid) -> Self:
+    def grid(self, grid: TextTable) -> Self:
         self.rows(grid.headers, grid.numeric, grid.rows[:_MOST_ROWS])
         return self._cut_from(len(grid.rows))
 

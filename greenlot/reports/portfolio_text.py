@@ -4,7 +4,7 @@ from greenlot.models.resources import RESOURCES, USAGE_NAMES
 from greenlot.planning.portfolio.solve import PortfolioResult
 from greenlot.reports import terminal
 from greenlot.reports.labels import Labels
-from greenlot.reports.terminal import Grid
+from greenlot.reports.terminal import TextTable
 from greenlot.text import counted, money, number, percent, words
 
 _PRODUCTS_NAMED = 6
@@ -40,7 +40,7 @@ def bound_sentences(result: PortfolioResult) -> list[str]:
     return [f"No portfolio earns more than {Labels.of(result).rate(result.upper_bound)}{gap}."]
 
 
-def resource_grid(result: PortfolioResult) -> Grid:
+def resource_grid(result: PortfolioResult) -> TextTable:
     labels, prices = Labels.of(result), dict(result.shadow_prices)
     units = (labels.money_per_time, "units of volume", labels.per_time)
     rows = [
@@ -54,10 +54,10 @@ def resource_grid(result: PortfolioResult) -> Grid:
     rows += [[name, "", "", number(price), ""] for name, price in prices.items()]
     headers = ["resource", "used", "limit", "shadow price", "gain from 10% more"]
     shown = len(headers) - (not result.cap_gains)
-    return Grid(headers[:shown], [row[:shown] for row in rows], [False, *[True] * (shown - 1)])
+    return TextTable(headers[:shown], [row[:shown] for row in rows], [False, *[True] * (shown - 1)])
 
 
-def supplier_grid(result: PortfolioResult) -> Grid:
+def supplier_grid(result: PortfolioResult) -> TextTable:
     labels, rows = Labels.of(result), []
     for one in result.suppliers:
         names, cycle = one["products"], one["delivery_cycle"]
@@ -66,7 +66,7 @@ def supplier_grid(result: PortfolioResult) -> Grid:
         cost = labels.amount(one["delivery_cost_rate"]) if cycle else ""
         rows.append([one["supplier"], often, cost, ", ".join(names[:_PRODUCTS_NAMED]) + more])
     headers = ["supplier", "delivers", f"cost {labels.per_time}", "products"]
-    return Grid(headers, rows, [False, False, True, False])
+    return TextTable(headers, rows, [False, False, True, False])
 
 
 def show_portfolio(result: PortfolioResult) -> None:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _FAULTS_SHOWN = 10
 
 
-class Grid(NamedTuple):
+class TextTable(NamedTuple):
     """A table of text, for the terminal or a page."""
 
     headers: Sequence[str]

@@ -15,7 +15,7 @@ from greenlot.simulation import ordering, shop
 from greenlot.simulation.setting import MAX_UNITS, PROJECTED, Conditions, Policy, demand_rate
 from greenlot.simulation.state import (
     Lot,
-    Order,
+    PlacedOrder,
     Projected,
     Records,
     Rules,
@@ -39,7 +39,7 @@ def _records(kind: type, count: int) -> Records:
 def _no_work() -> tuple[object, ...]:
     curves = decay.Decay(0.0, 0.0, 1.0), waiting.Waiting(0, 0.0, 0.0)
     rules = Rules(0.0, 0.0, 0.0, 0.0, 0, 0.0, 0, False, 0, False, False, *curves)
-    state = _records(Tier, 0), _records(Shop, 1), _records(Lot, 0), _records(Order, 0)
+    state = _records(Tier, 0), _records(Shop, 1), _records(Lot, 0), _records(PlacedOrder, 0)
     more = _records(Projected, 0), _records(Tally, 0)
     streams = Streams(*np.random.default_rng(0).spawn(3))
     return rules, streams, np.ones(1), np.ones(1), *state, *more, np.empty((0, 2))
@@ -93,7 +93,7 @@ class Run:
         self.tiers = _tiers(item, self.rules.pack, item.disposal_cost + carbon)
         self.streams = Streams(*np.random.default_rng(seed).spawn(3))
         self.shop, self.lots = _records(Shop, 1), _records(Lot, MAX_LOTS)
-        self.due = _records(Order, self.rules.lead_cycles + 1)
+        self.due = _records(PlacedOrder, self.rules.lead_cycles + 1)
         self.ahead = _records(Projected, MAX_LOTS + len(self.due))
         self.levels = np.array(policy.levels, dtype=float)
         self.shop["clock"] = self.streams.demand.standard_exponential()

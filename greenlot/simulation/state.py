@@ -71,7 +71,7 @@ class Projected:
     cycles: int
 
 
-class Order:
+class PlacedOrder:
     units: int
     unit_cost: float
 

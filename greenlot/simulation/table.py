@@ -45,7 +45,7 @@ _MONEY = ("revenue_rate", "purchase_cost_rate")
 _OVERSPENT = 0.05
 
 
-class Task(NamedTuple):
+class RowTask(NamedTuple):
     """`decisions` are those of a plan that is taken as it is. A portfolio's `shares_caps`."""
 
     item: Item
@@ -113,8 +113,8 @@ def simulate_batch(
     rows = [row for row in range(count) if row not in unplanned]
     shares_caps = products.plans is not None and "stocked" in products.plans
 
-    def task(row: int) -> Task:
-        return Task(products.item(row), own[row], decisions.get(row), shares_caps)
+    def task(row: int) -> RowTask:
+        return RowTask(products.item(row), own[row], decisions.get(row), shares_caps)
 
     if workers is None:
         pays = len(rows) > (3 if tune else _ROWS_FOR_WORKERS) and scheduler is None
@@ -217,7 +217,7 @@ def _empty_results(count: int) -> Columns:
     }
 
 
-def _simulated(task: Task, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _simulated(task: RowTask, settings: Mapping[str, Any]) -> dict[str, Any]:
     item = task.item
     try:
         if task.decisions:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from greenlot.processes.isolation import Lost
 from greenlot.processes.native import run_in_child
-from greenlot.solvers.driving.runs import Outcome, Run, bad_option, blamed_options, lost_outcome
+from greenlot.solvers.driving.runs import Run, RunOutcome, bad_option, blamed_options, lost_outcome
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Bonmin:
 
 def run_bonmin(
     program: "Program", seconds: float, *, options: Mapping[str, Any], verbose: bool = False
-) -> Outcome:
+) -> RunOutcome:
     import casadi as ca
 
     from greenlot.solvers.driving.casadi_bridge import translate
@@ -84,7 +84,7 @@ def _call(
     discrete: list[bool],
     options: dict[str, Any],
     seconds: float,
-) -> Outcome:
+) -> RunOutcome:
     from greenlot.solvers.driving.ipopt_setup import casadi_solver
 
     options = {"time_limit": min(seconds, 1e9)} | options
@@ -95,15 +95,15 @@ def _call(
         answer = solver(**arguments)
     except (RuntimeError, NotImplementedError) as error:
         print(error)  # the log is searched for a complaint about an option
-        return Outcome("failed", "Bonmin stopped with an error")
+        return RunOutcome("failed", "Bonmin stopped with an error")
     status = solver.stats()["return_status"]
     termination, cost = _TERMINATIONS.get(status, "failed"), float(answer["f"])
     if termination in ("converged", "stopped") and abs(cost) < 1e40:
-        return Outcome(termination, status, answer["x"].nonzeros(), -cost)
-    return Outcome(termination, status)
+        return RunOutcome(termination, status, answer["x"].nonzeros(), -cost)
+    return RunOutcome(termination, status)
 
 
-def _finished(program: "Program", found: Outcome, deadline: float) -> Outcome:
+def _finished(program: "Program", found: RunOutcome, deadline: float) -> RunOutcome:
     """Bonmin cannot be given an incumbent, and a node can lose its way.
 
     So the start's own integers are tried beside Bonmin's.

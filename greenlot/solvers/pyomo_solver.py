@@ -10,7 +10,7 @@ from greenlot.errors import UnsupportedError
 from greenlot.processes.isolation import Lost
 from greenlot.processes.native import run_in_child
 from greenlot.solvers.driving import pyomo_calls
-from greenlot.solvers.driving.runs import Outcome, Run, bad_option, blamed_options, lost_outcome
+from greenlot.solvers.driving.runs import Run, RunOutcome, bad_option, blamed_options, lost_outcome
 from greenlot.solvers.ipopt import Ipopt
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 from greenlot.solvers.scip import DEFAULT_OPTIONS as SCIP_OPTIONS
@@ -128,7 +128,7 @@ class PyomoSolver:
         options: Mapping[str, Any],
         gap: float,
         verbose: bool,
-    ) -> Outcome:
+    ) -> RunOutcome:
         from greenlot.models.algebraic.programs.flat_model import as_pyomo
 
         known, plugin = self._known, pyomo_calls.Plugin.named(self._target)
@@ -154,4 +154,4 @@ class PyomoSolver:
             bound = None
         elif termination == "infeasible" and known.proves_global:
             bound = -math.inf
-        return Outcome(termination, reply.said, reply.point, reply.objective, bound)
+        return RunOutcome(termination, reply.said, reply.point, reply.objective, bound)

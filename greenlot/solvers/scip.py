@@ -11,7 +11,7 @@ from greenlot.errors import UnsupportedError
 from greenlot.models.algebraic.aliases import Block
 from greenlot.processes.isolation import Lost
 from greenlot.processes.native import run_in_child
-from greenlot.solvers.driving.runs import Outcome, Run, bad_option, lost_outcome
+from greenlot.solvers.driving.runs import Run, RunOutcome, bad_option, lost_outcome
 from greenlot.solvers.protocol import Abilities, Claim, Task, Termination
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def run_scip(
     options: Mapping[str, Any],
     gap: float = 1e-6,
     verbose: bool = False,
-) -> Outcome:
+) -> RunOutcome:
     from greenlot.models.algebraic.programs.flat_model import as_pyomo
     from greenlot.solvers.driving.casadi_bridge import translate
 
@@ -75,7 +75,7 @@ def run_scip(
     return lost_outcome(answer) if isinstance(answer, Lost) else answer
 
 
-def _call(model: Block, options: dict[str, Any], gap: float, seconds: float) -> Outcome:
+def _call(model: Block, options: dict[str, Any], gap: float, seconds: float) -> RunOutcome:
     deadline = time.perf_counter() + seconds
 
     import pyscipopt
@@ -103,12 +103,12 @@ def _call(model: Block, options: dict[str, Any], gap: float, seconds: float) -> 
     except NotImplementedError as error:
         raise UnsupportedError(f"SCIP cannot take an expression of the model: {error}") from None
     except Exception as error:  # PySCIPOpt raises a bare Exception for numerical trouble
-        return Outcome("failed", str(error))
+        return RunOutcome("failed", str(error))
     status = solver._solver_model.getStatus()
     termination = _TERMINATIONS.get(status, "stopped" if status.endswith("limit") else "failed")
     bound = -math.inf if status == "infeasible" else results.objective_bound
     if results.incumbent_objective is None:
-        return Outcome(termination, status, bound=bound)
+        return RunOutcome(termination, status, bound=bound)
     found = results.solution_loader.get_vars()
     point = [found.get(symbol, symbol.value) for symbol in variables_of(model)]
-    return Outcome(termination, status, point, results.incumbent_objective, bound)
+    return RunOutcome(termination, status, point, results.incumbent_objective, bound)

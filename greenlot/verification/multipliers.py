@@ -22,7 +22,7 @@ _ROUNDING = 1e-11  # a scaled multiplier below this is noise, and no price
 
 
 @dataclass(frozen=True)
-class Conditions:
+class Optimality:
     """Both figures are for relative changes in the objective and the decisions.
 
     `curvature` is the largest along the active constraints: negative at a strict local maximum,
@@ -58,18 +58,18 @@ class _Slopes(NamedTuple):
     rows: Array
 
 
-def conditions_of(x: ca.SX, objective: ca.SX, rows: Sequence[LocalRow], start: Array) -> Conditions:
+def conditions_of(x: ca.SX, objective: ca.SX, rows: Sequence[LocalRow], start: Array) -> Optimality:
     """For a maximum near `start`. The variables, objective and rows are all of about unit size."""
     try:
         return _conditions_of(x, objective, rows, start)
     except (np.linalg.LinAlgError, RuntimeError):  # numerical trouble must never lose a plan
-        return Conditions()
+        return Optimality()
 
 
-def _conditions_of(x: ca.SX, objective: ca.SX, given: Sequence[LocalRow], at: Array) -> Conditions:
+def _conditions_of(x: ca.SX, objective: ca.SX, given: Sequence[LocalRow], at: Array) -> Optimality:
     values = ca.Function("rows", [x], [_bodies(given)])(at).full().ravel()
     if not np.isfinite(values).all():
-        return Conditions()
+        return Optimality()
     active: Indices = np.flatnonzero(values >= -_ACTIVE_SLACK)
     rows, slack = [given[index] for index in active], np.maximum(-values[active], 0)
     weights, bodies = ca.SX.sym("weights", len(rows)), _bodies(rows)
@@ -82,7 +82,7 @@ def _conditions_of(x: ca.SX, objective: ca.SX, given: Sequence[LocalRow], at: Ar
         return _Slopes(gradient.ravel(), jacobian) if is_finite else None
 
     if (slopes := slopes_at(at)) is None:
-        return Conditions()
+        return Optimality()
     multipliers, residual = _fitted(rows, slack, slopes)
     directions = null_space(slopes.rows, rcond=1e-9) if rows else np.eye(len(at))
     bends = ca.Function("bends", [x, weights], [hessian])(at, multipliers).full()
@@ -98,7 +98,7 @@ def _conditions_of(x: ca.SX, objective: ca.SX, given: Sequence[LocalRow], at: Ar
         if row.name and abs(multiplier) >= _ROUNDING:
             prices[row.name] += float(multiplier * row.worth)
     rank = len(at) - len(bend)
-    return Conditions(residual, float(curvature), prices, rank < _distinct(rows, slopes.rows))
+    return Optimality(residual, float(curvature), prices, rank < _distinct(rows, slopes.rows))
 
 
 def _bodies(rows: Sequence[LocalRow]) -> ca.SX:

@@ -15,7 +15,7 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from greenlot.models.algebraic.aliases import Block, Component, Expression
 from greenlot.models.algebraic.choices import parts_of, windows_of
-from greenlot.models.algebraic.rows import Row, evaluated, terms_of
+from greenlot.models.algebraic.rows import PyomoRow, evaluated, terms_of
 from greenlot.models.algebraic.whole_model import WholeModel
 from greenlot.models.buying_rules import tidy
 from greenlot.problems.exploring import Axis, Explorer, Point, Trial
@@ -129,7 +129,7 @@ class Scorer:
     def _checks_of(self, block: Block, *, is_always: bool) -> Iterator[tuple[str, Reading]]:
         """Each gives its excess at a point."""
         for constraint in parts_of(block, pyo.Constraint):
-            row = Row.of(constraint)
+            row = PyomoRow.of(constraint)
             yield row.name, self._row_check(row)
             if is_always and row.lower == row.upper:
                 self._equalities.append((*self._read(row.body)[:2], row.upper))
@@ -144,7 +144,7 @@ class Scorer:
         for disjunct in parts_of(block, Disjunct):
             yield disjunct.name, self._disjunct_check(disjunct)
 
-    def _row_check(self, row: Row) -> Reading:
+    def _row_check(self, row: PyomoRow) -> Reading:
         """Constants and whole-number terms count for 1 at most, so a big M widens nothing."""
         summands = [self._read(term) for term in terms_of(row.body)]
         caps = [1.0 if self._continuous.isdisjoint(names) else math.inf for _, names, _ in summands]

@@ -13,7 +13,7 @@ from greenlot.solvers.job import Job
 from greenlot.solvers.protocol import Claim, decisions_of
 
 if TYPE_CHECKING:
-    from greenlot.verification.multipliers import Conditions
+    from greenlot.verification.multipliers import Optimality
 
 FEASIBILITY_TOLERANCE = 1e-6
 _TIE = 1e-9
@@ -29,9 +29,9 @@ class Checked:
     excess: dict[str, float] = field(default_factory=dict)
     fault: str = ""
     floor: float = 0.0
-    _conditions: list["Conditions"] = field(default_factory=list, init=False, compare=False)
+    _conditions: list["Optimality"] = field(default_factory=list, init=False, compare=False)
 
-    def conditions(self, job: Job) -> "Conditions":
+    def conditions(self, job: Job) -> "Optimality":
         """The optimality conditions at the plan, worked out once."""
         if not self._conditions:
             self._conditions.append(_conditions(job, self))
@@ -68,9 +68,9 @@ def best_of(checked: Sequence[Checked]) -> Checked | None:
     return min(equals, key=lambda c: (c.claim.termination != "converged", c.claim.green_level or 0))
 
 
-def _conditions(job: Job, checked: Checked) -> "Conditions":
+def _conditions(job: Job, checked: Checked) -> "Optimality":
     from greenlot.models.problem_of import problem_near
-    from greenlot.verification.multipliers import Conditions
+    from greenlot.verification.multipliers import Optimality
     from greenlot.verification.stationarity import conditions_at
 
     assert checked.plan is not None
@@ -79,7 +79,7 @@ def _conditions(job: Job, checked: Checked) -> "Conditions":
             nearby = problem_near(job.item, job.edited, checked.plan, checked.claim.variables)
             return conditions_at(nearby, checked.objective, [*job.needs.limits, *job.stated_rows])
     except (OutOfTime, UnsupportedError):
-        return Conditions()
+        return Optimality()
 
 
 def recompute(job: Job, claim: Claim) -> Checked:

@@ -8,10 +8,10 @@ import numpy as np
 
 from greenlot.expressions.lowering import Lowering
 from greenlot.problems.places import TOUCHES, Nearby, Place
-from greenlot.verification.multipliers import Conditions, LocalRow, conditions_of
+from greenlot.verification.multipliers import LocalRow, Optimality, conditions_of
 
 
-def conditions_at(nearby: Nearby, objective: float, priced: Collection[str]) -> Conditions:
+def conditions_at(nearby: Nearby, objective: float, priced: Collection[str]) -> Optimality:
     """A plan at a bend must be stationary on both sides. A jump's lower side does not count."""
     found = []
     for place in nearby.places():
@@ -19,14 +19,14 @@ def conditions_at(nearby: Nearby, objective: float, priced: Collection[str]) -> 
         lead = (place.objective.value - objective) / size
         if place.excess > TOUCHES or lead < -TOUCHES:
             continue
-        found.append(_conditions_in(place, size, priced) if lead <= TOUCHES else Conditions())
+        found.append(_conditions_in(place, size, priced) if lead <= TOUCHES else Optimality())
     if not found:
-        return Conditions()
+        return Optimality()
     # Easing a row gains what it does on the better side.
     names = dict.fromkeys(name for one in found for name in one.shadow_prices)
     each = {name: [one.shadow_prices.get(name, 0.0) for one in found] for name in names}
     differ = any(not math.isclose(min(p), max(p), rel_tol=1e-3) for p in each.values())
-    return Conditions(
+    return Optimality(
         float(np.max([one.residual for one in found])),
         float(np.fmax.reduce([one.curvature for one in found])),
         {name: max(prices, key=abs) for name, prices in each.items()},
@@ -34,7 +34,7 @@ def conditions_at(nearby: Nearby, objective: float, priced: Collection[str]) -> 
     )
 
 
-def _conditions_in(place: Place, size: float, priced: Collection[str]) -> Conditions:
+def _conditions_in(place: Place, size: float, priced: Collection[str]) -> Optimality:
     """With each level, whole number and listed value held where it is."""
     free = [v for v, moves in zip(place.variables, place.moves, strict=True) if moves]
     at, x = place.point[place.moves], ca.SX.sym("x", len(free))

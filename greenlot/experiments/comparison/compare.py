@@ -105,7 +105,8 @@ def compare(
     ]
     planned = {
         row: [
-            trials.Trial(one, *c, time_limit, dict(options or {}), extend) for c in configurations
+            trials.SolverTrial(one, *c, time_limit, dict(options or {}), extend)
+            for c in configurations
         ]
         for row, one in instances.items()
     }
@@ -175,7 +176,7 @@ def _check_extension(extend: Extension, items: Sequence[Item]) -> None:
     raise errors[0]
 
 
-def _distinct(trial: trials.Trial, wanted: Sequence[str]) -> trials.Trial:
+def _distinct(trial: trials.SolverTrial, wanted: Sequence[str]) -> trials.SolverTrial:
     """The one run that stands for all the formulations that are the same model of this item."""
     formulations = trials.formulations_for(trial.solver, wanted, [trial.item])
     return (
@@ -184,7 +185,7 @@ def _distinct(trial: trials.Trial, wanted: Sequence[str]) -> trials.Trial:
 
 
 def _score(
-    planned: Sequence[trials.Trial], records: Sequence[trials.Record]
+    planned: Sequence[trials.SolverTrial], records: Sequence[trials.Record]
 ) -> list[dict[str, Any]]:
     item = planned[0].item
     best, lines = trials.best_known(records, item), []

@@ -8,7 +8,7 @@ from pathlib import Path
 import cloudpickle
 
 from greenlot.errors import InputError
-from greenlot.experiments.comparison.trials import Record, Trial
+from greenlot.experiments.comparison.trials import Record, SolverTrial
 from greenlot.files.disk import PathLike, make_folder
 from greenlot.models.algebraic.editing.extension import Extension
 from greenlot.models.item import without_later_defaults
@@ -17,7 +17,7 @@ from greenlot.version import __version__
 FORMAT = 1
 
 
-def key_of(trial: Trial, solver_version: str | None, extension: str | None = None) -> str:
+def key_of(trial: SolverTrial, solver_version: str | None, extension: str | None = None) -> str:
     """All that could change a run's outcome, so that other settings never reuse it."""
     facts = [without_later_defaults(trial.item), trial.labels, trial.time_limit, trial.options]
     if extension is not None:  # a key without one is as it always was

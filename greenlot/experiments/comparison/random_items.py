@@ -15,9 +15,7 @@ from greenlot.models.curves import demand, waiting
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, MULTIPLES, NUMERIC_FIELDS, FieldName
 from greenlot.models.item import Item
 from greenlot.models.item_at_level import at_level
-from greenlot.models.item_numbers import (
-    ItemNumbers,
-)
+from greenlot.models.item_numbers import ItemNumbers
 from greenlot.models.units import in_other_units
 from greenlot.solvers.exact.search import find_optima
 

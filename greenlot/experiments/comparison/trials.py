@@ -47,7 +47,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Trial:
+class SolverTrial:
     item: Item
     solver: Solver
     formulation: str | None
@@ -94,7 +94,7 @@ def level_methods_for(solver: Solver, item: Item) -> Sequence[str]:
     return LEVEL_METHODS[:1]
 
 
-def run_trial(trial: Trial) -> Record:
+def run_trial(trial: SolverTrial) -> Record:
     if (key := (trial.solver.name, trial.formulation)) not in _warmed:
         _warmed.add(key)  # the first call pays for imports, which are not the solver's time
         small = example("berries").replace(green_levels=0)
@@ -146,7 +146,7 @@ def _float(value: float | None) -> float | None:
     return None if value is None or not math.isfinite(value) else float(value)
 
 
-def guarded_trial(trial: Trial) -> Record:
+def guarded_trial(trial: SolverTrial) -> Record:
     """A solver's refusal of an option is that solver's failure, not the end of the study."""
     try:
         return run_trial(trial)

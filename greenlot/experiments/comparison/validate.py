@@ -75,7 +75,9 @@ def validate(
     prepare(item, Request(extend=extend))  # bad input should stop here, not fail every run
     time_limit = positive("time_limit", time_limit)
     planned = [
-        trials.Trial(item, solver, formulation, levels, time_limit, {}, extend, conditions=True)
+        trials.SolverTrial(
+            item, solver, formulation, levels, time_limit, {}, extend, conditions=True
+        )
         for solver in [get_solver(name) for name in dict.fromkeys(solvers)] or installed_solvers()
         for formulation in trials.formulations_for(solver, formulations, [item])
         for levels in trials.level_methods_for(solver, item)

@@ -12,7 +12,7 @@ from greenlot.arrays import Array
 from greenlot.errors import GreenlotError
 from greenlot.experiments.paper.as_published import published_optimum
 from greenlot.experiments.paper.stated_directions import check_claims
-from greenlot.experiments.printed.cases import Case, read_cases
+from greenlot.experiments.printed.cases import PrintedCase, read_cases
 from greenlot.experiments.printed.check import Settings, findings_of
 from greenlot.experiments.printed.verdicts import Finding
 from greenlot.files.items import example
@@ -82,7 +82,9 @@ def reproduce() -> Reproduction:
     return Reproduction(rows, derivatives, check_claims(rows), surface, solved)
 
 
-def _row(base: Item, line: dict[Any, Any], case: Case, finding: Finding | str) -> dict[str, Any]:
+def _row(
+    base: Item, line: dict[Any, Any], case: PrintedCase, finding: Finding | str
+) -> dict[str, Any]:
     if isinstance(finding, str) or not (finding.plan and finding.best and finding.bound_source):
         raise GreenlotError(f"a row of table {line['table']} could not be checked.")
     plan, best = finding.plan, finding.best

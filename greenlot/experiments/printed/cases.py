@@ -34,7 +34,7 @@ _SYMBOLS = {
 _CHANGES = (("parameter", "value"), ("parameter_2", "value_2"))
 
 
-class Case(NamedTuple):
+class PrintedCase(NamedTuple):
     item: Item
     printed: Mapping[str, Printed]
 
@@ -45,7 +45,7 @@ class PrintedTable:
 
     frame: pd.DataFrame
     headers: dict[str, str]
-    cases: dict[int, Case]
+    cases: dict[int, PrintedCase]
     errors: dict[int, str]
     notes: list[str]
 
@@ -90,7 +90,7 @@ def read_cases(item: Item, source: TableSource, options: TableOptions) -> Printe
                 raise InputError("nothing is printed in it. Fill in a printed_ column.")
             changed = products.item(row).replace(**labels | changes[row])
             require_finite_optimum(changed)
-            cases[row] = Case(changed, given)
+            cases[row] = PrintedCase(changed, given)
         except InputError as error:
             errors[row] = f"{table.place(row)}: {error}"
 

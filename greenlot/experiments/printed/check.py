@@ -10,7 +10,7 @@ import pandas as pd
 
 from greenlot.errors import InputError, InputNote
 from greenlot.experiments.printed.cases import (
-    Case,
+    PrintedCase,
     PrintedTable,
     figures_of,
     objective_name,
@@ -109,7 +109,7 @@ def findings_of(
     return findings
 
 
-def _judged(case: Case, settings: Settings) -> Finding | str:
+def _judged(case: PrintedCase, settings: Settings) -> Finding | str:
     try:
         return judge_case(case, settings.tolerance, settings.time_limit)
     except InputError as error:

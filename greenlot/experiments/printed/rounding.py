@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from greenlot.errors import InputError
 from greenlot.experiments.fixed_decisions import fixed_decisions
-from greenlot.experiments.printed.cases import Case, figures_of
+from greenlot.experiments.printed.cases import PrintedCase, figures_of
 from greenlot.experiments.printed.numbers import Printed
 from greenlot.models.fields import RANGES
 from greenlot.models.item import Item, definitions_of, orders_freely, rule_lists
@@ -21,7 +21,7 @@ _LIMITS_OF = {str(name): limits for name, limits in RANGES.items()}
 _SHORTEST_CYCLE = 1e-3  # of the last place, where the rounding would reach a cycle of 0
 
 
-class Span(NamedTuple):
+class PrintedRange(NamedTuple):
     low: float
     high: float
 
@@ -32,7 +32,7 @@ class PrintedPlans:
     Decisions that are not printed take their best values.
     """
 
-    def __init__(self, case: Case, time_limit: float | None) -> None:
+    def __init__(self, case: PrintedCase, time_limit: float | None) -> None:
         self.item, self._printed = case
         self._request = Request(time_limit=time_limit)
         self._plans: dict[tuple[float, ...], Plan | None] = {}
@@ -133,11 +133,11 @@ class PrintedPlans:
         return None
 
     def _filled(self, point: Point) -> Plan | None:
-        result = self._solved({name: Span(value, value) for name, value in point.items()})
+        result = self._solved({name: PrintedRange(value, value) for name, value in point.items()})
         is_best = result and result.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL)
         return result.plan if result and is_best else None
 
-    def _solved(self, spans: Mapping[str, Span]) -> Result | None:
+    def _solved(self, spans: Mapping[str, PrintedRange]) -> Result | None:
         try:
             return best_plan(_narrowed(self.item, spans), self._request)
         except InputError:
@@ -183,16 +183,16 @@ def _listed(item: Item, name: str) -> tuple[float, ...]:
     return values if isinstance(values, tuple) else ()
 
 
-def _limits(item: Item, name: str) -> Span:
+def _limits(item: Item, name: str) -> PrintedRange:
     if values := _listed(item, name):
-        return Span(min(values), max(values))
+        return PrintedRange(min(values), max(values))
     if name in item.decisions:
         entry: Mapping[str, Any] = item.decisions[name]
-        return Span(entry["min"], entry["max"])
+        return PrintedRange(entry["min"], entry["max"])
     if name not in _LIMITS_OF:
-        return Span(-math.inf, math.inf)
+        return PrintedRange(-math.inf, math.inf)
     low, high = (getattr(item.limits, limit) for limit in _LIMITS_OF[name])
-    return Span(low or 0.0, math.inf if high is None else high)
+    return PrintedRange(low or 0.0, math.inf if high is None else high)
 
 
 def _nearest_allowed(item: Item, name: str, value: float) -> float | None:
@@ -213,12 +213,12 @@ def _centre(item: Item, name: str, printed: Printed) -> float:
     return nearest if nearest is not None and printed.rounds_from(nearest) else printed.value
 
 
-def _span(item: Item, name: str, printed: Printed) -> Span | None:
+def _span(item: Item, name: str, printed: Printed) -> PrintedRange | None:
     limits = _limits(item, name)
     if _nearest_allowed(item, name, printed.value) is None:
         shortest = _SHORTEST_CYCLE * printed.last_place if name == "cycle_time" else limits.low
         low, high = max(printed.low, limits.low, shortest), min(printed.high, limits.high)
-        return Span(low, high) if low <= high else None
+        return PrintedRange(low, high) if low <= high else None
     tried = (printed.value + step / 100 * printed.last_place for step in range(-100, 101))
     nearest = {_nearest_allowed(item, name, value) for value in tried}
     allowed = [
@@ -227,10 +227,10 @@ def _span(item: Item, name: str, printed: Printed) -> Span | None:
         if value is not None and printed.rounds_from(value)
         if limits.low - 1e-12 * abs(value) <= value <= limits.high + 1e-12 * abs(value)
     ]
-    return Span(min(allowed), max(allowed)) if allowed else None
+    return PrintedRange(min(allowed), max(allowed)) if allowed else None
 
 
-def _narrowed(item: Item, spans: Mapping[str, Span]) -> Item:
+def _narrowed(item: Item, spans: Mapping[str, PrintedRange]) -> Item:
     changes: dict[str, Any] = {}
     for name, (low, high) in spans.items():
         values = [value for value in _listed(item, name) if low <= value <= high]

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
-from greenlot.experiments.printed.cases import Case, figures_of, objective_name
+from greenlot.experiments.printed.cases import PrintedCase, figures_of, objective_name
 from greenlot.experiments.printed.numbers import Printed
 from greenlot.experiments.printed.rounding import PrintedPlans
 from greenlot.models.item import Item
@@ -58,7 +58,7 @@ class Finding:
         return round(lost / abs(self.best.profit_rate), 12) + 0.0
 
 
-def judge_case(case: Case, tolerance: float, time_limit: float | None) -> Finding:
+def judge_case(case: PrintedCase, tolerance: float, time_limit: float | None) -> Finding:
     best = best_plan(case.item, Request(time_limit=time_limit))
     return _Hearing(case, best, PrintedPlans(case, time_limit), tolerance).finding()
 
@@ -80,7 +80,9 @@ def _bound_on_profit(result: Result) -> float | None:
 class _Hearing:
     """Each objection is a sentence, or empty. Within this class a cost is a negative profit."""
 
-    def __init__(self, case: Case, best: Result, plans: PrintedPlans, tolerance: float) -> None:
+    def __init__(
+        self, case: PrintedCase, best: Result, plans: PrintedPlans, tolerance: float
+    ) -> None:
         self.item, self.printed = case
         self.best, self.plans, self.tolerance = best, plans, tolerance
         self.objective = objective_name(self.item)

@@ -30,14 +30,14 @@ class Times(NamedTuple):
     offsets: Array
 
 
-class Clock(NamedTuple):
+class ShopClock(NamedTuple):
     """The shop's time zone, and the minute at which its day starts."""
 
     zone: str | None = None
     day_starts: int = 0
 
     @classmethod
-    def of(cls, zone: str | None, day_starts: str | None) -> "Clock":
+    def of(cls, zone: str | None, day_starts: str | None) -> "ShopClock":
         if zone is not None and zone not in (known := zoneinfo.available_timezones()):
             hint = suggestion(zone, known) or " Write it as Europe/Paris."
             raise InputError(f"the time zone {quoted(zone)} is not known.{hint}")
@@ -47,7 +47,7 @@ class Clock(NamedTuple):
 
     def trading_days(self, days: Array, cells: "pd.Series[Any]") -> tuple[Array, list[str]]:
         """With notes. A line with no time stays on its date."""
-        if self == Clock():
+        if self == ShopClock():
             return days, _midnight_notes(_times(cells.iloc[:: len(cells) // _SAMPLE + 1]))
         times, notes = _times(cells), []
         if not (timed := np.isfinite(times.minutes + days)).any():

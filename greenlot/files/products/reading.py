@@ -60,9 +60,7 @@ from greenlot.models.fields import (
     fold,
 )
 from greenlot.models.item import Item, has_formulas, numbers_of, require_finite_optimum, rule_lists
-from greenlot.models.item_numbers import (
-    ItemNumbers,
-)
+from greenlot.models.item_numbers import ItemNumbers
 from greenlot.text import listed, quoted
 
 

@@ -10,22 +10,12 @@ import pandas as pd
 
 from greenlot.arrays import Array, Indices, Mask
 from greenlot.errors import InputError
-from greenlot.files.cells.numbers import (
-    MADE_A_DATE,
-    is_date,
-)
+from greenlot.files.cells.numbers import MADE_A_DATE, is_date
 from greenlot.files.products.headers import Layout
 from greenlot.files.tables.table import Table, as_text
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.catalogue import ragged_positions
-from greenlot.models.fields import (
-    BENT_LINE,
-    CURVES,
-    LISTS,
-    FieldName,
-    curve_name,
-    is_linear,
-)
+from greenlot.models.fields import BENT_LINE, CURVES, LISTS, FieldName, curve_name, is_linear
 from greenlot.models.levels import parse_levels
 from greenlot.models.rule_spellings import DEPENDS_ON_UNIT_COST, parse_list
 from greenlot.text import quoted

@@ -24,7 +24,7 @@ from greenlot.files.cells.numbers import (
 from greenlot.files.sales import blanks, codes, date_range, non_sales
 from greenlot.files.sales.hints import codes_note, transactions_note
 from greenlot.files.sales.ledger import Ledger
-from greenlot.files.sales.roles import A_LINE, Roles, Variable
+from greenlot.files.sales.roles import A_LINE, Covariate, Roles
 from greenlot.files.sales.several_files import SalesSource, read_files, repeated_days
 from greenlot.files.tables.summary_rows import names_a_summary, summary_rows
 from greenlot.files.tables.table import Table, TableOptions, is_blank
@@ -57,7 +57,7 @@ class SalesLines:
     roles: Roles
     price: Array
     quantity: Array
-    variables: list[Variable]
+    variables: list[Covariate]
     product: Indices
     products: pd.DataFrame
     groups: Indices | None  # each product's
@@ -269,7 +269,7 @@ class _Reader:
             missing[doubtful] = CellLabels.of(self.table.columns[index][doubtful]).among(_MISSING)
         return missing
 
-    def _variable(self, name: str) -> Variable:
+    def _variable(self, name: str) -> Covariate:
         table, index, numbers = self.table, self.index[name], self.numbers.get(name)
         if numbers is not None:
             filled = self.ledger.kept & (numbers.unreadable | np.isfinite(numbers.values))
@@ -282,11 +282,11 @@ class _Reader:
             if name in self.roles.measured or _mostly_numbers(self.numbers[name], self.ledger.kept):
                 is_money = name == self.roles.money
                 values = in_header_unit(table, index, numbers) if is_money else numbers.values
-                return Variable(name, np.where(texts, np.inf, values))  # inf is refused later
+                return Covariate(name, np.where(texts, np.inf, values))  # inf is refused later
         labels = CellLabels.of(table.columns[index])
-        return Variable(name, np.where(labels.among(_UNNAMED), np.nan, labels.codes), labels.keys)
+        return Covariate(name, np.where(labels.among(_UNNAMED), np.nan, labels.codes), labels.keys)
 
-    def _check(self, column: Variable, rows: Indices) -> None:
+    def _check(self, column: Covariate, rows: Indices) -> None:
         table, index, values = self.table, self.index[column.name], column.values[rows]
         if (bad := rows[np.isinf(values)]).size:
             raise InputError(f"{table.source}, {unreadable_message(table, bad[0], index)}")
@@ -300,7 +300,7 @@ class _Reader:
                 "against sales."
             )
 
-    def _codes_note(self, variable: Variable) -> str | None:
+    def _codes_note(self, variable: Covariate) -> str | None:
         if variable.labels is not None or variable.name not in self.roles.controls:
             return None
         return codes_note(variable.name, variable.values[self.ledger.kept])
@@ -309,10 +309,10 @@ class _Reader:
         self,
         days: Array,
         filters: dict[str, Mask],
-        variables: list[Variable],
+        variables: list[Covariate],
         keys: list[CellLabels],
         first: Indices,
-    ) -> tuple[Trade, list[Variable]]:
+    ) -> tuple[Trade, list[Covariate]]:
         """`first` has a line of each product."""
         dated, store = np.isfinite(days), self.roles.store
         dated &= filters.get(store or "", True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from greenlot.arrays import Array
-from greenlot.files.cells.clock import Clock
+from greenlot.files.cells.clock import ShopClock
 from greenlot.files.sales.date_range import GivenDate
 
 A_LINE = "(one unit a line)"  # the quantity column that --count-lines adds
@@ -34,7 +34,7 @@ class Roles:
     date_order: str | None = None
     since: GivenDate | None = None
     until: GivenDate | None = None
-    clock: Clock = field(default_factory=Clock)
+    clock: ShopClock = field(default_factory=ShopClock)
     is_summed: bool = False  # lines are to be added up, so returns are allowed
 
     @property
@@ -52,7 +52,7 @@ class Roles:
         return next((name for name in (*self.by, *self.where) if re.search(_A_STORE, name)), None)
 
 
-class Variable(NamedTuple):
+class Covariate(NamedTuple):
     """A number for each line, or a category's code. NaN is missing.
 
     `by_day` has its value on each trading day, if that is the same for all of the day's lines.

@@ -17,7 +17,7 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.algebraic.aliases import Block, Component, Expression, Var
-from greenlot.models.algebraic.rows import Row, Side, ends, evaluated
+from greenlot.models.algebraic.rows import PyomoRow, Side, ends, evaluated
 from greenlot.models.algebraic.substitution import is_number, same_node
 
 _ON_THRESHOLD = 2e-8  # relative. A solver's point that is this near to a threshold is on it
@@ -51,7 +51,7 @@ class Choices:
 
     def __init__(self, opaque: Collection[int] = ()) -> None:
         self.variables: list[Var] = []
-        self.step_rows: list[Row] = []
+        self.step_rows: list[PyomoRow] = []
         self.booleans: dict[int, tuple[Var, Var]] = {}
         self._opaque = opaque
         self._steps: dict[tuple[str, ...], tuple[Var, Callable[[], float]]] = {}
@@ -59,7 +59,7 @@ class Choices:
 
     def rows_of(
         self, block: Block, skipped: Collection[int] = (), when: Expression = 1
-    ) -> Iterator[Row]:
+    ) -> Iterator[PyomoRow]:
         """All that a block demands `when` that switch is 1, but for the `skipped` constraints."""
         for component in block.component_objects(active=True, descend_into=pyo.Block):
             if component.ctype not in _UNDERSTOOD:
@@ -69,19 +69,19 @@ class Choices:
                 )
         for constraint in parts_of(block, pyo.Constraint):
             if id(constraint) not in skipped:
-                yield from self._switched(Row.of(constraint), when)
+                yield from self._switched(PyomoRow.of(constraint), when)
         for rule in parts_of(block, pyo.LogicalConstraint):
-            yield Row(rule.name, when * (1 - self._truth(rule.expr, when)), -math.inf, 0.0)
+            yield PyomoRow(rule.name, when * (1 - self._truth(rule.expr, when)), -math.inf, 0.0)
         for sos in parts_of(block, pyo.SOSConstraint):
             yield from self._sos_rows(sos, when)
         for disjunction in parts_of(block, Disjunction):
             chosen = sum(self._truth(one.indicator_var, when) for one in disjunction.disjuncts)
             most = 0.0 if disjunction.xor else math.inf
-            yield Row(disjunction.name, chosen - when, 0.0, most)
+            yield PyomoRow(disjunction.name, chosen - when, 0.0, most)
         for disjunct in parts_of(block, Disjunct):
             switch = self._truth(disjunct.indicator_var, when)
             if not is_number(when):
-                yield Row(disjunct.name, switch - when, -math.inf, 0.0)
+                yield PyomoRow(disjunct.name, switch - when, -math.inf, 0.0)
             yield from self.rows_of(disjunct, skipped, switch)
 
     @property
@@ -97,30 +97,30 @@ class Choices:
             value = value_now()
             variable.set_value(value if math.isfinite(value) else 0.0, skip_validation=True)
 
-    def _switched(self, row: Row, when: Expression) -> Iterator[Row]:
+    def _switched(self, row: PyomoRow, when: Expression) -> Iterator[PyomoRow]:
         body = self.smooth(row.body, when)
         if is_number(when):
-            yield Row(row.name, body, row.lower, row.upper)
+            yield PyomoRow(row.name, body, row.lower, row.upper)
         elif row.lower == row.upper:
-            yield Row(row.name, when * (body - row.upper), 0.0, 0.0)
+            yield PyomoRow(row.name, when * (body - row.upper), 0.0, 0.0)
         else:
             if row.upper < math.inf:
                 side = Side(when, body - row.upper)
-                yield Row(row.name, when * side.excess, -math.inf, 0.0, side=side)
+                yield PyomoRow(row.name, when * side.excess, -math.inf, 0.0, side=side)
             if row.lower > -math.inf:
                 side = Side(when, row.lower - body)
-                yield Row(row.name, when * (body - row.lower), 0.0, math.inf, side=side)
+                yield PyomoRow(row.name, when * (body - row.lower), 0.0, math.inf, side=side)
 
-    def _sos_rows(self, sos: Component, when: Expression) -> Iterator[Row]:
+    def _sos_rows(self, sos: Component, when: Expression) -> Iterator[PyomoRow]:
         windows = [(set(map(id, one)), self._new("sos", pyo.Binary)) for one in windows_of(sos)]
-        yield Row(sos.name, sum(switch for _, switch in windows) - when, 0.0, 0.0)
+        yield PyomoRow(sos.name, sum(switch for _, switch in windows) - when, 0.0, 0.0)
         for member in sos.get_variables():
             off = sum(switch for held, switch in windows if id(member) not in held)
             for sign, end in zip((-1, 1), ends(*member.bounds), strict=True):
                 if 0 < sign * end < math.inf:
-                    yield Row(sos.name, sign * (member - end * (1 - off)), -math.inf, 0.0)
+                    yield PyomoRow(sos.name, sign * (member - end * (1 - off)), -math.inf, 0.0)
                 elif sign * end > 0:
-                    yield Row(sos.name, sign * off * member, -math.inf, 0.0)
+                    yield PyomoRow(sos.name, sign * off * member, -math.inf, 0.0)
 
     def smooth(self, node: Expression, when: Expression = 1) -> Expression:
         """The same with no step, `when` that switch is 1. Elsewhere it still has some value."""
@@ -217,7 +217,7 @@ class Choices:
             self.booleans[id(boolean)] = boolean, binary
             if boolean.fixed:
                 value = float(boolean.value)
-                self.step_rows.append(Row(boolean.name, binary, value, value, is_step=True))
+                self.step_rows.append(PyomoRow(boolean.name, binary, value, value, is_step=True))
         return self.booleans[id(boolean)][1]
 
     def _equal(self, left: Expression, right: Expression) -> Expression:
@@ -267,7 +267,9 @@ class Choices:
         for side in sides:
             side = side._replace(clearance=_CLEARANCE * side.clearance)
             body = side.when * (side.excess + side.clearance)
-            self.step_rows.append(Row(variable.name, body, -math.inf, 0.0, is_step=True, side=side))
+            self.step_rows.append(
+                PyomoRow(variable.name, body, -math.inf, 0.0, is_step=True, side=side)
+            )
 
     def _new(self, stem: str, domain: object) -> Var:
         if not self.variables:

@@ -14,8 +14,8 @@ from greenlot.expressions.named_functions import SMOOTH
 from greenlot.expressions.ranges import Ranges
 from greenlot.expressions.terms import Term, TermKey
 from greenlot.expressions.variables import Variable, one_of
-from greenlot.models.algebraic import rows as pyomo_rows
 from greenlot.models.algebraic.aliases import Expression, Var
+from greenlot.models.algebraic.rows import PyomoRow, ends
 from greenlot.models.algebraic.substitution import Substitution
 from greenlot.models.formulas.tables import Decision
 from greenlot.models.terms.decision_terms import variable_for
@@ -45,7 +45,7 @@ def _sides_of(row: Row) -> list[_Side]:
 
 
 def variable_of(source: Var, listed: Iterable[float] = ()) -> Variable:
-    allowed = Decision(*pyomo_rows.ends(*source.bounds), source.is_integer(), tuple(listed))
+    allowed = Decision(*ends(*source.bounds), source.is_integer(), tuple(listed))
     return replace(variable_for(source.name, allowed), may_be_substituted=True)
 
 
@@ -87,7 +87,7 @@ class Reader:
             "exp, log, abs and ceil, and parameters that have values."
         )
 
-    def add(self, row: pyomo_rows.Row) -> None:
+    def add(self, row: PyomoRow) -> None:
         if not row.side:
             self.add_between(row.name, self.term(row.name, row.body), row.lower, row.upper)
         elif self.term(row.name, row.side.when).parts:  # one that never applies needs no value

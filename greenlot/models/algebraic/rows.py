@@ -24,7 +24,7 @@ class Side(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Row:
+class PyomoRow:
     """lower <= body <= upper, in the user's units. `size` is its magnitude, for scaling.
 
     One that `is_step` only says what a step's variable means, so it has no price and no conflict.
@@ -41,7 +41,7 @@ class Row:
     side: Side | None = None
 
     @classmethod
-    def of(cls, constraint: Constraint) -> "Row":
+    def of(cls, constraint: Constraint) -> "PyomoRow":
         try:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
             if lower != lower or upper != upper:

@@ -12,7 +12,7 @@ from greenlot.models.algebraic.aliases import Expression
 _ARITHMETIC = nodes.DivisionExpression, nodes.NegationExpression
 
 
-class Undefined(Exception):
+class NoValue(Exception):
     """A part of an expression is constant, and is no finite number."""
 
 
@@ -53,7 +53,7 @@ class Substitution:
         except (ArithmeticError, TypeError, ValueError):
             number = math.nan
         if self._strict and not math.isfinite(number):
-            raise Undefined(node)
+            raise NoValue(node)
         return number
 
     def __call__(self, node: Expression) -> Expression:

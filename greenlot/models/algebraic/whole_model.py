@@ -15,7 +15,7 @@ from greenlot.models.algebraic.aliases import Block, Expression, Var
 from greenlot.models.algebraic.choices import Choices, parts_of
 from greenlot.models.algebraic.editing.edits import check_user_variable, listed_values
 from greenlot.models.algebraic.reader import Reader, variable_of
-from greenlot.models.algebraic.rows import Row
+from greenlot.models.algebraic.rows import PyomoRow
 from greenlot.problems.problem import Region
 
 MOST_VARIABLES, MOST_ROWS, MOST_OPERATIONS = 40, 500, 20_000
@@ -46,13 +46,13 @@ def whole_model(model: Block) -> WholeModel:
     name, objective = (goals[0].name, goals[0].expr) if goals else ("objective", 0.0)
     sign = 1.0 if goals and goals[0].sense == pyo.maximize else -1.0
     try:
-        return _read(model, Row(name, objective, -math.inf, math.inf), sign)
+        return _read(model, PyomoRow(name, objective, -math.inf, math.inf), sign)
     except RecursionError:
         raise UnsupportedError("an expression is nested too deeply. Split it up.") from None
 
 
-def _read(model: Block, goal: Row, sign: float) -> WholeModel:
-    choices, census, rows = Choices(), _Census(), list[Row]()
+def _read(model: Block, goal: PyomoRow, sign: float) -> WholeModel:
+    choices, census, rows = Choices(), _Census(), list[PyomoRow]()
     census.count([goal.body])
     for row in choices.rows_of(model):
         rows.append(row)

@@ -5,7 +5,15 @@ from collections.abc import Collection
 from greenlot.models.buying_rules import Discounts
 from greenlot.models.curves import demand, waiting
 from greenlot.models.fields import FieldName
-from greenlot.models.formulas.tree import Choice, Comparison, Name, Node, Number, Place, Source
+from greenlot.models.formulas.tree import (
+    Compared,
+    Conditional,
+    Name,
+    Node,
+    Number,
+    Position,
+    Source,
+)
 from greenlot.models.item_numbers import ItemNumbers
 
 _POTENTIAL = "(market_potential + green_sensitivity * green_level)"
@@ -48,11 +56,11 @@ def built_in_formulas(
 
 def discounted_cost(full_cost: float, discounts: Discounts) -> Node:
     """The tiers are halved at each choice, so that even a long list makes a shallow tree."""
-    place = Place(Source("quantity_discounts", ""), 0)
+    place = Position(Source("quantity_discounts", ""), 0)
     if not discounts:
         return Number(place, full_cost)
     middle = len(discounts) // 2
     least, cost = discounts[middle]
-    is_large = Comparison(place, ">=", Name(place, "order_quantity"), Number(place, least))
+    is_large = Compared(place, ">=", Name(place, "order_quantity"), Number(place, least))
     below = discounted_cost(full_cost, discounts[:middle])
-    return Choice(place, is_large, discounted_cost(cost, discounts[middle + 1 :]), below)
+    return Conditional(place, is_large, discounted_cost(cost, discounts[middle + 1 :]), below)

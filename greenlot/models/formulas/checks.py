@@ -9,14 +9,7 @@ from greenlot.models.curves import demand
 from greenlot.models.fields import ALL_FIELDS, LIMITS, MULTIPLES, PARAMETERS, FieldName
 from greenlot.models.formulas import tree
 from greenlot.models.formulas.definitions import Definitions
-from greenlot.models.formulas.names import (
-    CARRIED,
-    CLEARED,
-    FIELDS_BEHIND,
-    FLOWS,
-    TOTALS,
-    as_typed,
-)
+from greenlot.models.formulas.names import CARRIED, CLEARED, FIELDS_BEHIND, FLOWS, TOTALS, as_typed
 from greenlot.models.formulas.stock_equations import check_stock_equations
 from greenlot.models.formulas.tree import Name, Node
 from greenlot.text import listed, suggestion
@@ -122,7 +115,7 @@ def _check_one_value_each(model: Definitions) -> None:
                 said = f"{as_typed(name.name)} changes within a cycle, and one value is needed here"
                 raise name.error(f"{said}. {fix}")
     for node in nodes:
-        is_equality = isinstance(node, tree.Comparison) and node.sign in ("==", "!=")
+        is_equality = isinstance(node, tree.Compared) and node.sign in ("==", "!=")
         if is_equality and node not in model.amounts and not model.is_discrete(node):
             raise node.error(
                 "only whole or listed values can be tested for equality. Use <= or >=."

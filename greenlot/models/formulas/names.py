@@ -14,8 +14,8 @@ from greenlot.models.formulas.built_in import CURVE_FIELDS, built_in_formulas, d
 from greenlot.models.formulas.syntax import Meaning, parse_amount, parse_constraint
 from greenlot.models.formulas.tables import Decision
 from greenlot.models.formulas.tree import (
-    Choice,
-    Comparison,
+    Compared,
+    Conditional,
     Integrated,
     Name,
     Node,
@@ -177,7 +177,7 @@ class Names:
         }
 
     @cached_property
-    def constraints(self) -> dict[str, tuple[Comparison, ...]]:
+    def constraints(self) -> dict[str, tuple[Compared, ...]]:
         return {
             name: parse_constraint(Source(f"[constraints] {name}", text), self._meaning)
             for name, text in self.texts["constraints"].items()
@@ -215,7 +215,7 @@ class Names:
     def _conditional(self) -> frozenset[Node]:
         """The nodes in a branch of a choice, and those of each helper that is named in one."""
         found: set[Node] = set()
-        choices = [node for node in self.nodes() if isinstance(node, Choice)]
+        choices = [node for node in self.nodes() if isinstance(node, Conditional)]
         waiting = [part for choice in choices for part in choice.children]
         while waiting:
             for node in set(waiting.pop().walk()) - found:

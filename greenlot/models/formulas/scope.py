@@ -82,7 +82,7 @@ class Scope(ABC, Generic[Num]):
 
     @abstractmethod
     def arithmetic(
-        self, node: tree.Arithmetic, left: Num | float, right: Num | float, at: Moment | None
+        self, node: tree.Operation, left: Num | float, right: Num | float, at: Moment | None
     ) -> Num | float: ...
 
     @abstractmethod
@@ -302,11 +302,11 @@ class Scope(ABC, Generic[Num]):
                 return value
             case tree.Name(name=name):
                 return self.value(name, at)
-            case tree.Arithmetic(left=left, right=right):
+            case tree.Operation(left=left, right=right):
                 return self.arithmetic(node, self.of(left, at), self.of(right, at), at)
             case tree.Smooth(argument=argument):
                 return self.smooth(node, self.of(argument, at), at)
-            case tree.Choice(condition=condition, chosen=chosen, other=other):
+            case tree.Conditional(condition=condition, chosen=chosen, other=other):
                 return self.of(chosen if self._holds(condition, at) else other, at)
             case tree.Kink():
                 return self._kink(node, at)
@@ -339,7 +339,7 @@ class Scope(ABC, Generic[Num]):
                 return any(self._holds(one, at) for one in conditions)
             case tree.Not(condition=condition):
                 return not self._holds(condition, at)
-        assert isinstance(node, tree.Comparison)
+        assert isinstance(node, tree.Compared)
         left, right = self.of(node.left, at), self.of(node.right, at)
         if node.sign in ("<", "<="):
             return self.is_below(node, left, right, node.sign == "<", at)

@@ -19,7 +19,7 @@ Powers = frozenset[float]  # those of a stock that an expression is a sum of
 def check_stock_equations(model: Names) -> None:
     levels = {"stock", BACKLOG, *model.stocks}
     for node in [*model.nodes(), *(n for one in model.outputs.values() for n in one.walk())]:
-        if isinstance(node, tree.Comparison | tree.Kink) and model.leaves(node) & levels:
+        if isinstance(node, tree.Compared | tree.Kink) and model.leaves(node) & levels:
             raise node.error(
                 "this switches at a level of stock. Add a decision for the time of the switch, "
                 'with a constraint such as "stock_at(switch) == 200".'
@@ -96,17 +96,20 @@ class _Powers:
                 return sold | {x + y for x in sold for y in self.of(formulas["waiting_share"])}
             case tree.Name(name=name):
                 return self.of(formulas[name])
-            case tree.Choice(chosen=a, other=b) | tree.Arithmetic(sign="+" | "-", left=a, right=b):
+            case (
+                tree.Conditional(chosen=a, other=b)
+                | tree.Operation(sign="+" | "-", left=a, right=b)
+            ):
                 return self.of(a) | self.of(b)
-            case tree.Arithmetic(sign="*", left=a) if self._constant(a) == 0:
+            case tree.Operation(sign="*", left=a) if self._constant(a) == 0:
                 return frozenset([0.0])
-            case tree.Arithmetic(sign="*", left=a, right=b):
+            case tree.Operation(sign="*", left=a, right=b):
                 return frozenset(x + y for x in self.of(a) for y in self.of(b))
-            case tree.Arithmetic(sign="/", left=a, right=b) if self.of(b) == {0.0}:
+            case tree.Operation(sign="/", left=a, right=b) if self.of(b) == {0.0}:
                 return self.of(a)
             case tree.Smooth(function="sqrt", argument=a) if self.of(a) == {1.0}:
                 return frozenset([0.5])
-            case tree.Arithmetic(sign="**", left=a, right=b) if self.of(a) == {1.0}:
+            case tree.Operation(sign="**", left=a, right=b) if self.of(a) == {1.0}:
                 if (exponent := self._constant(b)) is not None:
                     return frozenset([exponent])
         raise node.error(self.refusal)
@@ -119,7 +122,7 @@ class _Powers:
                 return self._constant(self.model.formulas[name])
             case tree.Name(name=name):
                 return self.model.constants.get(name)
-            case tree.Arithmetic(sign=sign, left=a, right=b):
+            case tree.Operation(sign=sign, left=a, right=b):
                 left, right = self._constant(a), self._constant(b)
                 try:
                     return None if left is None or right is None else ARITHMETIC[sign](left, right)

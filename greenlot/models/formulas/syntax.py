@@ -10,7 +10,7 @@ from typing import Any
 
 from greenlot.errors import InputError
 from greenlot.models.formulas import tree
-from greenlot.models.formulas.tree import Comparison, Node, Number, Place, Source
+from greenlot.models.formulas.tree import Compared, Node, Number, Position, Source
 from greenlot.text import listed, suggestion
 
 MAX_LENGTH, MAX_DEPTH = 2000, 60
@@ -42,7 +42,7 @@ def parse_amount(source: Source, meaning: Meaning = str) -> Node:
     return reader.amount(reader.expression(), 0)
 
 
-def parse_constraint(source: Source, meaning: Meaning = str) -> tuple[Comparison, ...]:
+def parse_constraint(source: Source, meaning: Meaning = str) -> tuple[Compared, ...]:
     """One comparison, or the two of `a <= b <= c`."""
     reader = _Reader(source, meaning)
     found = reader.expression()
@@ -94,8 +94,8 @@ class _Reader:
             return f"Write {found[1]} * {found[2][:30]}."
         return ""
 
-    def _place(self, at: ast.expr) -> Place:
-        return Place(self.source, self._by_byte[at.col_offset])
+    def _place(self, at: ast.expr) -> Position:
+        return Position(self.source, self._by_byte[at.col_offset])
 
     def _refused(self, at: ast.expr, message: str) -> InputError:
         return self.source.error(self._place(at).column, message)
@@ -126,7 +126,7 @@ class _Reader:
                 return self._arithmetic(at, _SIGNS[type(sign)], *sides)
             case ast.IfExp(test=test, body=chosen, orelse=other):
                 branches = self.amount(chosen, depth), self.amount(other, depth)
-                return tree.Choice(place, self.condition(test, depth), *branches)
+                return tree.Conditional(place, self.condition(test, depth), *branches)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return self._call(at, name, [self.amount(one, depth) for one in arguments])
             case ast.Call(func=ast.Constant() | ast.BinOp()):
@@ -148,7 +148,7 @@ class _Reader:
     def _arithmetic(self, at: ast.expr, sign: str, left: Node, right: Node) -> Node:
         if isinstance(left, Number) and isinstance(right, Number):
             return self._number(at, lambda: ARITHMETIC[sign](left.value, right.value))
-        return tree.Arithmetic(self._place(at), sign, left, right)
+        return tree.Operation(self._place(at), sign, left, right)
 
     def _call(self, at: ast.expr, name: str, arguments: list[Node]) -> Node:
         self._check_call(at, name, len(arguments))
@@ -179,12 +179,12 @@ class _Reader:
             taken = "one argument" if most == 1 else f"{least} to {most} arguments"
             raise self._refused(at, f"{name} takes {taken}.")
 
-    def links(self, at: ast.Compare, depth: int) -> tuple[Comparison, ...]:
+    def links(self, at: ast.Compare, depth: int) -> tuple[Compared, ...]:
         if not all(type(sign) in _SIGNS for sign in at.ops):
             raise self._refused(at, "a condition must compare two amounts, as in `time < 2`.")
         sides = [self.amount(side, depth) for side in (at.left, *at.comparators)]
         return tuple(
-            Comparison(self._place(at), _SIGNS[type(sign)], sides[n], sides[n + 1])
+            Compared(self._place(at), _SIGNS[type(sign)], sides[n], sides[n + 1])
             for n, sign in enumerate(at.ops)
         )
 

@@ -20,14 +20,14 @@ class Source(NamedTuple):
         return InputError(f"{self.label}: {message}\n    {shown}\n    {' ' * (column - start)}^")
 
 
-class Place(NamedTuple):
+class Position(NamedTuple):
     source: Source
     column: int
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    place: Place = field(repr=False)
+    place: Position = field(repr=False)
 
     @cached_property
     def children(self) -> tuple["Node", ...]:
@@ -60,7 +60,7 @@ class Name(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Arithmetic(Node):
+class Operation(Node):
     sign: str  # + - * / or **
     left: Node
     right: Node
@@ -99,14 +99,14 @@ class StockAt(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Choice(Node):
+class Conditional(Node):
     condition: Node
     chosen: Node
     other: Node
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Node):
+class Compared(Node):
     sign: str  # < <= > >= == or !=
     left: Node
     right: Node

@@ -9,11 +9,7 @@ from greenlot.models.arithmetic import Greenness, Order, PlanFields, plan_fields
 from greenlot.models.buying_rules import RuleLists
 from greenlot.models.closed_forms import Cycle
 from greenlot.models.curves import demand, waiting
-from greenlot.models.item import (
-    Item,
-    loose_numbers,
-    orders_freely,
-)
+from greenlot.models.item import Item, loose_numbers, orders_freely
 from greenlot.models.item_at_level import at_level, choke_price
 from greenlot.models.item_numbers import (
     ItemNumbers,

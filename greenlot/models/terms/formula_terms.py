@@ -29,8 +29,7 @@ def variable_values(plan: Outcome) -> dict[str, float]:
     """Of each variable that the regions have, by its name."""
     scope, values = plan.scope, dict(plan.inputs)
     values["shortage_time"] = values["cycle_time"] - values["stockout_time"]
-    for spelling, step in scope.steps.items():
-        values[spelling] = -step if spelling.startswith("Rounded(function='ceil'") else step
+    values |= scope.floors
     if plan.definitions.has_production:
         values[RUN_END] = scope.known[RUN_END]
         values[CATCHING_UP] = values["cycle_time"] - scope.known[RESTART]

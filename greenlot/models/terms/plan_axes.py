@@ -55,7 +55,7 @@ def _thresholds(model: Definitions) -> dict[str, list[float]]:
     """The numbers that each name is compared with. Those of any time are under `time`."""
     marks: dict[str, list[float]] = defaultdict(list)
     for node in model.nodes():
-        if isinstance(node, tree.Comparison | tree.Kink):
+        if isinstance(node, tree.Compared | tree.Kink):
             names = [side.name for side in node.children if isinstance(side, tree.Name)]
             numbers = [side.value for side in node.children if isinstance(side, tree.Number)]
             numbers += [model.constants[name] for name in names if name in model.constants]

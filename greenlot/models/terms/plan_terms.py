@@ -10,9 +10,7 @@ from greenlot.expressions.variables import Variable
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.curves import demand
 from greenlot.models.fields import LIMITED_PLAN_FIELD
-from greenlot.models.item_numbers import (
-    ItemNumbers,
-)
+from greenlot.models.item_numbers import ItemNumbers
 from greenlot.models.terms import curve_functions as curves
 from greenlot.models.terms.decision_terms import DecisionTerms
 from greenlot.problems.problem import Identity, Region, Row

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.models.resources import RESOURCES
+from greenlot.planning.portfolio.assortment import Assortment, Choice
 from greenlot.planning.portfolio.effort import NEAR, Effort
 from greenlot.planning.portfolio.lagrangian import MOST_BRANCHED
 from greenlot.planning.portfolio.methods import searched
-from greenlot.planning.portfolio.problem import Choice, Problem
 from greenlot.verification.status import is_proven
 
 WIDER = 1.1
@@ -24,13 +24,13 @@ class Comparisons(NamedTuple):
     sharing_saves: float | None = None
 
 
-def compared(problem: Problem, best: Choice, bound: float, effort: Effort) -> Comparisons:
+def compared(problem: Assortment, best: Choice, bound: float, effort: Effort) -> Comparisons:
     """Each other search starts from `best`, where that is still allowed."""
     capped = np.flatnonzero(np.isfinite(problem.caps)).tolist()
     left = bool(capped) + len(capped) + problem.shares_deliveries.any()
     gap = max(NEAR, effort.gap) if len(problem) <= MOST_BRANCHED else _TELLING_GAP
 
-    def solved(other: Problem, start: Choice) -> Choice | None:
+    def solved(other: Assortment, start: Choice) -> Choice | None:
         nonlocal left
         if effort.is_late:
             return None

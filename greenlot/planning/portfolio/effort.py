@@ -30,7 +30,7 @@ _ROUNDED_RULES = 1e3  # plans meet their rules to 1e-9, which is this many times
 
 
 @dataclass
-class Ledger:
+class SharedEffort:
     """What all the searches of one call share. `beaten` is the first bound that a plan beat."""
 
     deadline: float = math.inf
@@ -46,13 +46,13 @@ class Effort:
     gap: float
     deadline: float = math.inf
     allowance: float = ALLOWANCE
-    ledger: Ledger = field(default_factory=Ledger)
+    ledger: SharedEffort = field(default_factory=SharedEffort)
     work_before: float = 0.0
 
     @classmethod
     def within(cls, gap: float, time_limit: float | None) -> "Effort":
         deadline = time.perf_counter() + (time_limit or math.inf)
-        return cls(gap, deadline, ledger=Ledger(deadline))
+        return cls(gap, deadline, ledger=SharedEffort(deadline))
 
     @property
     def seconds_left(self) -> float:

@@ -22,17 +22,13 @@ from greenlot.models.catalogue import Catalogue
 from greenlot.models.item import Item
 from greenlot.models.portfolio_problem import Member, edited_near
 from greenlot.models.starting_points import Start
-from greenlot.models.variable_bounds import (
-    VariableBounds,
-    hull,
-    outer_bounds,
-)
+from greenlot.models.variable_bounds import VariableBounds, hull, outer_bounds
 from greenlot.planning.portfolio.selection import Selection
 from greenlot.solvers.driving.ipopt_calls import run_ipopt
 from greenlot.solvers.driving.region_search import decisions
-from greenlot.solvers.driving.runs import Outcome, Run, attempt
+from greenlot.solvers.driving.runs import Run, RunOutcome, attempt
 from greenlot.verification.exclusion import rules_out
-from greenlot.verification.multipliers import Conditions
+from greenlot.verification.multipliers import Optimality
 from greenlot.verification.recompute import FEASIBILITY_TOLERANCE
 from greenlot.verification.stationarity import conditions_at
 
@@ -101,7 +97,7 @@ class JointModel:
 
     def search(
         self, run: Run, start: Selection, seconds: float, is_global: bool
-    ) -> tuple[Candidate | None, Outcome]:
+    ) -> tuple[Candidate | None, RunOutcome]:
         """Let a solver make every choice. The outcome's bound is in the user's units."""
         cases = []
         for row, boxes in enumerate(self.boxes):
@@ -166,7 +162,7 @@ class JointModel:
                 return Case(at, regimes[other], at.green_level, other)
         return dataclasses.replace(case, start=at) if case.stocked else case
 
-    def _check(self, program: Program, outcome: Outcome) -> Candidate | None:
+    def _check(self, program: Program, outcome: RunOutcome) -> Candidate | None:
         if outcome.point is None or not np.isfinite(outcome.point).all():
             return None
         values = program.solution(outcome.point)
@@ -201,7 +197,7 @@ class JointModel:
             return None
         return Candidate(selection, objective, points, dict(variables))
 
-    def conditions(self, found: Candidate) -> Conditions:
+    def conditions(self, found: Candidate) -> Optimality:
         each = zip(self.snapshot.parts, found.points, found.selection.stocked, strict=True)
         members = [Member(part.block.name, part.item, at, bool(on)) for part, at, on in each]
         priced = {row.name for row in self.snapshot.user_rows if not row.is_step}
@@ -209,5 +205,5 @@ class JointModel:
         try:
             nearby = edited_near(members, self.snapshot, found.variables)
         except UnsupportedError:
-            return Conditions()
+            return Optimality()
         return conditions_at(nearby, found.objective, priced)

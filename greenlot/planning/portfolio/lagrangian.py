@@ -11,17 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog, minimize, nnls
 
-from greenlot.activity import Step, doing
+from greenlot.activity import Activity, doing
 from greenlot.arrays import Array, Indices
 from greenlot.models.catalogue import Catalogue
+from greenlot.planning.portfolio.assortment import Assortment
 from greenlot.planning.portfolio.branching.search import branch_and_price
 from greenlot.planning.portfolio.effort import Effort
-from greenlot.planning.portfolio.price_response import (
-    FREE,
-    respond_as,
-    respond_within,
-)
-from greenlot.planning.portfolio.problem import Problem
+from greenlot.planning.portfolio.price_response import FREE, respond_as, respond_within
 from greenlot.planning.portfolio.selection import Selection
 
 _CUTTING_PLANES = 60
@@ -77,7 +73,7 @@ class _Search:
     def __init__(
         self, catalogue: Catalogue, caps: Array, alone: Selection, bound: float, effort: Effort
     ) -> None:
-        self.effort, self.step = effort, Step("")
+        self.effort, self.step = effort, Activity("")
         self.catalogue, self.caps, self.bound = catalogue, caps, bound
         self.capped, self.scale = np.flatnonzero(np.isfinite(caps)), alone.total
         self.centre, self.lowest, self.at_centre = np.zeros(len(self.capped)), 1.0, alone
@@ -210,7 +206,7 @@ class _Search:
         if (others.spare(self.caps) <= 0).any():
             others = self.best.with_rows(rows, Selection.nothing(len(rows)))
         left = np.maximum(others.spare(self.caps), 1e-12 * self.caps)
-        core = Problem.of_caps(self.catalogue.take(rows), left)
+        core = Assortment.of_caps(self.catalogue.take(rows), left)
         allowed = gap * self.bound / max(self.bound - others.total, gap * self.bound)
         effort = self.effort.part(_CORE_SHARE, allowed / 2)
         found = branch_and_price(core, effort, self.prices(self.centre), core.nothing()).best

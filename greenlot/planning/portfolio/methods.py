@@ -15,13 +15,13 @@ from greenlot.models.catalogue import Catalogue
 from greenlot.models.formulations import check_formulation
 from greenlot.models.item import Item
 from greenlot.models.resources import RESOURCES
+from greenlot.planning.portfolio.assortment import Assortment, Choice
 from greenlot.planning.portfolio.branching.delivery_tuning import with_tuned_deliveries
 from greenlot.planning.portfolio.branching.first_plan import first_plan
 from greenlot.planning.portfolio.branching.search import Searched, branch_and_price
 from greenlot.planning.portfolio.effort import NEAR, Effort
 from greenlot.planning.portfolio.lagrangian import MOST_BRANCHED, price_resources
 from greenlot.planning.portfolio.price_response import FREE
-from greenlot.planning.portfolio.problem import Choice, Problem
 from greenlot.planning.portfolio.selection import Selection
 from greenlot.processes.turns import solving_turn
 from greenlot.solvers.driving.runs import RunsPrograms
@@ -58,7 +58,7 @@ class Solved:
     choice: Choice | None = None
 
 
-def searched(problem: Problem, effort: Effort, start: Choice) -> Searched:
+def searched(problem: Assortment, effort: Effort, start: Choice) -> Searched:
     """`start` is the portfolio to beat. The bound is the searches' own, and may be beaten."""
     bound = math.inf
     if start.total == 0:
@@ -84,7 +84,7 @@ def _better(first: Choice, second: Choice) -> Choice:
     return first if first.total >= second.total else second
 
 
-def _guessed_prices(problem: Problem, effort: Effort) -> Array | None:
+def _guessed_prices(problem: Assortment, effort: Effort) -> Array | None:
     """Those at which one offer of each product, with free deliveries, would keep the caps."""
     if not np.isfinite(problem.caps).any():
         return FREE
@@ -108,11 +108,11 @@ def _turnover(selection: Selection) -> float:
     return float(np.abs(selection.profit).sum() + selection.usage[0].sum())
 
 
-def by_prices(problem: Problem, effort: Effort) -> Solved:
+def by_prices(problem: Assortment, effort: Effort) -> Solved:
     return _judged(problem, effort, searched(problem, effort, problem.nothing()))
 
 
-def _judged(problem: Problem, effort: Effort, found: Searched) -> Solved:
+def _judged(problem: Assortment, effort: Effort, found: Searched) -> Solved:
     best, claimed, prices = found
     best = with_tuned_deliveries(problem, effort, best)
     selection, turnover = best.selection, _turnover(best.selection)
@@ -135,7 +135,7 @@ def _judged(problem: Problem, effort: Effort, found: Searched) -> Solved:
     return Solved(status, "lagrangian", selection, best.total, bound, capped, notes, choice=best)
 
 
-def _marginal_prices(problem: Problem, chosen: Selection) -> Array | None:
+def _marginal_prices(problem: Assortment, chosen: Selection) -> Array | None:
     """The caps' multipliers, with each level, buying choice and delivery held as it is."""
     if not (chosen.stocked.any() and np.isfinite(problem.caps).any()):
         return FREE
@@ -152,7 +152,7 @@ def _marginal_prices(problem: Problem, chosen: Selection) -> Array | None:
 
 
 def _without_model(
-    problem: Problem, effort: Effort, priced: Searched, solver: str, *, is_extended: bool
+    problem: Assortment, effort: Effort, priced: Searched, solver: str, *, is_extended: bool
 ) -> Solved:
     """The priced portfolio stands in, unless an extension may rule it out."""
     note = f"The time limit was too short for {solver} to find a plan in the Pyomo model."
@@ -186,7 +186,7 @@ def as_one_model(
         )
     formulation = check_formulation(formulation or chosen.abilities.formulation or "ratio")
     with solving_turn():
-        apart = Problem.of_caps(Catalogue.of(items), caps)
+        apart = Assortment.of_caps(Catalogue.of(items), caps)
         priced = searched(apart, effort.part(_PRICING_SHARE, NEAR), apart.nothing())
         guess, gap = priced.best.selection, effort.gap
         building = effort.part(_BUILDING_SHARE, least_seconds=_LEAST_BUILDING).deadline

@@ -9,9 +9,9 @@ import pandas as pd
 from greenlot.arrays import Indices, Mask
 from greenlot.files.products.reading import Products
 from greenlot.models.plan import DECISIONS, PLAN_FIELDS
+from greenlot.planning.portfolio.assortment import Assortment
 from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.methods import Solved
-from greenlot.planning.portfolio.problem import Problem
 from greenlot.planning.result_rows import (
     INVALID,
     NOT_STOCKED,
@@ -33,7 +33,7 @@ _OVERTIME = 0.3  # seconds
 def plan_table(
     products: Products,
     rows: Indices,
-    problem: Problem,
+    problem: Assortment,
     solved: Solved,
     effort: Effort,
     *,
@@ -60,7 +60,7 @@ def plan_table(
     return result_rows(products, np.arange(count), results)
 
 
-def _reasons(problem: Problem, stocked: Mask, effort: Effort) -> tuple[Column, Column]:
+def _reasons(problem: Assortment, stocked: Mask, effort: Effort) -> tuple[Column, Column]:
     """Why each of the other items is not stocked."""
     idle = problem.catalogue.take(np.flatnonzero(~stocked))
     status = texts(len(idle), NOT_STOCKED)
@@ -85,7 +85,7 @@ def _reasons(problem: Problem, stocked: Mask, effort: Effort) -> tuple[Column, C
     return status, message
 
 
-def supplier_rows(problem: Problem, plans: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def supplier_rows(problem: Assortment, plans: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """`plans` has the problem's rows. A supplier that delivers on call has no cycle of its own."""
     suppliers = problem.suppliers
     names = np.array(item_names(plans) if suppliers.names else [], dtype=object)

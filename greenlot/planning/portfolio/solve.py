@@ -28,11 +28,11 @@ from greenlot.models.resources import RESOURCES, USAGE_NAMES
 from greenlot.models.suppliers import Suppliers
 from greenlot.notebook import fields_of, view
 from greenlot.planning.portfolio import methods
+from greenlot.planning.portfolio.assortment import Assortment
 from greenlot.planning.portfolio.comparisons import Comparisons, compared
 from greenlot.planning.portfolio.effort import ALLOWANCE, Effort
 from greenlot.planning.portfolio.kept_prices import with_small_changes_dropped
 from greenlot.planning.portfolio.plan_table import plan_table, supplier_rows
-from greenlot.planning.portfolio.problem import Problem
 from greenlot.planning.price_gains import checked_min_gain
 from greenlot.planning.result_rows import item_names
 from greenlot.text import counted, listed
@@ -223,8 +223,8 @@ def solve_portfolio(
 
 def _problem(
     products: Products, rows: Indices, caps: Array, suppliers: Suppliers | None, one_of: str | None
-) -> Problem:
-    problem = Problem.of_caps(products.catalogue.take(rows), caps)
+) -> Assortment:
+    problem = Assortment.of_caps(products.catalogue.take(rows), caps)
     if suppliers is not None:
         supplier_of = suppliers_of(products, rows, suppliers)
         problem = replace(problem, suppliers=suppliers, supplier_of=supplier_of)

@@ -32,7 +32,7 @@ class Statement(NamedTuple):
     math: Math
 
 
-class Table(NamedTuple):
+class TypesetTable(NamedTuple):
     headers: Sequence[str]
     rows: Sequence[Sequence[Cell]]
 
@@ -41,7 +41,7 @@ class Part(NamedTuple):
     title: str
     lead: Sequence[Cell] = ()  # one paragraph
     statements: Sequence[Statement] = ()
-    table: Table | None = None
+    table: TypesetTable | None = None
 
 
 def _tex(math: Math) -> str:
@@ -85,7 +85,7 @@ def _latex_statements(statements: Sequence[Statement]) -> str:
     return "\\begin{flalign*}\n" + " \\\\\n".join(rows) + "\n\\end{flalign*}"
 
 
-def _latex_tables(table: Table) -> list[str]:
+def _latex_tables(table: TypesetTable) -> list[str]:
     """A tabular cannot break over pages, so a long table is several."""
 
     def line(cells: Sequence[Cell]) -> str:

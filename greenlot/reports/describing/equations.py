@@ -196,7 +196,7 @@ class _Reader:
                 return self._wait
             case tree.Name(name=name):
                 return equations.value(name, is_built_in=self._is_built_in)
-            case tree.Arithmetic(sign=sign, left=left, right=right):
+            case tree.Operation(sign=sign, left=left, right=right):
                 return _arithmetic(sign, self.amount(left), self.amount(right))
             case (
                 tree.Smooth(function=name, argument=one) | tree.Rounded(function=name, argument=one)
@@ -204,7 +204,7 @@ class _Reader:
                 return notation.function(name, self.amount(one))
             case tree.Kink(function=name, arguments=arguments):
                 return notation.function(name, *map(self.amount, arguments))
-            case tree.Choice():
+            case tree.Conditional():
                 return self._cases(node)
             case tree.Integrated(rate=rate, ends=ends):
                 start, end = map(self.amount, ends) if ends else (ZERO, equations.length)
@@ -215,7 +215,7 @@ class _Reader:
 
     def _cases(self, node: tree.Node) -> Math:
         branches = []
-        while isinstance(node, tree.Choice):
+        while isinstance(node, tree.Conditional):
             branches.append((self.amount(node.chosen), self._condition(node.condition)))
             node = node.other
         return notation.cases(branches, self.amount(node))
@@ -229,16 +229,16 @@ class _Reader:
             case tree.Not(condition=condition):
                 denied = notation.bracketed(self._condition(condition))
                 return notation.joined(notation.phrase("not "), denied)
-        assert isinstance(node, tree.Comparison)
+        assert isinstance(node, tree.Compared)
         return related(self._side(node.left), _RELATIONS[node.sign], self._side(node.right))
 
     def all_of(self, conditions: tuple[tree.Node, ...]) -> Math:
         """Comparisons that share a side are written as the chain that was typed."""
         whole = self._part(conditions[0])
         for before, node in pairwise(conditions):
-            are_links = isinstance(before, tree.Comparison) and isinstance(node, tree.Comparison)
+            are_links = isinstance(before, tree.Compared) and isinstance(node, tree.Compared)
             if are_links and before.children[-1] is node.children[0]:
-                assert isinstance(node, tree.Comparison)
+                assert isinstance(node, tree.Compared)
                 whole = related(whole, _RELATIONS[node.sign], self._side(node.right))
             else:
                 whole = notation.joined(whole, notation.phrase(" and "), self._part(node))

@@ -31,7 +31,7 @@ class Height(IntEnum):
     LINE, FRACTION, CASES = range(3)
 
 
-class Piece(NamedTuple):
+class Fragment(NamedTuple):
     """What a line cannot be broken within. `width` is about how many characters it takes."""
 
     tex: str
@@ -43,7 +43,7 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Math:
-    pieces: tuple[Piece, ...]
+    pieces: tuple[Fragment, ...]
     binding: Binding = Binding.ATOM
     height: Height = Height.LINE
     names: frozenset[str] = frozenset()  # of the symbols in it, so that each can be explained
@@ -72,7 +72,7 @@ class Math:
     def __neg__(self) -> "Math":
         if self.value == 0 or self.negation_of:
             return self.negation_of or self
-        minus = Piece("-", '<mo form="prefix">−</mo>', "−", 1.5)
+        minus = Fragment("-", '<mo form="prefix">−</mo>', "−", 1.5)
         negated = joined(minus, held(self, Binding.PRODUCT), binding=Binding.SUM)
         return replace(negated, negation_of=self, value=self.value and -self.value)
 
@@ -153,14 +153,17 @@ def as_math(value: Math | float) -> Math:
     return value if isinstance(value, Math) else number(value)
 
 
-def joined(*parts: Math | Piece, binding: Binding = Binding.LOOSE) -> Math:
+def joined(*parts: Math | Fragment, binding: Binding = Binding.LOOSE) -> Math:
     wholes = [part for part in parts if isinstance(part, Math)]
     pieces = [p for part in parts for p in (part.pieces if isinstance(part, Math) else [part])]
     return _made_of(wholes, pieces, binding)
 
 
 def _made_of(
-    parts: Sequence[Math], pieces: Iterable[Piece], binding: Binding, height: Height = Height.LINE
+    parts: Sequence[Math],
+    pieces: Iterable[Fragment],
+    binding: Binding,
+    height: Height = Height.LINE,
 ) -> Math:
     return Math(
         tuple(pieces),
@@ -176,29 +179,29 @@ def number(value: float) -> Math:
         return -number(-value)
     digits, _, exponent = f"{value:.10g}".partition("e")
     digits = f"{float(digits):,.10g}" if value >= 1e4 else digits
-    piece = Piece(digits.replace(",", "{,}"), f"<mn>{digits}</mn>", digits, len(digits))
+    piece = Fragment(digits.replace(",", "{,}"), f"<mn>{digits}</mn>", digits, len(digits))
     if not exponent:
         return Math((piece,), value=value)
     scientific = number(float(digits)) * number(10) ** int(exponent)
     return replace(scientific, value=value, factors=())
 
 
-def sign(spelt: str) -> Piece:
-    return Piece(
+def sign(spelt: str) -> Fragment:
+    return Fragment(
         f" {_SIGNS[spelt]} ", f'<mo form="infix">{html.escape(spelt)}</mo>', f" {spelt} ", 2.5, True
     )
 
 
-def phrase(words: str) -> Piece:
+def phrase(words: str) -> Fragment:
     """greenlot's own words within a formula, with their spaces."""
     spaced = words.replace(" ", "\u00a0")
-    return Piece(rf"\text{{{words}}}", f"<mtext>{spaced}</mtext>", words, len(words), True)
+    return Fragment(rf"\text{{{words}}}", f"<mtext>{spaced}</mtext>", words, len(words), True)
 
 
-COMMA = Piece(", ", "<mo>,</mo>", ", ", 1)
-DOTS = Math((Piece(r"\dots", "<mi>…</mi>", "…", 2),))
-_APART = Piece(r",\quad ", '<mo>,</mo><mspace width="1em"></mspace>', ",   ", 3)
-_BREAK = Piece("", "", "", 0, may_start_line=True)
+COMMA = Fragment(", ", "<mo>,</mo>", ", ", 1)
+DOTS = Math((Fragment(r"\dots", "<mi>…</mi>", "…", 2),))
+_APART = Fragment(r",\quad ", '<mo>,</mo><mspace width="1em"></mspace>', ",   ", 3)
+_BREAK = Fragment("", "", "", 0, may_start_line=True)
 
 
 def related(first: Math, *signs_and_sides: str | Math) -> Math:
@@ -206,12 +209,12 @@ def related(first: Math, *signs_and_sides: str | Math) -> Math:
     parts = [sign(part) if isinstance(part, str) else part for part in signs_and_sides]
     # A line may start with a relation only where it could not start earlier.
     return joined(
-        first, *(p._replace(may_start_line=False) if isinstance(p, Piece) else p for p in parts)
+        first, *(p._replace(may_start_line=False) if isinstance(p, Fragment) else p for p in parts)
     )
 
 
-def separated(parts: Sequence[Math], *between: Piece) -> Math:
-    spaced: list[Math | Piece] = [parts[0]]
+def separated(parts: Sequence[Math], *between: Fragment) -> Math:
+    spaced: list[Math | Fragment] = [parts[0]]
     for part in parts[1:]:
         spaced += [*between, part]
     return joined(*spaced)
@@ -239,7 +242,7 @@ def bracketed(math: Math, ends: str = "()") -> Math:
     stretch = f'stretchy="{"true" if math.height else "false"}" lspace="0" rspace="0"'
     stretch += ' minsize="2.2em"' if math.height else ""
     opening, closing = (
-        Piece(size + _BRACKETS.get(end, end), f"<mo {stretch}>{end}</mo>", end, 1)
+        Fragment(size + _BRACKETS.get(end, end), f"<mo {stretch}>{end}</mo>", end, 1)
         for size, end in zip(sizes[math.height], ends, strict=True)
     )
     whole = joined(opening, math, closing, binding=Binding.ATOM)
@@ -248,7 +251,7 @@ def bracketed(math: Math, ends: str = "()") -> Math:
 
 
 def _unbroken(math: Math) -> Math:
-    return replace(math, pieces=(Piece(math.tex, math.mathml, math.text, math.width),))
+    return replace(math, pieces=(Fragment(math.tex, math.mathml, math.text, math.width),))
 
 
 def _product(factors: Iterable[Math]) -> Math:
@@ -262,17 +265,17 @@ def _fits_in_a_numerator(math: Math) -> bool:
     return not math.height and math.width <= _WIDEST_NUMERATOR
 
 
-def _times(left: Math, right: Math) -> Piece:
+def _times(left: Math, right: Math) -> Fragment:
     """A dot only where two factors side by side would read as one word or number."""
     has_word = any(r"\mathit" in p.tex[:8] for p in (left.pieces[-1], right.pieces[0]))
     is_mixed_number = left.text[-1].isdigit() and right.tex.startswith(r"\frac")
     if has_word or is_mixed_number or right.tex[0].isdigit():
         return sign("·")._replace(text="·", width=1.5)
-    return Piece(r"\,", '<mspace width="0.17em"></mspace>', "·", 0.3, right.width > 10)
+    return Fragment(r"\,", '<mspace width="0.17em"></mspace>', "·", 0.3, right.width > 10)
 
 
 def fraction(above: Math, below: Math) -> Math:
-    piece = Piece(
+    piece = Fragment(
         rf"\frac{{{above.tex}}}{{{below.tex}}}",
         f"<mfrac>{above.mathml}{below.mathml}</mfrac>",
         f"{held(above, Binding.PRODUCT).text}/{held(below, Binding.POWER).text}",
@@ -285,7 +288,7 @@ def fraction(above: Math, below: Math) -> Math:
 def _raised(base: Math, exponent: Math) -> Math:
     """The exponent sits on the last piece, so that a long base can still be broken."""
     *before, last = base.pieces
-    piece = Piece(
+    piece = Fragment(
         f"{last.tex}^{{{exponent.tex}}}",
         f"<msup><mrow>{last.mathml}</mrow>{exponent.mathml}</msup>",
         f"{last.text}^{held(exponent, Binding.ATOM).text}",
@@ -297,7 +300,7 @@ def _raised(base: Math, exponent: Math) -> Math:
 def function(name: str, *arguments: Math) -> Math:
     if name == "sqrt":
         (inside,) = arguments
-        root = Piece(
+        root = Fragment(
             rf"\sqrt{{{inside.tex}}}",
             f"<msqrt>{inside.mathml}</msqrt>",
             f"sqrt({inside.text})",
@@ -309,16 +312,16 @@ def function(name: str, *arguments: Math) -> Math:
     if name == "exp" and arguments[0].value == 0:
         return number(1)
     if name == "exp" and not arguments[0].height and arguments[0].width <= _WIDEST_EXPONENT:
-        euler = Piece(r"\mathrm{e}", '<mi mathvariant="normal">e</mi>', "e", 1)
+        euler = Fragment(r"\mathrm{e}", '<mi mathvariant="normal">e</mi>', "e", 1)
         return _raised(Math((euler,)), arguments[0])
     name = "ln" if name == "log" else name
     tex = r"\operatorname{erf}" if name == "erf" else f"\\{name}"
-    head = Piece(tex, f"<mi>{name}</mi>", name, len(name))
+    head = Fragment(tex, f"<mi>{name}</mi>", name, len(name))
     return joined(head, listing(arguments, "()"), binding=Binding.POWER)
 
 
 def differential(math: Math) -> Math:
-    upright = Piece(r"\mathrm{d}", '<mi mathvariant="normal">d</mi>', "d", 1)
+    upright = Fragment(r"\mathrm{d}", '<mi mathvariant="normal">d</mi>', "d", 1)
     is_word = math.tex.startswith(r"\mathit")
     return joined(upright, bracketed(math) if is_word else math, binding=Binding.ATOM)
 
@@ -326,13 +329,13 @@ def differential(math: Math) -> Math:
 def integral(rate: Math, time: Math, start: Math, end: Math) -> Math:
     if rate.value == 0:
         return rate
-    head = Piece(
+    head = Fragment(
         rf"\int_{{{start.tex}}}^{{{end.tex}}} ",
         f"<msubsup><mo>∫</mo>{start.mathml}{end.mathml}</msubsup>",
         f"∫[{start.text}, {end.text}] ",
         2 + 0.7 * max(start.width, end.width),
     )
-    gap = Piece(r"\,", '<mspace width="0.17em"></mspace>', " ", 0.3)
+    gap = Fragment(r"\,", '<mspace width="0.17em"></mspace>', " ", 0.3)
     body = joined(head, held(rate, Binding.PRODUCT), gap, differential(time))
     whole = _made_of([body, start, end], body.pieces, Binding.PRODUCT, Height.FRACTION)
     return replace(whole, is_timed=False)
@@ -345,7 +348,7 @@ def cases(branches: Sequence[tuple[Math, Math]], otherwise: Math) -> Math:
     tex = r" \\ ".join(f"{value.tex} & {when.tex}" for value, when in rows)
     cell = '<mtd style="text-align: left; text-align: -webkit-left">{}</mtd>'
     table = "".join(f"<mtr>{''.join(cell.format(m.mathml) for m in row)}</mtr>" for row in rows)
-    piece = Piece(
+    piece = Fragment(
         rf"\begin{{cases}} {tex} \end{{cases}}",
         f"<mrow><mo>{{</mo><mtable>{table}</mtable></mrow>",
         "; ".join(f"{held(value, Binding.SUM).text} {when.text}" for value, when in rows),
@@ -355,7 +358,7 @@ def cases(branches: Sequence[tuple[Math, Math]], otherwise: Math) -> Math:
 
 
 def broken_into_lines(math: Math, width: float) -> list[Math]:
-    runs: list[list[Piece]] = []
+    runs: list[list[Fragment]] = []
     for piece in math.pieces:
         if piece.may_start_line or not runs:
             runs.append([])

@@ -23,7 +23,7 @@ from greenlot.models.formulas.tables import Decision
 from greenlot.models.item import Item, range_limits
 from greenlot.models.plan import COST_FIELDS
 from greenlot.reports.describing import notation
-from greenlot.reports.describing.document import Cell, Part, Statement, Table
+from greenlot.reports.describing.document import Cell, Part, Statement, TypesetTable
 from greenlot.reports.describing.equations import ZERO, Equations
 from greenlot.reports.describing.notation import Math, number, related, side_by_side
 from greenlot.reports.describing.symbols import Symbol
@@ -319,7 +319,9 @@ class _Writer:
             cost = self.symbol(name)
             lead: list[Cell] = ["The unit cost ", cost, " of a whole order depends on its size."]
             rows = [[number(least), number(each)] for least, each in tiers]
-            return [Part("Discounts", lead, (), Table(["From an order of", "Unit cost"], rows))]
+            return [
+                Part("Discounts", lead, (), TypesetTable(["From an order of", "Unit cost"], rows))
+            ]
         return []
 
     def _symbols(self, names: frozenset[str]) -> Part:
@@ -341,4 +343,4 @@ class _Writer:
         units = [f"Money is in {labels.currency}."] if labels.currency else []
         units += [f"Time is in {labels.times}."] if labels.time_unit else []
         lead = [" ".join(units)] if units else []
-        return Part("Symbols and values", lead, (), Table(["Symbol", "Name", "Value"], rows))
+        return Part("Symbols and values", lead, (), TypesetTable(["Symbol", "Name", "Value"], rows))

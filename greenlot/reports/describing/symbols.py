@@ -8,7 +8,7 @@ from typing import NamedTuple
 from greenlot.files.escaping import GREEK
 from greenlot.models.formulas import names
 from greenlot.models.formulas.names import as_typed, built_in_name
-from greenlot.reports.describing.notation import Math, Piece
+from greenlot.reports.describing.notation import Fragment, Math
 
 _USUAL = {
     "time": "t", "stock": "I", "demand": "D", "spoilage": "Theta", "sales": "S", "wait": "x",
@@ -48,21 +48,21 @@ class Symbol(NamedTuple):
             tex, mathml = f"{tex}_{{{below.tex}}}", f"<msub>{mathml}{below.mathml}</msub>"
             text += below.text if self.subscript.isdigit() else f"_{below.text}"
             width += 0.7 * below.width
-        return Math((Piece(tex, mathml, text, width),), names=frozenset([name]))
+        return Math((Fragment(tex, mathml, text, width),), names=frozenset([name]))
 
 
-def _piece(word: str) -> Piece:
+def _piece(word: str) -> Fragment:
     if word in GREEK:
-        return Piece(f"\\{word} ", f"<mi>{GREEK[word]}</mi>", GREEK[word], 1)
+        return Fragment(f"\\{word} ", f"<mi>{GREEK[word]}</mi>", GREEK[word], 1)
     if word.isascii() and word.isdigit():
-        return Piece(word, f"<mn>{word}</mn>", word, len(word))
+        return Fragment(word, f"<mn>{word}</mn>", word, len(word))
     if word.isascii() and len(word) == 1:
-        return Piece(word, f"<mi>{word}</mi>", word, 1)
+        return Fragment(word, f"<mi>{word}</mi>", word, 1)
     spaced = word.replace("_", " ").strip()
     tex = spaced.replace(" ", r"\ ")
     tex = rf"\mathit{{{tex}}}" if word.isascii() else rf"\mathit{{\text{{{spaced}}}}}"
     mathml = f'<mi style="font-style: italic">{html.escape(spaced)}</mi>'
-    return Piece(tex, mathml, word, len(word))
+    return Fragment(tex, mathml, word, len(word))
 
 
 def symbol_of(name: str) -> Symbol:

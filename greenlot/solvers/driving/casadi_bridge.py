@@ -12,7 +12,7 @@ from greenlot.arrays import Array
 from greenlot.errors import UnsupportedError
 from greenlot.models.algebraic.aliases import Expression
 from greenlot.models.algebraic.programs.program import Program
-from greenlot.models.algebraic.rows import Row
+from greenlot.models.algebraic.rows import PyomoRow
 from greenlot.models.algebraic.substitution import Substitution, is_number
 
 _SMOOTH = "exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
@@ -28,7 +28,7 @@ class Nlp:
     x: Any
     f: Any
     g: Any
-    rows: list[Row]
+    rows: list[PyomoRow]
     start: Array
     lower: Array
     upper: Array
@@ -70,7 +70,7 @@ def translate(program: Program) -> Nlp:
     symbols = ca.vertsplit(x) if program.variables else []
     rebuild = Substitution(program.leaves(symbols), function, power=power)
 
-    def body_of(row: Row) -> Any:
+    def body_of(row: PyomoRow) -> Any:
         try:
             return rebuild(row.body)
         except _Untranslatable as error:

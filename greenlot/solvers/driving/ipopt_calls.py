@@ -14,7 +14,7 @@ from greenlot.processes.interrupts import signals_not_swallowed
 from greenlot.processes.native import run_in_child
 from greenlot.solvers.driving.casadi_bridge import Nlp, compiled, translate
 from greenlot.solvers.driving.ipopt_setup import DEFAULT_OPTIONS, casadi_solver
-from greenlot.solvers.driving.runs import Outcome, bad_option
+from greenlot.solvers.driving.runs import RunOutcome, bad_option
 from greenlot.solvers.protocol import Termination
 
 # IPOPT's return codes, by the names that CasADi reports.
@@ -63,10 +63,10 @@ def run_ipopt(
     *,
     driver: str = "casadi",
     options: Mapping[str, Any] | None = None,
-) -> Outcome:
+) -> RunOutcome:
     nlp = translate(program)
     if not program.variables:
-        return Outcome("converged", "every decision is fixed", [], -float(nlp.f))
+        return RunOutcome("converged", "every decision is fixed", [], -float(nlp.f))
     settings = DEFAULT_OPTIONS | {"print_level": 0, "max_wall_time": min(seconds, 1e20)}
     if nlp.has_roots:
         settings["bound_relax_factor"] = 0.0
@@ -77,7 +77,7 @@ def run_ipopt(
     termination = _TERMINATIONS.get(status, "failed")
     if status == "Maximum_Iterations_Exceeded" and "max_iter" not in (options or {}):
         termination = "failed"  # so many iterations on so small a model mean that it is lost
-    return Outcome(termination, status, point, -cost)
+    return RunOutcome(termination, status, point, -cost)
 
 
 def _through_casadi(nlp: Nlp, options: dict[str, Any]) -> tuple[str, list[float], float]:

@@ -20,7 +20,7 @@ _NEW_WORDS = {
 }
 
 
-class Reply(NamedTuple):
+class PluginReply(NamedTuple):
     said: str
     bound: float | None
     point: list[float] | None
@@ -72,7 +72,7 @@ class Plugin(NamedTuple):
 
     def solve(
         self, model: Block, options: dict[str, Any], time_option: str | None, seconds: float
-    ) -> Reply:
+    ) -> PluginReply:
         deadline = time.perf_counter() + seconds
 
         from greenlot.models.algebraic.programs.flat_model import variables_of
@@ -87,8 +87,8 @@ class Plugin(NamedTuple):
         said, bound, has_point = self._caller()(solver, model, options, limit)
         bound = bound if isinstance(bound, float) and abs(bound) < 1e19 else None
         if not has_point or any(symbol.value is None for symbol in symbols):
-            return Reply(said, bound, None, None)
-        return Reply(said, bound, [s.value for s in symbols], model.profit(exception=False))
+            return PluginReply(said, bound, None, None)
+        return PluginReply(said, bound, [s.value for s in symbols], model.profit(exception=False))
 
     def _caller(self) -> Any:
         from pyomo.contrib.solver.common.factory import SolverFactory

@@ -18,7 +18,7 @@ from greenlot.models.fields import QUANTITY_LIMITS
 from greenlot.models.item import buying_rules
 from greenlot.models.starting_points import Start
 from greenlot.models.variable_bounds import VariableBounds, hull
-from greenlot.solvers.driving.runs import OUT_OF_TIME, Outcome, Run, attempt
+from greenlot.solvers.driving.runs import OUT_OF_TIME, Run, RunOutcome, attempt
 from greenlot.solvers.driving.whole_integers import whole_outcomes
 from greenlot.solvers.exact.search import find_optima
 from greenlot.solvers.job import Job
@@ -249,7 +249,7 @@ class RegionSearch:
             runs = [(program, attempt(run, program.with_floor(floor), seconds))]
         return [self._claim(solved, case, outcome, floor) for solved, outcome in runs]
 
-    def _claim(self, program: Program, case: Case, outcome: Outcome, floor: float) -> Claim:
+    def _claim(self, program: Program, case: Case, outcome: RunOutcome, floor: float) -> Claim:
         size = program.objective.size
         # The series' error is relative to costs, which the margin or the revenue exceeds.
         allowance = self.part.series_error * min(case.box.margin, 1e3 * size)

@@ -18,7 +18,7 @@ OUT_OF_TIME = "the time limit was reached"
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     """A solver's answer to one program, in that program's scaled units."""
 
     termination: Termination
@@ -28,7 +28,7 @@ class Outcome:
     bound: float | None = None
 
 
-Run = Callable[["Program", float], Outcome]  # the second argument is the seconds allowed
+Run = Callable[["Program", float], RunOutcome]  # the second argument is the seconds allowed
 
 
 @runtime_checkable
@@ -38,19 +38,19 @@ class RunsPrograms(Protocol):
     def runner(self, options: Mapping[str, Any], gap: float) -> Run: ...
 
 
-def attempt(run: Run, program: "Program", seconds: float) -> Outcome:
+def attempt(run: Run, program: "Program", seconds: float) -> RunOutcome:
     from greenlot.models.algebraic.programs.program import EmptyProgram
 
     if seconds <= 0:
-        return Outcome("stopped", OUT_OF_TIME)
+        return RunOutcome("stopped", OUT_OF_TIME)
     try:
         return run(program, seconds)
     except EmptyProgram as error:
-        return Outcome("infeasible", f"{error} cannot hold", bound=-math.inf)
+        return RunOutcome("infeasible", f"{error} cannot hold", bound=-math.inf)
 
 
-def lost_outcome(lost: Lost) -> Outcome:
-    return Outcome("stopped" if lost.kind == "hung" else "failed", lost.message)
+def lost_outcome(lost: Lost) -> RunOutcome:
+    return RunOutcome("stopped" if lost.kind == "hung" else "failed", lost.message)
 
 
 def blamed_options(options: Mapping[str, Any], complaint: str) -> dict[str, Any]:

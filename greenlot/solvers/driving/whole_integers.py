@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 from greenlot.models.algebraic.programs.program import Program
 from greenlot.solvers.driving.ipopt_calls import run_ipopt
-from greenlot.solvers.driving.runs import Outcome, Run, attempt
+from greenlot.solvers.driving.runs import Run, RunOutcome, attempt
 
 FINISHING_SECONDS = 0.5  # a run takes milliseconds, and without it a found plan would be lost
 
 
-def finished(program: Program, point: Sequence[float], message: str) -> Outcome | None:
+def finished(program: Program, point: Sequence[float], message: str) -> RunOutcome | None:
     """IPOPT from the point, with its integers rounded and held. None unless that converges."""
     if not all(map(math.isfinite, point)):
         return None
@@ -22,12 +22,12 @@ def finished(program: Program, point: Sequence[float], message: str) -> Outcome 
         return None
     values = rest.solution(found.point)
     whole = [values[id(variable.source)] / variable.size for variable in program.variables]
-    return Outcome("converged", message, whole, found.objective)
+    return RunOutcome("converged", message, whole, found.objective)
 
 
 def whole_outcomes(
     run: Run, program: Program, floor: float, seconds: float
-) -> list[tuple[Program, Outcome]]:
+) -> list[tuple[Program, RunOutcome]]:
     """A global solver's answers, each after its repair. Their largest bound is the program's.
 
     Beside a big M, an integer that is whole to the solver's tolerance can switch a row off.
@@ -56,7 +56,7 @@ def whole_outcomes(
     return [(solved, dataclasses.replace(answer, bound=bound)) for solved, answer in answers]
 
 
-def better(old: Outcome | None, new: Outcome | None) -> Outcome | None:
+def better(old: RunOutcome | None, new: RunOutcome | None) -> RunOutcome | None:
     if new is None or (old and (new.objective or 0) <= (old.objective or 0) + 1e-9):
         return old
     return new

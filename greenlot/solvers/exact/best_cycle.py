@@ -5,12 +5,12 @@ import math
 from greenlot.models.curves import decay, waiting
 from greenlot.models.curves.elementary import LARGEST_EXPONENT
 from greenlot.models.item_at_level import ItemAtLevel
-from greenlot.solvers.exact.problem import Node, clipped, within
+from greenlot.solvers.exact.problem import ItemNode, clipped, within
 from greenlot.solvers.exact.weights import Weights
 
 
 def best_cycle(
-    level: ItemAtLevel, node: Node, w: Weights, revenue: float, rate: float
+    level: ItemAtLevel, node: ItemNode, w: Weights, revenue: float, rate: float
 ) -> tuple[float, float, float]:
     """φ, the most that the weights give at a revenue rate and a demand rate; then its t1 and x."""
     gain = w.stockout_time + revenue + rate * w.served
@@ -22,7 +22,7 @@ def best_cycle(
 
 
 def _best_stock(
-    level: ItemAtLevel, node: Node, gain: float, spoiling: float, holding: float
+    level: ItemAtLevel, node: ItemNode, gain: float, spoiling: float, holding: float
 ) -> tuple[float, float]:
     first, last = node.stockout_time
     if level.decay.rate == 0.0 or last <= level.decay.fresh_period:
@@ -43,7 +43,7 @@ def _best_stock(
 
 
 def _best_shortage(
-    level: ItemAtLevel, node: Node, gain: float, owing: float, charge: float
+    level: ItemAtLevel, node: ItemNode, gain: float, owing: float, charge: float
 ) -> tuple[float, float]:
     if node.shortage_time.high == 0.0:
         return 0.0, 0.0

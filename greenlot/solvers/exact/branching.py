@@ -14,8 +14,8 @@ from greenlot.solvers.exact.problem import (
     PRICE,
     SHORTAGE,
     STOCKOUT,
+    ItemNode,
     Lists,
-    Node,
     Point,
     Range,
     length_of,
@@ -44,7 +44,7 @@ def no_cut() -> Cut:
     return Cut(UNCUT, 0.0, 0.0, 0.0)
 
 
-def halves(node: Node, cut: Cut) -> tuple[Node, Node]:
+def halves(node: ItemNode, cut: Cut) -> tuple[ItemNode, ItemNode]:
     """The one that is nearer to the plan comes last."""
     ends = (node.price, node.stockout_time, node.shortage_time, node.cycle, node.order)[cut.axis]
     lower = with_range(node, cut.axis, ends.low, cut.below)
@@ -52,7 +52,7 @@ def halves(node: Node, cut: Cut) -> tuple[Node, Node]:
     return (upper, lower) if cut.at - cut.below < cut.above - cut.at else (lower, upper)
 
 
-def cut_by_rules(item: ItemNumbers, lists: Lists, node: Node, at: Point, order: float) -> Cut:
+def cut_by_rules(item: ItemNumbers, lists: Lists, node: ItemNode, at: Point, order: float) -> Cut:
     """Between two allowed cycles, prices or orders, if the plan breaks a buying rule."""
     cut = _between_multiples(CYCLE, length_of(at), item.cycle_multiple, node.cycle)
     if cut.axis != UNCUT:
@@ -72,7 +72,7 @@ def _between_multiples(axis: int, value: float, step: float, ends: Range) -> Cut
 
 
 def cut_by_ranges(
-    level: ItemAtLevel, node: Node, w: Weights, at: Point, failing: float, depth: int
+    level: ItemAtLevel, node: ItemNode, w: Weights, at: Point, failing: float, depth: int
 ) -> Cut:
     """Part the node's plan from the priced cycle that earns too much, unless it is one point."""
     rate = max(demand.rate(level.demand, at.price), 0.0)

@@ -9,8 +9,8 @@ from greenlot.models.item_numbers import ItemNumbers
 from greenlot.solvers.exact.branching import ON_RULE
 from greenlot.solvers.exact.node_solver import ENDLESS
 from greenlot.solvers.exact.problem import (
+    ItemNode,
     Lists,
-    Node,
     Point,
     Range,
     length_of,
@@ -60,7 +60,7 @@ def offered(
     level: ItemAtLevel,
     w: float,
     lists: Lists,
-    node: Node,
+    node: ItemNode,
     limits: list[Limit],
     at: Point,
     best: Best,

@@ -16,8 +16,8 @@ from greenlot.solvers.exact.newton import Linear
 from greenlot.solvers.exact.node_solver import LARGEST, Workspace, solve_node
 from greenlot.solvers.exact.problem import (
     NO_PRICE,
+    ItemNode,
     Lists,
-    Node,
     Point,
     Range,
     best_margin,
@@ -58,7 +58,7 @@ def _flag_is_set(watch: Watch, profit: float, bound: float) -> bool:
 WHEN_COMPILED: dict[object, Callable[..., object]] = {must_stop: _flag_is_set}
 
 
-class Places(NamedTuple):
+class Offsets(NamedTuple):
     """Where an item's levels, prices and discounts are in the shared arrays."""
 
     first_level: int
@@ -73,7 +73,7 @@ class Places(NamedTuple):
 class Branch(NamedTuple):
     """An open node, with what its parent found."""
 
-    node: Node
+    node: ItemNode
     level: int  # its place among the item's
     bound: float
     depth: int
@@ -90,7 +90,7 @@ class Tree(NamedTuple):
 
 def solve_items(
     items: Sequence[ItemNumbers],
-    places: Sequence[Places],
+    places: Sequence[Offsets],
     levels: Sequence[float],
     numbers: Sequence[float],
     budget: int,
@@ -103,7 +103,7 @@ def solve_items(
     # One entry each, from which Numba learns their types.
     work = Workspace([Limit(0, per_cycle())], [0.0] * (LARGEST + 1), [Linear(0, 0.0, no_point())])
     ends = Range(0.0, 0.0)
-    branch = Branch(Node(ends, ends, ends, ends, ends, 0.0, 0.0), 0, 0.0, 0, no_point(), 0.0)
+    branch = Branch(ItemNode(ends, ends, ends, ends, ends, 0.0, 0.0), 0, 0.0, 0, no_point(), 0.0)
     tree = Tree([at_level(items[0], 0.0)], [branch], [0.0], [(0.0, 0)])
     for row in range(len(items)):
         at = places[row]

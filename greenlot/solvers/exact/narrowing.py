@@ -12,8 +12,8 @@ from greenlot.solvers.exact.best_cycle import best_cycle
 from greenlot.solvers.exact.problem import (
     SHORTAGE,
     STOCKOUT,
+    ItemNode,
     Lists,
-    Node,
     Range,
     best_margin,
     clipped,
@@ -30,12 +30,12 @@ _WIDEST = 1e3  # highest price over lowest. Beyond it, a time's end would be too
 
 
 class Narrowed(NamedTuple):
-    node: Node
+    node: ItemNode
     margin: float  # the best, which is 0 where nothing is left
     price: float  # of that margin
 
 
-def root(item: ItemNumbers, lists: Lists, tier: int, reach: float) -> Node:
+def root(item: ItemNumbers, lists: Lists, tier: int, reach: float) -> ItemNode:
     """All plans at one of the supplier's prices, of which the first has no discount."""
     last_stockout = 0.0 if item.max_stock == 0.0 else min(item.max_stockout_time, FAR)
     if item.max_waste_share == 0.0 and item.deterioration_rate > 0.0:
@@ -44,7 +44,7 @@ def root(item: ItemNumbers, lists: Lists, tier: int, reach: float) -> Node:
     least = max(item.min_order, pack, lists.numbers[pair - 2] if tier else 0.0)
     most = min(item.max_order, lists.numbers[pair] if tier < lists.discount_count else FAR)
     shortest, longest = max(item.min_cycle, days), min(item.max_cycle, FAR)
-    return Node(
+    return ItemNode(
         price=Range(item.min_price, min(item.max_price, reach)),
         stockout_time=Range(item.min_stockout_time, last_stockout),
         shortage_time=Range(0.0, FAR if item.min_fill_rate < 1.0 else 0.0),
@@ -56,7 +56,7 @@ def root(item: ItemNumbers, lists: Lists, tier: int, reach: float) -> Node:
 
 
 def narrowed(
-    item: ItemNumbers, level: ItemAtLevel, lists: Lists, node: Node, target: float
+    item: ItemNumbers, level: ItemAtLevel, lists: Lists, node: ItemNode, target: float
 ) -> Narrowed:
     cost = unit_cost(item, level, node.supplier_price)
     low = price_above(lists, max(node.price.low, cost))
@@ -96,7 +96,7 @@ def narrowed(
     if low > high or stockout.low > stockout.high + slack or shortage.low > shortage.high + slack:
         return Narrowed(node, 0.0, centre)
     surplus = item.max_waste_share * node.order.low if orders_freely(item, lists) else 0.0
-    node = Node(
+    node = ItemNode(
         price=Range(low, high),
         stockout_time=_mended(stockout),
         shortage_time=_mended(shortage),
@@ -108,7 +108,7 @@ def narrowed(
     return Narrowed(node, margin, clipped(centre, low, high))
 
 
-def _least_order_breaks_a_cap(item: ItemNumbers, level: ItemAtLevel, node: Node) -> bool:
+def _least_order_breaks_a_cap(item: ItemNumbers, level: ItemAtLevel, node: ItemNode) -> bool:
     """Multipliers would show it too, but only huge ones where it is a near miss."""
     order, length = node.order.low, node.cycle.high * (1.0 + 1e-12)
     emitted = level.emission_factor * (item.emissions_per_order + item.emissions_per_unit * order)
@@ -127,7 +127,7 @@ def _mended(ends: Range) -> Range:
 
 
 def _last_useful_price(
-    level: ItemAtLevel, node: Node, cost: float, centre: float, high: float, least_margin: float
+    level: ItemAtLevel, node: ItemNode, cost: float, centre: float, high: float, least_margin: float
 ) -> float:
     """A cycle gains at most D(p - c)²(1/h + 1/s)/2, which must cover its fixed cost."""
     patience = 1.0 / (level.holding_cost + TINY)
@@ -140,7 +140,9 @@ def _last_useful_price(
     return high
 
 
-def _times(item: ItemNumbers, level: ItemAtLevel, node: Node, fewest: float) -> tuple[Range, Range]:
+def _times(
+    item: ItemNumbers, level: ItemAtLevel, node: ItemNode, fewest: float
+) -> tuple[Range, Range]:
     """The ranges of t1 and x that the cycle's range leaves. `fewest` is the least demand."""
     fill, cycle = item.min_fill_rate, node.cycle
     last = min(node.stockout_time.high, cycle.high - node.shortage_time.low)
@@ -156,7 +158,7 @@ def _times(item: ItemNumbers, level: ItemAtLevel, node: Node, fewest: float) -> 
     return Range(first, last), Range(max(node.shortage_time.low, cycle.low - last), longest)
 
 
-def without_tails(item: ItemNumbers, level: ItemAtLevel, node: Node) -> Node:
+def without_tails(item: ItemNumbers, level: ItemAtLevel, node: ItemNode) -> ItemNode:
     """Less the times so long that a unit of demand loses money even at the highest price."""
     if node.price.high > _WIDEST * node.price.low:
         return node
@@ -177,7 +179,7 @@ def without_tails(item: ItemNumbers, level: ItemAtLevel, node: Node) -> Node:
     return node
 
 
-def profit_beyond(item: ItemNumbers, level: ItemAtLevel, node: Node, reach: float) -> float:
+def profit_beyond(item: ItemNumbers, level: ItemAtLevel, node: ItemNode, reach: float) -> float:
     """The most that prices above `reach` could earn, where nothing else has ruled them out."""
     if not (node.price.high > 0.999 * reach and item.max_price > reach):
         return 0.0

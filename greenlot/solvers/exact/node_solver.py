@@ -9,7 +9,7 @@ from greenlot.solvers.exact.best_cycle import best_cycle
 from greenlot.solvers.exact.newton import Linear, Symmetric, constrained_step
 from greenlot.solvers.exact.problem import (
     SURPLUS,
-    Node,
+    ItemNode,
     Point,
     clipped,
     length_of,
@@ -51,7 +51,7 @@ class Workspace(NamedTuple):
 
 def solve_node(
     level: ItemAtLevel,
-    node: Node,
+    node: ItemNode,
     goal: Weights,
     work: Workspace,
     near: Point,
@@ -78,7 +78,7 @@ def solve_node(
 
 
 def _climb(
-    level: ItemAtLevel, node: Node, goal: Weights, price: float, guess: float
+    level: ItemAtLevel, node: ItemNode, goal: Weights, price: float, guess: float
 ) -> tuple[Point, bool]:
     """Dinkelbach's step for the schedule, then the best price for it, with no limit priced.
 
@@ -106,7 +106,7 @@ def _climb(
     return Point(price, t1, x, 0.0), False
 
 
-def _start(level: ItemAtLevel, node: Node, near: Point) -> Point:
+def _start(level: ItemAtLevel, node: ItemNode, near: Point) -> Point:
     """A point of the node whose cycle and order are about the right size."""
     price = within(near.price, node.price)
     rate = demand.rate(level.demand, price)
@@ -176,7 +176,7 @@ def _derivatives(
     )
 
 
-def _newton(level: ItemAtLevel, node: Node, goal: Weights, work: Workspace, at: Point) -> Point:
+def _newton(level: ItemAtLevel, node: ItemNode, goal: Weights, work: Workspace, at: Point) -> Point:
     """Sequential quadratic programming, with the target raised as profit grows."""
     lows = Point(node.price.low, node.stockout_time.low, node.shortage_time.low, 0.0)
     highs = Point(node.price.high, node.stockout_time.high, node.shortage_time.high, FAR)

@@ -30,7 +30,7 @@ class Range(NamedTuple):
     high: float
 
 
-class Node(NamedTuple):
+class ItemNode(NamedTuple):
     """The item with narrower limits, at one supplier's price.
 
     The order is the need plus a surplus. Only the least order can be worth a surplus.
@@ -73,7 +73,7 @@ def within(value: float, ends: Range) -> float:
     return clipped(value, ends.low, ends.high)
 
 
-def moved_into(node: Node, at: Point) -> Point:
+def moved_into(node: ItemNode, at: Point) -> Point:
     return Point(
         within(at.price, node.price),
         within(at.stockout_time, node.stockout_time),
@@ -82,9 +82,9 @@ def moved_into(node: Node, at: Point) -> Point:
     )
 
 
-def with_range(node: Node, axis: int, low: float, high: float) -> Node:
+def with_range(node: ItemNode, axis: int, low: float, high: float) -> ItemNode:
     ends = Range(low, high)
-    return Node(
+    return ItemNode(
         ends if axis == PRICE else node.price,
         ends if axis == STOCKOUT else node.stockout_time,
         ends if axis == SHORTAGE else node.shortage_time,

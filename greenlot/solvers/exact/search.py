@@ -29,7 +29,7 @@ from greenlot.solvers.exact import (
     triangles,
     weights,
 )
-from greenlot.solvers.exact.kernel import Places
+from greenlot.solvers.exact.kernel import Offsets
 
 BLOCK = 262_144  # pairs of item and level that are worth handing to a worker
 _CHUNK = 16_384  # pairs for one call of the compiled kernel, between which Ctrl-C is seen
@@ -39,7 +39,7 @@ _FIRST_NODES = 100
 _OVERTIME = 0.1  # seconds past a deadline in which rows still get a rough bound
 _COMPILED_NODES_PER_SECOND = 5000  # on a slow machine
 _NUMBERS = np.dtype([(name, np.float64) for name in ItemNumbers._fields])
-_PLACES = np.dtype([(name, np.int64) for name in Places._fields])
+_PLACES = np.dtype([(name, np.int64) for name in Offsets._fields])
 
 
 def _no_work() -> tuple[object, ...]:
@@ -156,7 +156,7 @@ class _Search:
             places.append((first, len(prices), are_endings, first + len(prices), len(discounts)))
             numbers += [*prices, *(number for pair in discounts for number in pair)]
         self.numbers = np.array(numbers)
-        self.places = np.empty((len(catalogue), len(Places._fields)), dtype=np.int64)
+        self.places = np.empty((len(catalogue), len(Offsets._fields)), dtype=np.int64)
         self.places[:, 0], self.places[:, 1] = catalogue.level_starts, catalogue.level_counts
         codes = 0 if catalogue.list_codes is None else catalogue.list_codes
         self.places[:, 2:] = np.array(places or [(0, 0, False, 0, 0)])[codes]
@@ -209,7 +209,7 @@ class _Search:
             for values, places in pairs:
                 row_started, out = time.perf_counter(), [list(_UNSOLVED)]
                 try:
-                    item, at = ItemNumbers(*values), Places(*places)
+                    item, at = ItemNumbers(*values), Offsets(*places)
                     kernel.solve_items([item], [at], levels, numbers, self.budget, watch, out)
                 except ArithmeticError:  # Python raises on extreme data where machines give inf
                     if may_compile and KERNEL.pays(math.inf, self.deadline - row_started):

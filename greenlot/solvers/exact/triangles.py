@@ -7,7 +7,7 @@ from greenlot.models.curves import demand
 from greenlot.models.curves.elementary import TINY, sqrt
 from greenlot.models.item_at_level import ItemAtLevel
 from greenlot.solvers.exact.best_cycle import best_cycle
-from greenlot.solvers.exact.problem import NO_PRICE, Node, clipped
+from greenlot.solvers.exact.problem import NO_PRICE, ItemNode, clipped
 from greenlot.solvers.exact.weights import Weights, charged
 
 _MOST_TRIANGLES = 400  # on one side; only rounding noise needs more
@@ -39,11 +39,11 @@ def apex(low: Tangent, high: Tangent) -> tuple[float, float]:
     return low.price * rate + reach * low.rate, rate
 
 
-def _holds_on_curve(level: ItemAtLevel, node: Node, w: Weights, at: Tangent) -> bool:
+def _holds_on_curve(level: ItemAtLevel, node: ItemNode, w: Weights, at: Tangent) -> bool:
     return best_cycle(level, node, w, at.price * at.rate, at.rate)[0] <= 0.0
 
 
-def holds_at_once(level: ItemAtLevel, node: Node, w: Weights, centre: float) -> bool:
+def holds_at_once(level: ItemAtLevel, node: ItemNode, w: Weights, centre: float) -> bool:
     """Whether one triangle on each side of `centre` is enough, as it is for most poor nodes."""
     low, middle = tangent_at(level, node.price.low), tangent_at(level, centre)
     high = tangent_at(level, node.price.high)
@@ -58,7 +58,7 @@ def holds_at_once(level: ItemAtLevel, node: Node, w: Weights, centre: float) -> 
     return True
 
 
-def failing_price(level: ItemAtLevel, node: Node, w: Weights, centre: float) -> float:
+def failing_price(level: ItemAtLevel, node: ItemNode, w: Weights, centre: float) -> float:
     """A price at which φ > 0, or NO_PRICE. `centre` only guides the triangles' sizes."""
     middle = tangent_at(level, centre)
     value, t1, x = best_cycle(level, node, w, centre * middle.rate, middle.rate)
@@ -74,7 +74,7 @@ def failing_price(level: ItemAtLevel, node: Node, w: Weights, centre: float) -> 
 
 
 def proven_excess(
-    level: ItemAtLevel, node: Node, w: Weights, failing: float, least: float, most: float
+    level: ItemAtLevel, node: ItemNode, w: Weights, failing: float, least: float, most: float
 ) -> float:
     """How far the target must rise for no price to fail. It is inf if `most` is not enough.
 
@@ -94,7 +94,7 @@ def proven_excess(
 
 
 def _march(
-    level: ItemAtLevel, node: Node, w: Weights, near: Tangent, end: float, width: float
+    level: ItemAtLevel, node: ItemNode, w: Weights, near: Tangent, end: float, width: float
 ) -> float:
     """Cover the prices from `near` to `end`. Each inner corner lies between two apexes."""
     upwards, growth = end > near.price, 12.0

@@ -6,7 +6,7 @@ from greenlot.models.curves import decay, demand, waiting
 from greenlot.models.curves.elementary import FAR
 from greenlot.models.item_at_level import ItemAtLevel
 from greenlot.models.item_numbers import ItemNumbers
-from greenlot.solvers.exact.problem import Node, Point, unit_cost
+from greenlot.solvers.exact.problem import ItemNode, Point, unit_cost
 
 # Each limit that is priced keeps its multiplier in one slot, from node to node.
 MAX_ORDER, MIN_ORDER, STOCK, EMISSIONS, SPEND, SPACE, WASTE, FILL, MAX_CYCLE, MIN_CYCLE = range(10)
@@ -64,7 +64,7 @@ def rate_at_most(cap: float, per_order: float, per_unit: float, per_unit_held: f
     return per_cycle(per_order, -cap, -cap, ordered=per_unit, held=per_unit_held)
 
 
-def objective(item: ItemNumbers, level: ItemAtLevel, node: Node, target: float) -> Weights:
+def objective(item: ItemNumbers, level: ItemAtLevel, node: ItemNode, target: float) -> Weights:
     """What a cycle earns beyond the target."""
     charge = target + level.overhead
     return per_cycle(
@@ -78,7 +78,7 @@ def objective(item: ItemNumbers, level: ItemAtLevel, node: Node, target: float) 
     )
 
 
-def variable_profit(item: ItemNumbers, level: ItemAtLevel, node: Node) -> Weights:
+def variable_profit(item: ItemNumbers, level: ItemAtLevel, node: ItemNode) -> Weights:
     """The part of the objective that is in proportion to demand."""
     w = objective(item, level, node, 0.0)
     return Weights(0.0, 0.0, 0.0, w.surplus, w.served, w.spoiled, w.backlog, w.held, w.trade)
@@ -90,7 +90,7 @@ def charged(w: Weights, more: float) -> Weights:
     return Weights(w.constant, t1, x, w.surplus, w.served, w.spoiled, w.backlog, w.held, w.trade)
 
 
-def list_limits(item: ItemNumbers, level: ItemAtLevel, node: Node, limits: list[Limit]) -> None:
+def list_limits(item: ItemNumbers, level: ItemAtLevel, node: ItemNode, limits: list[Limit]) -> None:
     """Fill `limits` with those that the node's ranges of price, t1 and x do not settle."""
     if len(limits):
         limits.clear()

@@ -11,7 +11,7 @@ from greenlot.models.plan import violations
 from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.joint_model import JointModel
 from greenlot.planning.portfolio.lagrangian import price_resources
-from greenlot.solvers.driving.runs import Outcome
+from greenlot.solvers.driving.runs import RunOutcome
 from greenlot.solvers.scip import Scip
 from tests.support import EXAMPLES, FAULTS, decisions
 from tests.support.portfolio import brute_force, small_portfolio
@@ -118,7 +118,7 @@ def test_scips_own_plan_and_bound_fit_the_priced_ones():
 
 @pytest.mark.slow
 def test_a_bound_below_a_feasible_portfolio_is_refused_aloud(monkeypatch):
-    low = Outcome("converged", "optimal", bound=1e-3)
+    low = RunOutcome("converged", "optimal", bound=1e-3)
     monkeypatch.setattr(Scip, "version", lambda self: "1")
     monkeypatch.setattr(Scip, "runner", lambda *settings: lambda program, seconds: low)
     result = gl.solve_portfolio(PRODUCTS, max_spend=500, max_emissions=200, solver="scip")

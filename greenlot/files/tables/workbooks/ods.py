@@ -7,7 +7,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from greenlot.files.tables.table import check_size
-from greenlot.files.tables.workbooks.sheet import Grid, Merge, Sheet, Show, as_shown
+from greenlot.files.tables.workbooks.sheet import Merge, Sheet, SheetCells, Show, as_shown
 
 _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")
@@ -15,7 +15,7 @@ _TABLE, _OFFICE, _TEXT = (
 
 
 def ods_sheets(archive: zipfile.ZipFile, source: str, show: Show) -> list[Sheet]:
-    sheets, grid, row, column = [], Grid(), 0, 0
+    sheets, grid, row, column = [], SheetCells(), 0, 0
     with archive.open("content.xml") as content:
         for _, element in ElementTree.iterparse(content):
             hidden = element.get(f"{_TABLE}visibility", "visible") != "visible"
@@ -34,12 +34,12 @@ def ods_sheets(archive: zipfile.ZipFile, source: str, show: Show) -> list[Sheet]
                 element.clear()
             elif element.tag == f"{_TABLE}table":
                 sheets.append(_sheet(element.get(f"{_TABLE}name", ""), grid))
-                grid, row, column = Grid(), 0, 0
+                grid, row, column = SheetCells(), 0, 0
     return sheets
 
 
-def _sheet(name: str, grid: Grid) -> Sheet:
-    return Sheet(name, lambda most: Grid(grid.rows[:most], grid.merges) if most else grid)
+def _sheet(name: str, grid: SheetCells) -> Sheet:
+    return Sheet(name, lambda most: SheetCells(grid.rows[:most], grid.merges) if most else grid)
 
 
 def _count(element: ElementTree.Element, what: str) -> int:
@@ -47,7 +47,7 @@ def _count(element: ElementTree.Element, what: str) -> int:
 
 
 def _cells(
-    element: ElementTree.Element, row: int, grid: Grid, source: str, show: Show
+    element: ElementTree.Element, row: int, grid: SheetCells, source: str, show: Show
 ) -> list[Any]:
     cells: list[Any] = []
     column = 0

@@ -18,8 +18,8 @@ from greenlot.files.tables.table import (
     find_header,
 )
 from greenlot.files.tables.workbooks.sheet import (
-    Grid,
     Sheet,
+    SheetCells,
     Show,
     as_shown,
     check_unpacked_size,
@@ -99,7 +99,7 @@ def _texts(row: list[Any]) -> list[str]:
     return ["" if cell is None else str(cell) for cell in row]
 
 
-def _header(grid: Grid, wanted: Wanted) -> _Header:
+def _header(grid: SheetCells, wanted: Wanted) -> _Header:
     """The best row, or the best pair of rows that merged cells tie together."""
     known, filled, index = find_header(grid.rows, wanted)
     best = _Header(known, filled, _texts(grid.rows[index]) if filled else [], index)
@@ -126,7 +126,7 @@ def _joined(above: str, below: str, wanted: Wanted) -> str:
     return next((text for text in readings if wanted.key(text)), below or above)
 
 
-def _table(grid: Grid, header: _Header, source: str) -> Table:
+def _table(grid: SheetCells, header: _Header, source: str) -> Table:
     first = header.last_row + 1
     width = max(len(header.cells), *map(len, grid.rows[first:]), 0)
     filled = {c for row in grid.rows[first:] for c, cell in enumerate(row) if cell is not None}

@@ -23,7 +23,7 @@ class Merge(NamedTuple):
 
 
 @dataclass
-class Grid:
+class SheetCells:
     """Rows and columns count from 0. A row ends at its last filled cell."""
 
     rows: list[list[Any]] = field(default_factory=list)
@@ -37,7 +37,7 @@ class Sheet(NamedTuple):
     """`read` takes how many rows are wanted, or None for all."""
 
     name: str
-    read: Callable[[int | None], Grid]
+    read: Callable[[int | None], SheetCells]
 
 
 def check_unpacked_size(source: str, size: int) -> None:

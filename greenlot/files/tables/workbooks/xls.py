@@ -8,7 +8,7 @@ from typing import Any
 import xlrd
 from xlrd.compdoc import CompDoc
 
-from greenlot.files.tables.workbooks.sheet import Grid, Merge, Sheet, Show, as_shown, trimmed
+from greenlot.files.tables.workbooks.sheet import Merge, Sheet, SheetCells, Show, as_shown, trimmed
 
 _FORMULA, _NO_RESULT, _EMPTY_TEXT = 0x06, b"\x03\0\0\0\0\0\xff\xff", b"\x17\0"
 Places = set[tuple[int, int]]
@@ -34,14 +34,14 @@ def _never_computed(records: bytes) -> Places:
     return places
 
 
-def _read(book: Any, sheet: Any, unworked: Places, show: Show, most: int | None) -> Grid:
+def _read(book: Any, sheet: Any, unworked: Places, show: Show, most: int | None) -> SheetCells:
     def value(row: int, column: int) -> Any:
         cell = sheet.cell(row, column)
         is_blank_text = cell.ctype == xlrd.XL_CELL_TEXT and not cell.value
         return "=..." if is_blank_text and (row, column) in unworked else _value(book, cell, show)
 
     rows = range(sheet.nrows)[:most]
-    return Grid(
+    return SheetCells(
         [trimmed([value(row, column) for column in range(sheet.row_len(row))]) for row in rows],
         [Merge(range(*span[:2]), range(*span[2:])) for span in sheet.merged_cells],
         {row for row, about in sheet.rowinfo_map.items() if about.hidden},

@@ -10,7 +10,7 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import range_boundaries
 
-from greenlot.files.tables.workbooks.sheet import Grid, Merge, Sheet, Show, trimmed
+from greenlot.files.tables.workbooks.sheet import Merge, Sheet, SheetCells, Show, trimmed
 
 _TRUE = rb"""=["'](?:1|true)["']"""
 _STYLES = "xl/styles.xml"
@@ -35,12 +35,12 @@ def _without_styles(data: bytes) -> bytes:
     return packed.getvalue()
 
 
-def _read(data: bytes, sheet: Any, notes: list[str], show: Show, most: int | None) -> Grid:
+def _read(data: bytes, sheet: Any, notes: list[str], show: Show, most: int | None) -> SheetCells:
     sheet.reset_dimensions()  # some programs write wrong ones, which would cut rows off
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         xml = archive.read(sheet._worksheet_path)
         books = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
-    grid = Grid(notes=list(notes))
+    grid = SheetCells(notes=list(notes))
     cells = islice(sheet.iter_rows(), most)
     if most is None and re.search(rb"<(?:\w+:)?f[ />]", xml):
         recalculates = any(re.search(b"fullCalcOnLoad" + _TRUE, book) for book in books)

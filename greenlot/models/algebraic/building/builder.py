@@ -5,19 +5,10 @@ import pyomo.environ as pyo
 from greenlot.models.algebraic.aliases import Block, Domain, Expression, Var
 from greenlot.models.algebraic.building.item_block import ItemBlock
 from greenlot.models.algebraic.building.keys import Key, Lifted, Name, SizeKey
-from greenlot.models.arithmetic import (
-    CycleQuantities,
-    Greenness,
-    PlanFields,
-    cycle_emissions,
-)
+from greenlot.models.arithmetic import CycleQuantities, Greenness, PlanFields, cycle_emissions
 from greenlot.models.fields import LIMITED_PLAN_FIELD, LIMITS, FieldName
-from greenlot.models.item import (
-    range_limits,
-)
-from greenlot.models.item_numbers import (
-    emission_factor,
-)
+from greenlot.models.item import range_limits
+from greenlot.models.item_numbers import emission_factor
 
 Ratio = tuple[Expression, Expression]
 

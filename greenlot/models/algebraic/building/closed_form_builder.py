@@ -9,22 +9,12 @@ from greenlot.models.algebraic.building.builder import Builder
 from greenlot.models.algebraic.building.closed_form_block import ClosedFormBlock
 from greenlot.models.algebraic.building.item_block import ItemBlock
 from greenlot.models.algebraic.building.keys import Name
-from greenlot.models.arithmetic import (
-    Greenness,
-    Order,
-    plan_fields,
-)
+from greenlot.models.arithmetic import Greenness, Order, plan_fields
 from greenlot.models.closed_forms import Cycle, demand_at, stock_time
 from greenlot.models.curves import decay, waiting
 from greenlot.models.curves.elementary import series_terms
-from greenlot.models.item import (
-    Item,
-    loose_numbers,
-)
-from greenlot.models.item_numbers import (
-    decay_curve,
-    waiting_curve,
-)
+from greenlot.models.item import Item, loose_numbers
+from greenlot.models.item_numbers import decay_curve, waiting_curve
 from greenlot.models.starting_points import grid_start
 from greenlot.models.variable_bounds import VariableBounds, hull, outer_bounds, profitable_bounds
 

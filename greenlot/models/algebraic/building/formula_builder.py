@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from greenlot.deadline import check_time
 from greenlot.errors import InputError
-from greenlot.expressions.functions import Table
+from greenlot.expressions.functions import Lookup
 from greenlot.expressions.lowering import Lowering
 from greenlot.expressions.terms import Atom, Term
 from greenlot.models.algebraic.aliases import Block, Component, Expression, Var
@@ -94,7 +94,7 @@ class _FormulaBuilder(Builder):
                 self.part.helpers[key] = variable
             atoms[variable.atom] = given[variable.name]
         for atom in listed.lifted[0]["abated"].atoms():
-            if isinstance(atom.function, Table):
+            if isinstance(atom.function, Lookup):
                 atoms[atom] = green.emission_factor
         return atoms
 

@@ -13,10 +13,7 @@ from greenlot.models.algebraic.building.rule_variables import RuleVariables
 from greenlot.models.arithmetic import PlanFields
 from greenlot.models.buying_rules import tidy
 from greenlot.models.item import Item, loose_numbers, numbers_of
-from greenlot.models.item_numbers import (
-    ItemNumbers,
-    emission_factor,
-)
+from greenlot.models.item_numbers import ItemNumbers, emission_factor
 from greenlot.models.starting_points import Start
 from greenlot.models.variable_bounds import Range, VariableBounds
 

@@ -12,11 +12,7 @@ from greenlot.models.algebraic.building.formula_builder import add_formulas
 from greenlot.models.algebraic.building.item_block import Case, ItemBlock
 from greenlot.models.algebraic.building.keys import is_discrete
 from greenlot.models.formulations import check_formulation
-from greenlot.models.item import (
-    Item,
-    formulas_of,
-    require_finite_optimum,
-)
+from greenlot.models.item import Item, formulas_of, require_finite_optimum
 
 # A user's own component may have had one of these names before the plan did.
 _YIELDING_FIELDS = ("surplus", "disposal_cost_rate")

@@ -11,8 +11,8 @@ from greenlot.errors import InputError, UnsupportedError
 from greenlot.models.algebraic.aliases import Block, Component, Var
 from greenlot.models.algebraic.building.item_block import ItemBlock
 from greenlot.models.algebraic.building.keys import is_discrete
-from greenlot.models.algebraic.rows import Row, ends
-from greenlot.models.algebraic.substitution import Substitution, Undefined
+from greenlot.models.algebraic.rows import PyomoRow, ends
+from greenlot.models.algebraic.substitution import NoValue, Substitution
 from greenlot.text import plain
 
 MAX_DOMAIN_VALUES = 1000
@@ -111,7 +111,7 @@ def listed_values(variable: Var, *, built_in: bool) -> list[float] | None:
     return values
 
 
-def edited_bounds(part: ItemBlock) -> Iterator[Row]:
+def edited_bounds(part: ItemBlock) -> Iterator[PyomoRow]:
     """Each built-in variable that the user fixed or bounded, as a row."""
     for key, variable in part.variables.items():
         if is_discrete(key) and not variable.is_integer():
@@ -132,10 +132,10 @@ def edited_bounds(part: ItemBlock) -> Iterator[Row]:
                 )
             lower = upper = float(variable.value)
         if math.isfinite(lower) or math.isfinite(upper):
-            yield Row(variable.name, variable, lower, upper)
+            yield PyomoRow(variable.name, variable, lower, upper)
 
 
-def free_variables(row: Row, model: Block, ours: set[int], steps: set[int]) -> list[Var]:
+def free_variables(row: PyomoRow, model: Block, ours: set[int], steps: set[int]) -> list[Var]:
     """The user's variables in a row, once it is sure that the rest of the row has a value."""
     variables = list(identify_variables(row.body, include_fixed=True))
     for variable in variables:
@@ -149,7 +149,7 @@ def free_variables(row: Row, model: Block, ours: set[int], steps: set[int]) -> l
     free = [v for v in variables if id(v) in ours or not v.fixed]
     try:
         Substitution({id(v): v for v in free}, strict=True)(row.body)
-    except Undefined as error:
+    except NoValue as error:
         raise InputError(
             f"{row.name!r} cannot be evaluated: {str(error)[:200]} has no finite value. "
             "Check the parameters and fixed variables in it."

@@ -11,7 +11,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from greenlot.models.algebraic.aliases import Expression
 from greenlot.models.algebraic.editing.snapshot import Snapshot
-from greenlot.models.algebraic.rows import Row, ends, evaluated
+from greenlot.models.algebraic.rows import PyomoRow, ends, evaluated
 from greenlot.models.plan import PLAN_FIELDS
 
 _BIG_M = 1e3  # a constant that is this many times the row's terms does not set its scale
@@ -63,7 +63,7 @@ def _slopes(body: Expression) -> list[tuple[Expression, float]]:
         return []
 
 
-def folded(row: Row, sizes: Mapping[int, float], loose: Container[int] = ()) -> Row:
+def folded(row: PyomoRow, sizes: Mapping[int, float], loose: Container[int] = ()) -> PyomoRow:
     """The row in the variables that have a size, and its own size at the current point.
 
     All else, a big M times its binary included, moves into the ends. The size is the largest
@@ -92,7 +92,7 @@ def folded(row: Row, sizes: Mapping[int, float], loose: Container[int] = ()) -> 
     return dataclasses.replace(row, body=body, lower=lower, upper=upper, size=size)
 
 
-def row_size(row: Row, sizes: Mapping[int, float]) -> float:
+def row_size(row: PyomoRow, sizes: Mapping[int, float]) -> float:
     """A scale for a row whose integers are still open, which a big M must not set."""
     size = folded(row, sizes).size
     terms = [abs(w * evaluated(t)) for w, t in weighted_terms(row.body, sizes) if t is not None]
@@ -128,7 +128,7 @@ def user_violations(snapshot: Snapshot, built_sizes: Mapping[int, float]) -> dic
         elif off := abs(variable.value - round(variable.value)):
             excess[variable.name] = off
     sizes = dict(built_sizes) | loose
-    bounds = [Row(v.name, v, *ends(*v.bounds)) for v in snapshot.user_variables]
+    bounds = [PyomoRow(v.name, v, *ends(*v.bounds)) for v in snapshot.user_variables]
     for given in [*snapshot.user_rows, *bounds]:
         row = folded(given, sizes, loose)
         value = evaluated(row.body)

@@ -14,7 +14,7 @@ from greenlot.models.algebraic.building.keys import is_discrete
 from greenlot.models.algebraic.choices import Choices
 from greenlot.models.algebraic.editing import edits
 from greenlot.models.algebraic.pyomo_logs import pyomo_log_muted
-from greenlot.models.algebraic.rows import Row, ends, terms_of
+from greenlot.models.algebraic.rows import PyomoRow, ends, terms_of
 from greenlot.models.algebraic.substitution import Substitution
 from greenlot.models.item import has_formulas
 from greenlot.models.starting_points import Start
@@ -36,7 +36,7 @@ class Snapshot:
             fields = [field for part in self.parts for field in part.fields]
             self.steps = Choices(set(map(id, [self.profit, *fields])))
             self.objective, self.added_terms = self._read_objective()
-            self.built_rows = [[(Row.of(c), size) for c, size in p.rows] for p in self.parts]
+            self.built_rows = [[(PyomoRow.of(c), size) for c, size in p.rows] for p in self.parts]
             built = {id(constraint) for part in self.parts for constraint, _ in part.rows}
             rows = [*self.steps.rows_of(model, built), *self.steps.step_rows]
             rows += [row for part in self.parts for row in edits.edited_bounds(part)]
@@ -52,13 +52,13 @@ class Snapshot:
     def has_formulas(self) -> bool:
         return any(has_formulas(part.item) for part in self.parts)
 
-    def is_stated(self, row: Row) -> bool:
+    def is_stated(self, row: PyomoRow) -> bool:
         """Whether the item itself states it, or it only spells out a variable's domain."""
         own = (part.item.constraints for part in self.parts)
         return row.is_domain or any(row.name.partition("[")[0] in o for o in own)
 
     @property
-    def added_rows(self) -> list[Row]:
+    def added_rows(self) -> list[PyomoRow]:
         """Those that the user added to the model that the item states."""
         return [row for row in self.user_rows if not (self.has_formulas and self.is_stated(row))]
 
@@ -135,13 +135,13 @@ class Snapshot:
         added = [term for term in terms if term is not self.profit]
         return objective, added if len(added) == len(terms) - 1 else None
 
-    def _find_user_variables(self, rows: Sequence[Row]) -> list[Var]:
+    def _find_user_variables(self, rows: Sequence[PyomoRow]) -> list[Var]:
         ours = {id(variable) for part in self.parts for variable in part.variables.values()}
         for variable in self.model.component_data_objects(pyo.Var, active=True):
             if id(variable) not in ours:
                 edits.check_user_variable(variable)
         goal = [self.objective] if self.added_terms is None else self.added_terms
-        rows = [*(Row("objective", term, -math.inf, math.inf) for term in goal), *rows]
+        rows = [*(PyomoRow("objective", term, -math.inf, math.inf) for term in goal), *rows]
         decided = [
             part.block.component(name) for part in self.parts for name in part.item.decisions
         ]
@@ -153,7 +153,7 @@ class Snapshot:
             edits.check_user_variable(variable)
         return list(found.values())
 
-    def _domain_rows(self) -> list[Row]:
+    def _domain_rows(self) -> list[PyomoRow]:
         """A binary for each value of a listed domain, kept apart from the user's model."""
         candidates = [(variable, False) for variable in self.user_variables]
         candidates += [
@@ -175,7 +175,7 @@ class Snapshot:
             self.chosen_values |= {id(chosen[value]): (variable, value) for value in values}
             tied = variable - sum(value * chosen[value] for value in values)
             for body in (tied, sum(chosen.values()) - 1):
-                rows.append(Row(f"{variable.name}_domain", body, 0.0, 0.0, is_domain=True))
+                rows.append(PyomoRow(f"{variable.name}_domain", body, 0.0, 0.0, is_domain=True))
         return rows
 
 

@@ -11,7 +11,7 @@ from greenlot.models.algebraic.building.item_block import Case
 from greenlot.models.algebraic.building.keys import Name, SizeKey, is_discrete
 from greenlot.models.algebraic.editing import row_sizes
 from greenlot.models.algebraic.editing.snapshot import Snapshot
-from greenlot.models.algebraic.rows import Row, ends
+from greenlot.models.algebraic.rows import PyomoRow, ends
 from greenlot.models.algebraic.substitution import is_number
 
 _SET_BY_LEVEL: tuple[Name, ...] = ("green_level", "level_squared", "emission_factor")
@@ -21,7 +21,7 @@ class EmptyProgram(Exception):
     """A row with no free variable is broken, so the case has no feasible point."""
 
 
-class Variable(NamedTuple):
+class ScaledVariable(NamedTuple):
     """Bounds and start are in the user's units; a solver sees them divided by `size`."""
 
     source: Var
@@ -38,10 +38,10 @@ class Variable(NamedTuple):
 class Program:
     """Maximise `objective`, a Row whose bounds are unused, subject to `rows`."""
 
-    variables: list[Variable]
+    variables: list[ScaledVariable]
     constants: dict[int, float]
-    rows: list[Row]
-    objective: Row
+    rows: list[PyomoRow]
+    objective: PyomoRow
 
     @property
     def start(self) -> list[float]:
@@ -126,8 +126,8 @@ class Program:
         return dataclasses.replace(self, rows=[*self.rows, row])
 
     def translated_rows(
-        self, translate: Callable[[Row], Expression]
-    ) -> list[tuple[Row, Expression]]:
+        self, translate: Callable[[PyomoRow], Expression]
+    ) -> list[tuple[PyomoRow, Expression]]:
         """Each row that still has a free variable, with its scaled body."""
         kept = []
         for row in self.rows:
@@ -168,7 +168,9 @@ def program_for(
                 upper = math.inf if math.isnan(upper) else upper
                 start = min(max(point[key], lower), upper)
                 kind = is_discrete(key), False, snapshot.listed.get(id(source), ())
-                variables.append(Variable(source, lower, upper, start, size.get(key, 1.0), *kind))
+                variables.append(
+                    ScaledVariable(source, lower, upper, start, size.get(key, 1.0), *kind)
+                )
         rows += [dataclasses.replace(r, size=size.get(k, 1.0)) for r, k in built if k != "in box"]
     if snapshot.has_users_parts:
         stocked = [case.stocked is not False for case in cases]
@@ -181,7 +183,7 @@ def program_for(
         for source in snapshot.user_variables:
             at = *ends(*source.bounds), source.value, known.get(id(source), 1.0)
             listed = snapshot.listed.get(id(source), ())
-            variables.append(Variable(source, *at, source.is_integer(), True, listed))
+            variables.append(ScaledVariable(source, *at, source.is_integer(), True, listed))
     total = sum(size["objective"] for size in sizes)
-    objective = Row("objective", snapshot.objective, -math.inf, math.inf, total)
+    objective = PyomoRow("objective", snapshot.objective, -math.inf, math.inf, total)
     return Program(variables, constants, rows, objective)

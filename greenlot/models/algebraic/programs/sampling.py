@@ -10,7 +10,7 @@ from greenlot.arrays import Array
 from greenlot.errors import InputError
 from greenlot.models.algebraic.aliases import Expression
 from greenlot.models.algebraic.editing.snapshot import Snapshot
-from greenlot.models.algebraic.rows import Row, ends
+from greenlot.models.algebraic.rows import PyomoRow, ends
 from greenlot.models.algebraic.substitution import Substitution
 from greenlot.models.closed_forms import numeric_fields
 from greenlot.models.excess import limit_excess
@@ -101,7 +101,7 @@ def require_evaluable(snapshot: Snapshot) -> None:
         return
     levels = part.item.green_levels
     goal = snapshot.objective if snapshot.added_terms is None else sum(snapshot.added_terms)
-    rows = [Row("objective", goal, -math.inf, math.inf), *snapshot.user_rows]
+    rows = [PyomoRow("objective", goal, -math.inf, math.inf), *snapshot.user_rows]
     with np.errstate(all="ignore"):
         for level in {*levels[:: len(levels) // 10 + 1], levels[-1]}:
             grid = _Grid(snapshot, level, outer_bounds(part.loose, level))

@@ -14,15 +14,8 @@ from greenlot.models.arithmetic import CycleQuantities, Order
 from greenlot.models.formulas import tree
 from greenlot.models.formulas.definitions import Definitions
 from greenlot.models.formulas.names import BACKLOG, CARRIED, as_typed
-from greenlot.models.formulas.reference.grid import Grid
-from greenlot.models.formulas.scope import (
-    IN_STOCK,
-    Moment,
-    Phase,
-    Rate,
-    Scope,
-    phases_of,
-)
+from greenlot.models.formulas.reference.grid import TimeGrid
+from greenlot.models.formulas.scope import IN_STOCK, Moment, Phase, Rate, Scope, phases_of
 from greenlot.models.formulas.stock_equations import not_affine
 from greenlot.models.formulas.syntax import ARITHMETIC
 from greenlot.models.formulas.tables import SAME_VALUE, cancels
@@ -71,7 +64,7 @@ class _Level(NamedTuple):
 
 @dataclass(eq=False, kw_only=True)
 class _Piece(Moment):
-    grid: Grid
+    grid: TimeGrid
     levels: dict[str, _Level] = field(default_factory=dict)
 
     def holding(self, stock: str, amount: float) -> "_Piece":
@@ -80,7 +73,7 @@ class _Piece(Moment):
         return _Piece(self.phase, known, grid=self.grid, levels=self.levels)
 
 
-def _piece(phase: Phase, grid: Grid) -> _Piece:
+def _piece(phase: Phase, grid: TimeGrid) -> _Piece:
     return _Piece(phase, {"time": grid.times}, grid=grid)
 
 
@@ -96,14 +89,14 @@ class Evaluator(Scope[Broadcast]):
         super().__init__(definitions, inputs)
         self.inputs, self._taken = dict(inputs), taken or {}
         self.ties: dict[str, Tie] = {}
-        self.steps: dict[str, float] = {}  # the value of each floor and ceil
+        self.floors: dict[str, float] = {}  # of each step. That of ceil(x) is floor(-x)
         self.divisors: dict[Node, float] = {}  # those that are steady within a cycle
         self.other_peaks: dict[str, float] = {}  # how far along its piece each one is
         self._whole: dict[str, float] = {}
         self._pieces, start = list[_Piece](), 0.0
         for phase, end in self.phase_ends():
             if end > start:
-                self._pieces.append(_piece(phase, Grid(np.array([start, end]))))
+                self._pieces.append(_piece(phase, TimeGrid(np.array([start, end]))))
             start = end
 
     def get(self, work_out: Callable[[], Found]) -> Found:
@@ -121,7 +114,7 @@ class Evaluator(Scope[Broadcast]):
 
     # Cutting the cycle.
 
-    def _replace(self, old: Grid, *new: Grid) -> None:
+    def _replace(self, old: TimeGrid, *new: TimeGrid) -> None:
         pieces = []
         for piece in self._pieces:
             if piece.grid is old:
@@ -136,7 +129,7 @@ class Evaluator(Scope[Broadcast]):
             )
         raise _Recut
 
-    def _refine(self, at: Moment | None, cuts: Callable[[Grid], list[float]]) -> None:
+    def _refine(self, at: Moment | None, cuts: Callable[[TimeGrid], list[float]]) -> None:
         assert isinstance(at, _Piece)
         if times := cuts(at.grid):
             self._replace(at.grid, at.grid.with_cuts(times))
@@ -177,7 +170,7 @@ class Evaluator(Scope[Broadcast]):
             self._refine(at, lambda grid: grid.cuts_for_ratio(divisor))
 
     def arithmetic(
-        self, node: tree.Arithmetic, left: Broadcast, right: Broadcast, at: Moment | None
+        self, node: tree.Operation, left: Broadcast, right: Broadcast, at: Moment | None
     ) -> Floats:
         try:
             if node.sign == "/":
@@ -213,14 +206,11 @@ class Evaluator(Scope[Broadcast]):
         key = node.spelling
         whole = self._whole.setdefault(key, float(round(argument)))
         if node.function == "floor":
-            self.steps[key] = (
-                whole if self.is_below(node, whole, argument, False, None) else whole - 1
-            )
+            step = whole if self.is_below(node, whole, argument, False, None) else whole - 1
         else:
-            self.steps[key] = (
-                whole if self.is_below(node, argument, whole, False, None) else whole + 1
-            )
-        return self.steps[key]
+            step = whole if self.is_below(node, argument, whole, False, None) else whole + 1
+        self.floors[key] = step if node.function == "floor" else -step
+        return step
 
     def is_below(
         self, node: Node, left: Broadcast, right: Broadcast, is_strict: bool, at: Moment | None

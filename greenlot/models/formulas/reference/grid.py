@@ -27,7 +27,7 @@ _MOST_RATIO = 4.6  # within a panel, of something that must not be 0
 _TOWARDS_AN_END = 0.25 ** np.arange(1, 9)
 
 
-class Grid:
+class TimeGrid:
     """Each array of values has a row for each panel, and a column for each node."""
 
     def __init__(self, cuts: Array) -> None:
@@ -37,16 +37,16 @@ class Grid:
         self._is_sliver = self.widths <= _SLIVER * np.maximum(cuts[1:], 1e-3 * self.end)
         self._has_sliver = bool(self._is_sliver.any())
 
-    def with_cuts(self, times: Iterable[float]) -> "Grid":
-        return Grid(np.unique([*self.cuts, *times]))
+    def with_cuts(self, times: Iterable[float]) -> "TimeGrid":
+        return TimeGrid(np.unique([*self.cuts, *times]))
 
-    def parted_at(self, time: float) -> tuple["Grid", "Grid"]:
+    def parted_at(self, time: float) -> tuple["TimeGrid", "TimeGrid"]:
         is_clear = np.abs(self.cuts - time) > 0.1 * _SLIVER * time
         is_clear[[0, -1]] = True
         before, after = (
             self.cuts[is_clear & side] for side in (self.cuts < time, self.cuts > time)
         )
-        return Grid(np.append(before, time)), Grid(np.append(time, after))
+        return TimeGrid(np.append(before, time)), TimeGrid(np.append(time, after))
 
     @cached_property
     def zeros(self) -> Array:

@@ -59,7 +59,7 @@ class Outcome:
             for name, links in self.relations.items()
         }
 
-    def _link_excess(self, relation: Relation, link: tree.Comparison) -> float:
+    def _link_excess(self, relation: Relation, link: tree.Compared) -> float:
         """A big M on both sides would hide a real excess, so all that is held counts as one."""
         share = excess_of(relation)
         if not 0 < share < _SUSPECT:
@@ -89,7 +89,7 @@ class Outcome:
 
 
 def _summands(node: tree.Node, sign: int) -> Iterator[tuple[int, tree.Node]]:
-    if isinstance(node, tree.Arithmetic) and node.sign in ("+", "-"):
+    if isinstance(node, tree.Operation) and node.sign in ("+", "-"):
         yield from _summands(node.left, sign)
         yield from _summands(node.right, sign if node.sign == "+" else -sign)
     else:

@@ -17,14 +17,7 @@ from greenlot.models.closed_forms import Cycle
 from greenlot.models.formulas import tree
 from greenlot.models.formulas.definitions import Definitions
 from greenlot.models.formulas.names import BACKLOG, FLOWS, PRODUCTION, as_typed
-from greenlot.models.formulas.scope import (
-    Moment,
-    Phase,
-    Rate,
-    Scope,
-    Undefined,
-    phases_of,
-)
+from greenlot.models.formulas.scope import Moment, Phase, Rate, Scope, Undefined, phases_of
 from greenlot.models.formulas.stock_equations import not_affine
 from greenlot.models.formulas.syntax import ARITHMETIC
 from greenlot.models.formulas.tables import SAME_VALUE, cancels
@@ -128,7 +121,7 @@ class Translator(Scope[Term]):
             raise self.no_value(node, at) from None
 
     def arithmetic(
-        self, node: tree.Arithmetic, left: Term | float, right: Term | float, at: Moment | None
+        self, node: tree.Operation, left: Term | float, right: Term | float, at: Moment | None
     ) -> Term:
         left, right = Term.of(left), Term.of(right)
         try:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from greenlot.arrays import Array, Indices
+from greenlot.planning.portfolio.assortment import Assortment
 from greenlot.planning.portfolio.branching.nodes import Slots, best_of_each, joined, taken
-from greenlot.planning.portfolio.problem import Problem
 
 _FIRST_CUTS = (0.25, 0.5, 1.0, 2.0)  # of the cycle that a supplier's items would choose alone
 
 
-def first_slots(problem: Problem, most: Array, own_cycles: Array) -> Slots:
+def first_slots(problem: Assortment, most: Array, own_cycles: Array) -> Slots:
     """For each row that can earn, given the `most` that it can and the cycle it would choose."""
     rows, suppliers = np.flatnonzero(most > 0), problem.suppliers
     shares, owner = problem.shares_deliveries[rows], problem.supplier_of[rows]
@@ -42,7 +42,7 @@ def first_slots(problem: Problem, most: Array, own_cycles: Array) -> Slots:
     return slots
 
 
-def cut_at(problem: Problem, slots: Slots, cuts: Array) -> Slots:
+def cut_at(problem: Assortment, slots: Slots, cuts: Array) -> Slots:
     """Each in two, at a delivery cycle. A slot of one delivery cycle stays as it is."""
     step = problem.suppliers.cycle_multiple[problem.supplier_of[slots.row]]
     with np.errstate(all="ignore"):
@@ -55,7 +55,9 @@ def cut_at(problem: Problem, slots: Slots, cuts: Array) -> Slots:
     return joined(lower, taken(slots._replace(shortest=above), is_wide))
 
 
-def cuts_for(problem: Problem, slots: Slots, cell: Indices, wishes: Array, excess: Array) -> Array:
+def cuts_for(
+    problem: Assortment, slots: Slots, cell: Indices, wishes: Array, excess: Array
+) -> Array:
     """A cell is cut in the middle, or where a row that is held to one cycle needs its delivery."""
     own, wanted = problem.catalogue.numbers, wishes / slots.first
     is_held = own.cycle_multiple[slots.row] > 0
@@ -74,7 +76,7 @@ def _endless_cut(slots: Slots) -> Array:
     return np.where(slots.longest < np.inf, slots.longest, 3 * slots.shortest)
 
 
-def possible(problem: Problem, slots: Slots) -> Slots:
+def possible(problem: Assortment, slots: Slots) -> Slots:
     """Those whose cycles include one that the row's own rules allow."""
     own, rows = problem.catalogue.numbers, slots.row
     low = np.maximum(slots.first * slots.shortest, own.min_cycle[rows]) * (1 - 1e-9)

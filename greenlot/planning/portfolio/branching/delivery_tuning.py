@@ -4,18 +4,18 @@ import numpy as np
 
 from greenlot.arrays import Array
 from greenlot.models.catalogue import CYCLE
-from greenlot.planning.portfolio.branching.nodes import Node, Plans
+from greenlot.planning.portfolio.assortment import Assortment, Choice
+from greenlot.planning.portfolio.branching.nodes import Plans, PortfolioNode
 from greenlot.planning.portfolio.branching.responses import Responder
 from greenlot.planning.portfolio.effort import Effort
-from greenlot.planning.portfolio.problem import Choice, Problem
 
 _STEP = 0.005  # of a cycle's logarithm
 _MOST_STEPS = 10
 
 
-def with_tuned_deliveries(problem: Problem, effort: Effort, best: Choice) -> Choice:
+def with_tuned_deliveries(problem: Assortment, effort: Effort, best: Choice) -> Choice:
     """Each cycle moves to the top of a parabola through three nearby ones, where that pays."""
-    suppliers, cycles, root = problem.suppliers, best.delivery_cycles, Node.root(problem)
+    suppliers, cycles, root = problem.suppliers, best.delivery_cycles, PortfolioNode.root(problem)
     is_free = ~np.isnan(cycles) & (suppliers.cycle_multiple == 0)
     rows = np.flatnonzero(best.selection.stocked & np.append(is_free, False)[problem.supplier_of])
     if not rows.size or effort.is_late:

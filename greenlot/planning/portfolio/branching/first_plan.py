@@ -4,23 +4,23 @@ import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
 from greenlot.models.catalogue import CYCLE
-from greenlot.planning.portfolio.branching.nodes import Node, Plans, best_of_each, taken
+from greenlot.planning.portfolio.assortment import Assortment, Choice
+from greenlot.planning.portfolio.branching.nodes import Plans, PortfolioNode, best_of_each, taken
 from greenlot.planning.portfolio.branching.responses import Responder
 from greenlot.planning.portfolio.branching.rounding import Rounding
 from greenlot.planning.portfolio.effort import Effort
-from greenlot.planning.portfolio.problem import Choice, Problem
 
 _LEAST_SECONDS = 0.25  # for each pass, however little of a time limit is left
 _FILLINGS = 8
 
 
-def first_plan(problem: Problem, effort: Effort, prices: Array) -> tuple[Choice, float]:
+def first_plan(problem: Assortment, effort: Effort, prices: Array) -> tuple[Choice, float]:
     """The best that is quickly found at these prices on the caps, and a bound on all portfolios.
 
     Each order first pays an equal share of its delivery. No row is ordered more often than its
     supplier delivers, so together they pay no more than the deliveries cost: that is the bound.
     """
-    root, shares = Node.root(problem), problem.shares_deliveries
+    root, shares = PortfolioNode.root(problem), problem.shares_deliveries
     effort.load_kernel(len(problem.catalogue.levels))
 
     def responder(share_of_time: float) -> Responder:
@@ -46,7 +46,7 @@ def first_plan(problem: Problem, effort: Effort, prices: Array) -> tuple[Choice,
     return Rounding(problem, root, effort).choice(plans), bound
 
 
-def _delivery_shares(problem: Problem) -> Array:
+def _delivery_shares(problem: Assortment) -> Array:
     owners = problem.supplier_of[problem.shares_deliveries]
     shares = np.zeros(len(problem))
     counts = np.bincount(owners)[owners]
@@ -54,7 +54,7 @@ def _delivery_shares(problem: Problem) -> Array:
     return shares
 
 
-def _delivery_cycles(problem: Problem, plans: Plans) -> Array:
+def _delivery_cycles(problem: Assortment, plans: Plans) -> Array:
     """For each plan, the allowed cycle of its supplier that is nearest to what its rows wish."""
     suppliers, own = problem.suppliers, problem.catalogue.numbers
     is_shared, count = problem.shares_deliveries[plans.row], len(suppliers.names)
@@ -74,7 +74,7 @@ def _delivery_cycles(problem: Problem, plans: Plans) -> Array:
     return delivery
 
 
-def _nearest_multiples(problem: Problem, plans: Plans, delivery: Array) -> Array:
+def _nearest_multiples(problem: Assortment, plans: Plans, delivery: Array) -> Array:
     """Each plan's cycle, moved to a whole number of deliveries within its row's own range."""
     own, cycles = problem.catalogue.numbers, plans.decisions[CYCLE].copy()
     is_shared = delivery > 0
@@ -86,7 +86,7 @@ def _nearest_multiples(problem: Problem, plans: Plans, delivery: Array) -> Array
     return np.asarray(cycles)
 
 
-def _worth_delivering(problem: Problem, plans: Plans) -> Plans:
+def _worth_delivering(problem: Assortment, plans: Plans) -> Plans:
     """Choose among the plans, and again without the suppliers that then lose most."""
     count = len(problem.suppliers.names)
     while True:

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from greenlot.arrays import Array, Floats, Indices
-from greenlot.planning.portfolio.branching.nodes import Node, Prices
+from greenlot.planning.portfolio.assortment import Assortment
+from greenlot.planning.portfolio.branching.nodes import PortfolioNode, Prices
 from greenlot.planning.portfolio.effort import Effort
-from greenlot.planning.portfolio.problem import Problem
 
 _DENSE = 30_000  # entries, below which SciPy hands a dense matrix on sooner
 _UNITS = (
@@ -35,7 +35,7 @@ class Mix(NamedTuple):
 class Master:
     """The variables are the plans, the schedules, and each product's use beyond its floor."""
 
-    def __init__(self, problem: Problem, node: Node) -> None:
+    def __init__(self, problem: Assortment, node: PortfolioNode) -> None:
         self.problem, self.node, self.unit = problem, node, node.bound / _UNITS
         self._entries: list[tuple[Indices, Indices, Array]] = []
         self._ends: list[Array] = []

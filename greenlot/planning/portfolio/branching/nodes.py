@@ -7,7 +7,7 @@ import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
 from greenlot.models.catalogue import CYCLE, ORDER, ragged_positions
-from greenlot.planning.portfolio.problem import Problem
+from greenlot.planning.portfolio.assortment import Assortment
 
 _ROUNDING = 1e-9
 
@@ -55,7 +55,7 @@ class Prices(NamedTuple):
     places: Array
 
     @classmethod
-    def on_caps(cls, problem: Problem, shared: Array) -> "Prices":
+    def on_caps(cls, problem: Assortment, shared: Array) -> "Prices":
         count = problem.product_count
         return cls(shared, np.repeat(shared[:, None], count, axis=1), np.zeros(count))
 
@@ -79,7 +79,7 @@ def best_of_each(groups: Indices, values: Array) -> Indices:
 
 
 @dataclass(frozen=True)
-class Node:
+class PortfolioNode:
     """`low` and `high` limit each row's decisions.
 
     Each product is allotted between its `floor` and its `ceiling` of each resource, used or not.
@@ -95,7 +95,7 @@ class Node:
     bound: float
 
     @classmethod
-    def root(cls, problem: Problem) -> "Node":
+    def root(cls, problem: Assortment) -> "PortfolioNode":
         """With no limits of its own, and as yet no slots."""
         none, shape = np.zeros(0), (3, problem.product_count)
         return cls(
@@ -114,7 +114,7 @@ class Node:
         left = (caps - self.floor.sum(axis=1))[:, None] + self.floor
         return np.asarray(np.minimum(self.ceiling, left))
 
-    def with_own_plans(self, problem: Problem) -> "Node":
+    def with_own_plans(self, problem: Assortment) -> "PortfolioNode":
         """Without the plans that lie outside it."""
         plans, slots = self.plans, self.slots
         at, room = plans.position, self.room(problem.caps)[:, problem.product_of[plans.row]]

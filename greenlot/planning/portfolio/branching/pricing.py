@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from greenlot.arrays import Array, Indices, Mask
+from greenlot.planning.portfolio.assortment import Assortment
 from greenlot.planning.portfolio.branching import cells
 from greenlot.planning.portfolio.branching.nodes import (
-    Node,
     Plans,
+    PortfolioNode,
     Prices,
     Slots,
     best_of_each,
@@ -22,18 +23,17 @@ from greenlot.planning.portfolio.branching.nodes import (
 )
 from greenlot.planning.portfolio.branching.responses import Responder, SlotValues
 from greenlot.planning.portfolio.effort import Effort
-from greenlot.planning.portfolio.problem import Problem
 
 _MOST_SPLITS = 40
 
 
-class Priced(NamedTuple):
+class PricedNode(NamedTuple):
     """The node, less the slots that cannot beat the target, with the best plans at these prices.
 
     `left_out` bounds the portfolios that were dropped.
     """
 
-    node: Node
+    node: PortfolioNode
     left_out: float
 
 
@@ -47,7 +47,9 @@ def _largest(groups: Indices, values: Array, count: int, least: float = 0.0) -> 
 class _Tally:
     """The sums over slots, cells and suppliers. Pairs of rows are for a cell's two ends."""
 
-    def __init__(self, problem: Problem, node: Node, prices: Prices, values: SlotValues) -> None:
+    def __init__(
+        self, problem: Assortment, node: PortfolioNode, prices: Prices, values: SlotValues
+    ) -> None:
         slots, count = node.slots, len(problem.suppliers.names)
         self.problem, self.slots, self.values = problem, slots, values
         shares, products = problem.shares_deliveries[slots.row], problem.product_of[slots.row]
@@ -138,17 +140,22 @@ class _Tally:
 
 
 def priced(
-    problem: Problem, node: Node, prices: Prices, target: float, tolerance: float, effort: Effort
-) -> Priced:
+    problem: Assortment,
+    node: PortfolioNode,
+    prices: Prices,
+    target: float,
+    tolerance: float,
+    effort: Effort,
+) -> PricedNode:
     """`tolerance` is how far the bound may stay above what real schedules earn at these prices."""
     responder, left_out = Responder(problem, node, prices.own, effort), -np.inf
     values, each = responder.slot_values(node.slots), tolerance / max(len(node.must_deliver), 1)
     if effort.is_late:  # some slots may have no bound
-        return Priced(node, left_out)
+        return PricedNode(node, left_out)
     for splits in range(_MOST_SPLITS + 1):
         tally = _Tally(problem, node, prices, values)
         if tally.bound <= target:
-            return Priced(replace(node, bound=tally.bound), left_out)
+            return PricedNode(replace(node, bound=tally.bound), left_out)
         bounds = tally.bounds_by_slot()
         is_kept = ~(bounds <= target)
         if not prices.own.any():  # then a bound of 0 shows that a slot can earn nothing
@@ -167,4 +174,4 @@ def priced(
         values = joined(taken(values, stays), values_of_parts)
     plans, bound = joined(node.plans, tally.best_plans()), min(node.bound, tally.bound)
     node = replace(node, slots=taken(node.slots, is_kept), plans=plans, bound=bound)
-    return Priced(node.with_own_plans(problem), left_out)
+    return PricedNode(node.with_own_plans(problem), left_out)

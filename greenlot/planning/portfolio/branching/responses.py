@@ -8,14 +8,9 @@ import numpy as np
 from greenlot.arrays import Array, Floats, Indices
 from greenlot.models.catalogue import CYCLE, LEVEL, ORDER, PRICE, STOCKOUT, Catalogue
 from greenlot.models.resources import usage, with_own_caps, with_resource_prices
-from greenlot.planning.portfolio.branching.nodes import (
-    Node,
-    Plans,
-    Slots,
-    taken,
-)
+from greenlot.planning.portfolio.assortment import Assortment
+from greenlot.planning.portfolio.branching.nodes import Plans, PortfolioNode, Slots, taken
 from greenlot.planning.portfolio.effort import Effort
-from greenlot.planning.portfolio.problem import Problem
 
 _NODE_BUDGET = 300
 _SHARES = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.999])
@@ -50,8 +45,8 @@ class SlotValues(NamedTuple):
 class Responder:
     """`prices` has a column for each product."""
 
-    problem: Problem
-    node: Node
+    problem: Assortment
+    node: PortfolioNode
     prices: Array
     effort: Effort
 

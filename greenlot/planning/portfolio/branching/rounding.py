@@ -9,13 +9,13 @@ from scipy.optimize import linprog
 
 from greenlot.arrays import Array, Floats, Indices
 from greenlot.models.catalogue import CYCLE, LEVEL
+from greenlot.planning.portfolio.assortment import Assortment, Choice
 from greenlot.planning.portfolio.branching.knapsack import best_combination
 from greenlot.planning.portfolio.branching.master import Mix
-from greenlot.planning.portfolio.branching.nodes import Node, Plans, joined, taken
+from greenlot.planning.portfolio.branching.nodes import Plans, PortfolioNode, joined, taken
 from greenlot.planning.portfolio.branching.responses import Responder
 from greenlot.planning.portfolio.effort import Effort
 from greenlot.planning.portfolio.price_response import FREE
-from greenlot.planning.portfolio.problem import Choice, Problem
 
 _SPARE = 1e-9  # of each cap, so that rounding cannot overstep it
 _MOST_TOP_UPS = 4
@@ -33,8 +33,8 @@ def _owners(rows: Indices, menu_rows: Indices) -> sparse.csr_array:
 class Rounding:
     """`root` is the node with no limits of its own."""
 
-    problem: Problem
-    root: Node
+    problem: Assortment
+    root: PortfolioNode
     effort: Effort
 
     def total(self, plans: Plans) -> float:

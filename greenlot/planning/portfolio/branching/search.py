@@ -10,21 +10,15 @@ import numpy as np
 from greenlot.activity import doing
 from greenlot.arrays import Array
 from greenlot.models.catalogue import CYCLE
+from greenlot.planning.portfolio.assortment import Assortment, Choice
 from greenlot.planning.portfolio.branching.cells import first_slots
 from greenlot.planning.portfolio.branching.master import Master, Mix
-from greenlot.planning.portfolio.branching.nodes import (
-    Node,
-    Plans,
-    Prices,
-    joined,
-    taken,
-)
+from greenlot.planning.portfolio.branching.nodes import Plans, PortfolioNode, Prices, joined, taken
 from greenlot.planning.portfolio.branching.pricing import priced
 from greenlot.planning.portfolio.branching.responses import Responder
 from greenlot.planning.portfolio.branching.rounding import Rounding
 from greenlot.planning.portfolio.branching.splitting import children
 from greenlot.planning.portfolio.effort import Effort
-from greenlot.planning.portfolio.problem import Choice, Problem
 
 _MOST_PRICINGS = 40  # of one node
 _CONVERGED = 0.3  # of a node's distance from the target: what more pricing may still gain
@@ -42,7 +36,7 @@ class Searched(NamedTuple):
     prices: Array | None
 
 
-def branch_and_price(problem: Problem, effort: Effort, prices: Array, start: Choice) -> Searched:
+def branch_and_price(problem: Assortment, effort: Effort, prices: Array, start: Choice) -> Searched:
     """`prices` are a first guess at those of the caps, and `start` is the portfolio to beat."""
     scale = max(len(problem) / _ROWS_PER_ALLOWANCE, 1)
     effort = replace(effort, allowance=scale * effort.allowance)
@@ -56,11 +50,11 @@ def branch_and_price(problem: Problem, effort: Effort, prices: Array, start: Cho
 
 
 class _Search:
-    def __init__(self, problem: Problem, effort: Effort, start: Choice) -> None:
+    def __init__(self, problem: Assortment, effort: Effort, start: Choice) -> None:
         self.problem, self.effort, self.best, self.closed = problem, effort, start, 0.0
-        self.queue: list[tuple[float, int, Node]] = []
+        self.queue: list[tuple[float, int, PortfolioNode]] = []
         self.order, self.solved, self.next_combining = itertools.count(), 0, 8
-        self.root = Node.root(problem)
+        self.root = PortfolioNode.root(problem)
         self.untraded: Plans | None = None
         self.rounding, self.seen = Rounding(problem, self.root, effort), [Plans.none()]
 
@@ -127,11 +121,11 @@ class _Search:
                 node = self._priced(node, mix.prices, tolerance)
         self.closed = max(self.closed, node.bound)  # no more can be proven of it
 
-    def _is_priced_out(self, node: Node, mix: Mix) -> bool:
+    def _is_priced_out(self, node: PortfolioNode, mix: Mix) -> bool:
         fine = _FINE * self.effort.gap * node.bound * (mix.value > self.target)
         return node.bound - mix.value <= max(_CONVERGED * (node.bound - self.target), fine)
 
-    def _split(self, node: Node, mix: Mix) -> bool:
+    def _split(self, node: PortfolioNode, mix: Mix) -> bool:
         halves = children(self.problem, node, mix, self.effort)
         for half in halves:
             self._push(half)
@@ -145,14 +139,14 @@ class _Search:
                 self._offer(self.rounding.traded(plans))
         return bool(halves)
 
-    def _priced(self, node: Node, prices: Prices, tolerance: float) -> Node:
+    def _priced(self, node: PortfolioNode, prices: Prices, tolerance: float) -> PortfolioNode:
         found = priced(self.problem, node, prices, self.target, tolerance, self.effort)
         self.closed = max(self.closed, found.left_out)
         if not self.solved and found.node.bound < node.bound:
             self.root_prices = prices.shared
         return found.node
 
-    def _push(self, node: Node) -> None:
+    def _push(self, node: PortfolioNode) -> None:
         if (node.floor.sum(axis=1) > self.problem.caps).any():
             return
         if node.bound <= self.target:
@@ -167,14 +161,14 @@ class _Search:
                     self.best, self.untraded = choice, tried
                     return
 
-    def _thinned(self, node: Node, mix: Mix) -> tuple[Node, Mix]:
+    def _thinned(self, node: PortfolioNode, mix: Mix) -> tuple[PortfolioNode, Mix]:
         """With only the plans that are nearest to entering the mix."""
         kept = np.argsort(mix.losses - mix.weights * node.bound, kind="stable")
         kept = kept[: _PLANS_PER_ROW * len(self.problem) + 30]
         mix = mix._replace(weights=mix.weights[kept], losses=mix.losses[kept])
         return replace(node, plans=taken(node.plans, kept)), mix
 
-    def _combine(self, node: Node) -> None:
+    def _combine(self, node: PortfolioNode) -> None:
         """Choose whole plans among the most promising from all nodes."""
         plans = joined(*self.seen)
         keys = np.vstack([plans.row, plans.delivery, np.log(plans.profit).round(6)])

@@ -8,31 +8,29 @@ import numpy as np
 
 from greenlot.arrays import Array, Indices
 from greenlot.models.catalogue import CYCLE, LEVEL, ORDER, PRICE
+from greenlot.planning.portfolio.assortment import Assortment
 from greenlot.planning.portfolio.branching import cells
 from greenlot.planning.portfolio.branching.master import Mix
-from greenlot.planning.portfolio.branching.nodes import (
-    Node,
-    joined,
-    taken,
-)
+from greenlot.planning.portfolio.branching.nodes import PortfolioNode, joined, taken
 from greenlot.planning.portfolio.branching.responses import Responder
 from greenlot.planning.portfolio.effort import Effort
-from greenlot.planning.portfolio.problem import Problem
 
 _TRACE = 1e-8  # a weight that is only rounding
 _OFF_CENTRE = 0.4999  # so that a cut does not land on an allowed value
 _TOWARDS_THE_PLAN = 0.4
-Split = tuple[float, Callable[[], list[Node]]]  # how much is at stake, and the nodes
+Split = tuple[float, Callable[[], list[PortfolioNode]]]  # how much is at stake, and the nodes
 
 
-def children(problem: Problem, node: Node, mix: Mix, effort: Effort) -> list[Node]:
+def children(
+    problem: Assortment, node: PortfolioNode, mix: Mix, effort: Effort
+) -> list[PortfolioNode]:
     """None if nothing is mixed."""
     splits = [*_of_suppliers(problem, node, mix), *_of_products(problem, node, mix, effort)]
     stake, split = max(splits, key=lambda pair: pair[0], default=(0.0, list))
     return [child.with_own_plans(problem) for child in split()] if stake > 0 else []
 
 
-def _of_suppliers(problem: Problem, node: Node, mix: Mix) -> Iterator[Split]:
+def _of_suppliers(problem: Assortment, node: PortfolioNode, mix: Mix) -> Iterator[Split]:
     for supplier in np.unique(mix.suppliers[mix.schedule_weights > _TRACE]).tolist():
         own = np.flatnonzero((mix.suppliers == supplier) & (mix.schedule_weights > _TRACE))
         weights, cycles = mix.schedule_weights[own], mix.deliveries[own]
@@ -49,13 +47,15 @@ def _of_suppliers(problem: Problem, node: Node, mix: Mix) -> Iterator[Split]:
             yield earned * lesser * apart, partial(_by_delivery, problem, node, supplier, cut)
 
 
-def _by_use(problem: Problem, node: Node, supplier: int) -> list[Node]:
+def _by_use(problem: Assortment, node: PortfolioNode, supplier: int) -> list[PortfolioNode]:
     others = problem.supplier_of[node.slots.row] != supplier
     forced = node.must_deliver | (np.arange(len(node.must_deliver)) == supplier)
     return [replace(node, slots=taken(node.slots, others)), replace(node, must_deliver=forced)]
 
 
-def _by_delivery(problem: Problem, node: Node, supplier: int, cut: float) -> list[Node]:
+def _by_delivery(
+    problem: Assortment, node: PortfolioNode, supplier: int, cut: float
+) -> list[PortfolioNode]:
     slots = node.slots
     is_cut = (
         (problem.supplier_of[slots.row] == supplier)
@@ -72,7 +72,9 @@ def _by_delivery(problem: Problem, node: Node, supplier: int, cut: float) -> lis
     ]
 
 
-def _of_products(problem: Problem, node: Node, mix: Mix, effort: Effort) -> Iterator[Split]:
+def _of_products(
+    problem: Assortment, node: PortfolioNode, mix: Mix, effort: Effort
+) -> Iterator[Split]:
     plans, used = node.plans, np.flatnonzero(mix.weights > _TRACE)
     products = problem.product_of[plans.row]
     for product in np.unique(products[used[mix.weights[used] < 1 - _TRACE]]).tolist():
@@ -101,7 +103,7 @@ def _of_products(problem: Problem, node: Node, mix: Mix, effort: Effort) -> Iter
 
 def _by_allotment(
     responder: Responder, product: int, prices: Array, use: Array, mix: Array
-) -> list[Node]:
+) -> list[PortfolioNode]:
     """`exact` sees no plan at a loss, so a product cannot be forced in. It can be made to pay.
 
     It is dropped, or allotted at least the least on which it earns, and that allotment is split.
@@ -127,7 +129,7 @@ def _by_allotment(
     return [*dropped, replace(node, floor=floor, ceiling=ceiling), replace(node, floor=higher)]
 
 
-def _by_offer(problem: Problem, node: Node, row: int) -> list[Node]:
+def _by_offer(problem: Assortment, node: PortfolioNode, row: int) -> list[PortfolioNode]:
     is_it = node.slots.row == row
     is_other_product = problem.product_of[node.slots.row] != problem.product_of[row]
     return [
@@ -135,7 +137,7 @@ def _by_offer(problem: Problem, node: Node, row: int) -> list[Node]:
     ]
 
 
-def _by_decision(problem: Problem, node: Node, pair: Indices) -> list[Node]:
+def _by_decision(problem: Assortment, node: PortfolioNode, pair: Indices) -> list[PortfolioNode]:
     """On the decision that parts two plans most, and on one with separate values if any does."""
     row, own = node.plans.row[pair[0]], problem.catalogue.numbers
     lower, upper = np.sort(node.plans.position[:, pair], axis=1).T

@@ -25,7 +25,7 @@ class Choice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Problem:
+class Assortment:
     """Each row is an offer of a product, and at most one offer of a product is stocked."""
 
     catalogue: Catalogue
@@ -35,7 +35,7 @@ class Problem:
     suppliers: Suppliers
 
     @classmethod
-    def of_caps(cls, catalogue: Catalogue, caps: Array) -> "Problem":
+    def of_caps(cls, catalogue: Catalogue, caps: Array) -> "Assortment":
         rows = np.arange(len(catalogue))
         return cls(catalogue, caps, rows, np.full(len(rows), NO_SUPPLIER), Suppliers())
 
@@ -88,7 +88,7 @@ class Problem:
         held = np.where(self.shares_deliveries & selection.stocked, cycles, own.cycle_multiple)
         return self.catalogue.with_values({"cycle_multiple": held})
 
-    def with_shortest_cycles(self, is_unbounded: Mask) -> "Problem":
+    def with_shortest_cycles(self, is_unbounded: Mask) -> "Assortment":
         """These rows get a least cycle, which `exact` needs where an order costs nothing.
 
         No plan is lost: more frequent deliveries would cost more than all their rows can earn.
@@ -101,7 +101,7 @@ class Problem:
         least = np.where(is_unbounded & shares, np.minimum(shortest, own.max_cycle), own.min_cycle)
         return replace(self, catalogue=self.catalogue.with_values({"min_cycle": least}))
 
-    def ordered_apart(self) -> "Problem":
+    def ordered_apart(self) -> "Assortment":
         """Each row then has its supplier's deliveries to itself, under the same rules.
 
         Mostly that is one delivery for each order, whose cost and rules the row can take over.
