@@ -49,18 +49,17 @@ def check_level_method(levels: str | None) -> None:
 def prepare(item: Item, request: Request) -> tuple[Solver, Job]:
     require_finite_optimum(item)
     formulation = request.formulation and check_formulation(request.formulation)
-    if request.solver is not None:
-        named = get_solver(request.solver)
-        if formulation and not named.abilities.formulation:
-            raise UnsupportedError(
-                "this solver does not use the Pyomo model, so it takes no formulation. "
-                "Leave that out, or use ipopt, bonmin or scip."
-            )
-        # Before any building. An extension may still fix a whole decision.
-        require_able(named, item, Needs.of(item, None)._replace(whole_variables=[]), is_minlp=False)
-        formulation = formulation or named.abilities.formulation
+    named = None if request.solver is None else get_solver(request.solver)
+    if named and formulation and not named.abilities.formulation:
+        raise UnsupportedError(
+            "this solver does not use the Pyomo model, so it takes no formulation. "
+            "Leave that out, or use ipopt, bonmin or scip."
+        )
     if request.extend is None:
         return job_for(item, request, None)
+    if named:  # before any building. The extension may yet fix a whole decision
+        require_able(named, item, Needs.of(item, None)._replace(whole_variables=[]), is_minlp=False)
+        formulation = formulation or named.abilities.formulation
 
     from greenlot.models.algebraic.building.item_model import build_model
     from greenlot.models.algebraic.editing.snapshot import Snapshot

@@ -16,6 +16,7 @@ from greenlot.problems.problem import Problem, Region
 
 TOUCHES = 1e-5  # relative. A point that misses a region's rows by no more is in it
 _MOST_PLACES = 64
+_NUDGE = 1e-4  # so small that even an exponential is about straight over it
 
 
 class Measure(NamedTuple):
@@ -35,27 +36,28 @@ class Place:
         self.cuts: Cuts = {}
         if any(map(has_integrals, terms)) and not np.isnan(point).any():
             self.cuts = AtPoints(atoms, terms).at(point, 1e-9)[2]
-        # Each variable is moved by another share, so that nothing cancels there too.
-        moved = np.maximum(np.abs(point), [variable.scale for variable in self.variables])
-        moved = np.where(self.moves, moved * np.linspace(1.01, 1.1, len(point)), point)
         self._here = Lowering(dict(zip(atoms, point, strict=True)), is_clipped=True, cuts=self.cuts)
-        self._beside = Lowering(dict(zip(atoms, moved, strict=True)), cuts=self.cuts)
+        # Each variable is nudged by another share, so that the changes do not cancel.
+        scales, shares = [v.scale for v in self.variables], np.linspace(1, 2, len(point))
+        at_scale = np.where(self.moves, np.maximum(np.abs(point), scales), point)
+        self._at_scale, self._nudged = (
+            Lowering(dict(zip(atoms, values, strict=True)), cuts=self.cuts)
+            for values in (at_scale, at_scale * (1 + _NUDGE * shares * self.moves))
+        )
         self.objective = self._measure(region.objective)
         self.rows = [self._measure(row.body, row.size) for row in region.rows]
 
     def _measure(self, term: Term, typed_size: float = 0.0) -> Measure:
-        """Where all of a term is about 0, its size is that at a point beside this one."""
+        """Where all of a term is about 0, its size is what its variables can make of it."""
         moves = np.array([not self._moving.isdisjoint(dict(part)) for part in term.parts or [()]])
         here = np.array(self._here.summands(term), dtype=float)
         if not moves.any():
             return Measure(here.sum(), np.abs(here).max(initial=typed_size))
 
-        def size_of(summands: Array) -> float:
-            """Its largest part. All that is held counts as one part, so that a big M cancels."""
-            return float(np.abs(summands[moves]).max(initial=abs(summands[~moves].sum())))
-
-        size, usual = size_of(here), size_of(np.array(self._beside.summands(term), dtype=float))
-        return Measure(here.sum(), usual if size <= 1e-6 * usual < math.inf else size)
+        # Its largest part. All that is held counts as one part, so that a big M cancels.
+        size = np.abs(here[moves]).max(initial=abs(here[~moves].sum()))
+        reach = abs(self._nudged(term) - self._at_scale(term)) / _NUDGE
+        return Measure(here.sum(), reach if size <= 1e-6 * reach < math.inf else size)
 
     @property
     def excess(self) -> float:

@@ -16,7 +16,7 @@ from greenlot.models.item_numbers import ItemNumbers
 from greenlot.solvers.exact.search import Optima
 from greenlot.verification.status import is_beaten, is_proven
 
-_TOLERANCE, _GAP = 1e-9, 1e-6
+_TOLERANCE = 1e-9
 _STRETCHES = (1.0, 0.1, 10.0, 0.01, 0.3, 3.0, 1e-4, 1e3)
 _FILLS = (1.0, 0.5, 0.0)
 _PLANS_AT_ONCE = 200
@@ -59,13 +59,13 @@ def on_price_lists(catalogue: Catalogue, prices: Array) -> Mask:
     return kept
 
 
-def settle(catalogue: Catalogue, optima: Optima) -> Settled:
+def settle(catalogue: Catalogue, optima: Optima, gap: float = 1e-6) -> Settled:
     """Each row's plan is recomputed, and is the witness against its bound."""
     fields = catalogue.fields(optima.decisions)
     profit, bound = fields.profit_rate, optima.upper_bound
     has_plan = keeps_limits(catalogue.compact_numbers, fields) & (profit > 0)
     has_plan &= on_price_lists(catalogue, optima.price)
-    optimal = has_plan & is_proven(profit, bound, _GAP, fields.revenue_rate)
+    optimal = has_plan & is_proven(profit, bound, gap, fields.revenue_rate)
     void = has_plan & ~np.isnan(bound) & is_beaten(bound, profit, fields.revenue_rate)
     # A plan that could not be recomputed does not agree with a bound of 0.
     unprofitable = (bound <= 0) & np.isnan(optima.price)
