@@ -14,7 +14,7 @@ from greenlot.errors import InputError, OptionError, UnsupportedError
 from greenlot.files.products.reading import Products, ProductSource, read_products
 from greenlot.files.tables.article import Names, chosen_columns
 from greenlot.files.tables.table import TableOptions
-from greenlot.models.algebraic.editing.extension import Extension
+from greenlot.models.algebraic.editing.extension import Extension, ExtensionError
 from greenlot.models.catalogue import Catalogue
 from greenlot.models.fields import positive
 from greenlot.models.item import Item, has_formulas, require_item
@@ -249,9 +249,10 @@ def _solver_task(items: Sequence[Item], request: Request) -> Columns:
         except UnsupportedError as error:
             found["status"][row], found["message"][row] = Status.NO_PLAN.value, str(error)
             continue
-        except OptionError:
-            raise
         except InputError as error:  # such as a level that this row does not offer
+            is_the_rows = isinstance(error, ExtensionError) or has_formulas(item)
+            if isinstance(error, OptionError) or not is_the_rows:
+                raise
             found["message"][row] = str(error)
             continue
         numbers = plan_columns(item, result.plan) | {
