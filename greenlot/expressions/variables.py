@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -28,17 +28,16 @@ class Grid(NamedTuple):
         return self._neighbour(x * (1 + _ON_GRID * np.sign(x)), 0)
 
     def _neighbour(self, x: Array, upwards: int) -> Array:
-        first, last = self.offsets[0], self.offsets[-1]
-        offsets = np.array([last - self.period, *self.offsets, first + self.period])
-        repeats = self.period < math.inf
-        base = (
-            np.floor(np.nan_to_num(x, posinf=0, neginf=0) / self.period) * self.period
-            if repeats
-            else 0.0
-        )
-        place = np.searchsorted(offsets[1:-1], x - base, "left" if upwards else "right")
-        found = base + offsets[place + upwards]
-        return np.where(np.abs(x) < 1e12 * self.period, found, x) if repeats else found
+        """A value is the same float from either side, or a range of just that one would cross."""
+        side: Literal["left", "right"] = "left" if upwards else "right"
+        if self.period == math.inf:
+            padded = np.array([-math.inf, *self.offsets, math.inf])
+            return np.asarray(padded[np.searchsorted(self.offsets, x, side) + upwards])
+        turn = np.floor(np.nan_to_num(x, posinf=0, neginf=0) / self.period)
+        place = np.searchsorted(self.offsets, x - turn * self.period, side) + upwards - 1
+        further, place = np.divmod(place, len(self.offsets))
+        found = (turn + further) * self.period + np.take(self.offsets, place)
+        return np.where(np.abs(x) < 1e12 * self.period, found, x)
 
     def nearest(self, x: Array) -> Array:
         below, above = self.below(x), self.above(x)
