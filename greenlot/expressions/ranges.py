@@ -54,6 +54,11 @@ class Ranges:
             low, high = _sum(low, ends[0]), _sum(high, ends[1])
         return low, high
 
+    def largest_part(self, term: Term) -> float:
+        """Of the finite numbers that add up to its upper end."""
+        sizes = (abs(_rounded(self.of(Term({m: w}))[1])) for m, w in term.parts.items())
+        return max(filter(math.isfinite, sizes), default=0.0)
+
     def _of_product(self, monomial: Monomial) -> Ends:
         return reduce(_product, (self._power(atom, power) for atom, power in monomial))
 

@@ -14,7 +14,7 @@ from greenlot.expressions.ranges import Ranges
 from greenlot.expressions.terms import Atom, Rewriting, Term, TermKey
 
 MAX_REGIONS = 2000
-_ROUNDING = 1e-12  # of a threshold, which was typed
+_ROUNDING = 1e-12  # of the thresholds and ends in a sum, which were typed
 _AT_THE_PLAN = 1e-6  # relative: a condition this near to its threshold has both sides at a plan
 _MOST_SUMS = 60  # of a term and some facts, in the search for one that settles it
 Found = TypeVar("Found")
@@ -69,21 +69,22 @@ class Ordering:
         return self._implied[asked]
 
     def _follows(self, term: Term, is_strict: bool) -> bool:
-        slack = _ROUNDING * abs(term.offset)
         term = self.expanded(term)
-        waiting = deque([(term, self.ranges.of(term)[1], not is_strict)])
+        waiting = deque([(term, self.ranges.of(term)[1], not is_strict, 0.0)])
         seen = {(term.key, not is_strict)}
         for _ in range(_MOST_SUMS):
             if not waiting:
                 break
-            rest, most, may_be_0 = waiting.popleft()
+            rest, most, may_be_0, size = waiting.popleft()
+            size = max(size, self.ranges.largest_part(rest))
+            slack = _ROUNDING * size
             if most < -slack or (most <= slack and may_be_0):
                 return True
             for fact, shorter in self._cancelled(rest):
                 if (state := (shorter.key, may_be_0 or fact.is_strict)) not in seen:
                     seen.add(state)
                     if (highest := self.ranges.of(shorter)[1]) <= most:
-                        waiting.append((shorter, highest, state[1]))
+                        waiting.append((shorter, highest, state[1], size))
         return False
 
     def _cancelled(self, term: Term) -> Iterator[tuple[_Fact, Term]]:
