@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from greenlot.expressions.functions import Complement
 from greenlot.expressions.terms import Atom, Term
-from greenlot.expressions.variables import WHOLE, Variable
+from greenlot.expressions.variables import Variable
 from greenlot.problems.problem import Row
 
 BIG_M = 100  # times what is left of a row's constant once its binaries are set
@@ -17,8 +17,7 @@ def as_switch(term: Term, variables: Mapping[Atom, Variable]) -> Term:
     if len(term.parts) == 2 and () in term.parts:
         for atom in term.atoms():
             variable, slope = variables.get(atom), term.parts.get(((atom, 1),))
-            is_binary = variable and (variable.low, variable.high) == (0, 1)
-            if variable and is_binary and variable.grid == WHOLE and slope == -term.parts[()]:
+            if variable and variable.few_values(2) == (0, 1) and slope == -term.parts[()]:
                 return variable.term.through(Complement()) * Term.of(-slope)
     return term
 
