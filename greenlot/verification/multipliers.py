@@ -138,4 +138,8 @@ def _distinct(rows: Sequence[LocalRow], slopes: Array) -> int:
     """Two rows count as one if they are opposed, or if they are alike and have no price."""
     has_no_price = np.array([not row.name for row in rows], dtype=bool)
     are_alike = (np.abs(_cosines(slopes)) > _PARALLEL) & np.outer(has_no_price, has_no_price)
-    return len(rows) - int((_are_opposed(rows, slopes) | are_alike).any(axis=1).sum())
+    is_new = ~are_alike.any(axis=1)
+    ends = _are_opposed(rows, slopes) & np.outer(is_new, is_new)
+    # A value has only two ends, so a third row on it overlaps one of them.
+    pairs = (ends.sum(axis=0) + ends.sum(axis=1) == 1).astype(int)
+    return int(is_new.sum() - pairs @ ends @ pairs)

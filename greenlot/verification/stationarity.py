@@ -30,7 +30,7 @@ def conditions_at(nearby: Nearby, objective: float, priced: Collection[str]) -> 
         float(np.max([one.residual for one in found])),
         float(np.fmax.reduce([one.curvature for one in found])),
         {name: max(prices, key=abs) for name, prices in each.items()},
-        differ or all(one.degenerate for one in found),
+        differ or any(one.degenerate for one in found),
     )
 
 
