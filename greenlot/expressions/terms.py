@@ -58,6 +58,17 @@ def inverse(monomial: Monomial) -> Monomial:
     return tuple((atom, -power) for atom, power in monomial)
 
 
+def typed_sum(total: float, *summands: float) -> float:
+    """Without the rounding of what cancels: 0.1 + 0.2 - 0.3 is 0, and 1000.4 - 1000.1 is 0.3."""
+    size = max(map(abs, summands), default=0.0)
+    if not abs(total) < 0.01 * size:
+        return total
+    if abs(total) < 1e-14 * size:
+        return 0.0
+    short = round(total, 14 - math.floor(math.log10(size)))
+    return short if abs(short - total) < 4e-16 * size else total
+
+
 class Term:
     __slots__ = ("parts",)
 
@@ -120,7 +131,10 @@ class Term:
     def without_dust(self, *summands: "Term") -> "Term":
         """Exactly, 0.1 x + 0.9 x - x is 3e-17 x, and a row of that would hold x at 0."""
         dust = self.dust(*summands).parts
-        return Term({m: weight for m, weight in self.parts.items() if not m or m not in dust})
+        parts = {m: weight for m, weight in self.parts.items() if not m or m not in dust}
+        if (offset := typed_sum(self.offset, *(one.offset for one in summands))) != self.offset:
+            parts[()] = Fraction(offset)
+        return Term(parts)
 
     def less(self, other: "Term | float") -> "Term":
         """The difference of two amounts that a user typed."""

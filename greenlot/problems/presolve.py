@@ -38,7 +38,7 @@ def _solved_for(variable: Variable, row: Row, region: Region) -> Region:
     for old, new in zip(region.rows, solved.rows, strict=False):
         is_repeat = not (new.body - new.body.dust(old.body, share=_REPEATED)).parts
         if new.margin or new.is_strict or not is_repeat:
-            rows.append(new._replace(body=new.body.without_dust(old.body)))
+            rows.append(new._replace(body=new.body - new.body.dust(old.body)))
     rows += solved.rows[len(region.rows) :]
     return replace(solved, rows=rows + _domain_rows(row.name, rest, solved.objective, rows))
 

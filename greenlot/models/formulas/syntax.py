@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from greenlot.errors import InputError
+from greenlot.expressions.terms import typed_sum
 from greenlot.models.formulas import tree
 from greenlot.models.formulas.tree import Compared, Node, Number, Position, Source
 from greenlot.text import listed, suggestion
@@ -147,7 +148,10 @@ class _Reader:
 
     def _arithmetic(self, at: ast.expr, sign: str, left: Node, right: Node) -> Node:
         if isinstance(left, Number) and isinstance(right, Number):
-            return self._number(at, lambda: ARITHMETIC[sign](left.value, right.value))
+            summands = (left.value, right.value) if sign in ("+", "-") else ()
+            return self._number(
+                at, lambda: typed_sum(ARITHMETIC[sign](left.value, right.value), *summands)
+            )
         return tree.Operation(self._place(at), sign, left, right)
 
     def _call(self, at: ast.expr, name: str, arguments: list[Node]) -> Node:

@@ -155,8 +155,3 @@ def _decision(label: str, given: object) -> Frozen[object]:
         ends = f"from {plain(given['min'])} to {plain(given['max'])}"
         raise InputError(f"{label} has no allowed value {ends}. Widen that range.")
     return Frozen(entry)
-
-
-def cancels(result: float, left: float, right: float) -> bool:
-    """Whether a sum or difference is only rounding, as 0.1 + 0.2 - 0.3 is. It then counts as 0."""
-    return abs(result) < 1e-14 * max(abs(left), abs(right))

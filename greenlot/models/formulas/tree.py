@@ -130,3 +130,12 @@ class Not(Node):
 def times_in(node: Integrated | StockAt) -> tuple[Node, ...]:
     """The times that it names, each of which is a breakpoint."""
     return node.ends if isinstance(node, Integrated) else (node.time,)
+
+
+def summands(node: Node, sign: int = 1) -> Iterator[tuple[int, Node]]:
+    """Each with its sign. Those of a comparison are of its left side less its right."""
+    if isinstance(node, Compared) or (isinstance(node, Operation) and node.sign in ("+", "-")):
+        yield from summands(node.left, sign)
+        yield from summands(node.right, sign if node.sign == "+" else -sign)
+    else:
+        yield sign, node

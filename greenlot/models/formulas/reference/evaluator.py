@@ -10,6 +10,7 @@ from scipy import special
 
 from greenlot.arrays import Array, Broadcast, Floats
 from greenlot.errors import InputError
+from greenlot.expressions.terms import typed_sum
 from greenlot.models.arithmetic import CycleQuantities, Order
 from greenlot.models.formulas import tree
 from greenlot.models.formulas.definitions import Definitions
@@ -18,7 +19,7 @@ from greenlot.models.formulas.reference.grid import TimeGrid
 from greenlot.models.formulas.scope import IN_STOCK, Moment, Phase, Rate, Scope, phases_of
 from greenlot.models.formulas.stock_equations import not_affine
 from greenlot.models.formulas.syntax import ARITHMETIC
-from greenlot.models.formulas.tables import SAME_VALUE, cancels
+from greenlot.models.formulas.tables import SAME_VALUE
 from greenlot.models.formulas.tree import Node
 from greenlot.text import number
 
@@ -181,7 +182,7 @@ class Evaluator(Scope[Broadcast]):
                 return self._power(node, left, right, at)
             found: Broadcast = ARITHMETIC[node.sign](left, right)
             is_a_sum = node.sign in "+-" and not isinstance(found, np.ndarray)
-            return 0.0 if is_a_sum and cancels(found, left, right) else found
+            return typed_sum(found, left, right) if is_a_sum else found
         except (ZeroDivisionError, ValueError) as error:
             raise error if isinstance(error, InputError) else self.no_value(node, at) from None
 
@@ -226,6 +227,9 @@ class Evaluator(Scope[Broadcast]):
         is_timed = self.definitions.is_timed(node)
         if self.definitions.is_discrete(tested) or (is_timed and not (left or right)):
             return not is_strict if abs(difference) <= SAME_VALUE * size else bool(difference < 0)
+        if isinstance(node, tree.Compared) and not (is_timed or (left and right)):
+            # a - b > 0 is as near to its jump as a > b is.
+            size = sum(abs(self.of(part, at)) for _, part in tree.summands(node)) or 1.0
         # One that names a value of an instant may be at its jump in only some of the pieces.
         near = AT_A_JUMP if node.spelling not in self._taken else 1e-4 if is_timed else math.inf
         if abs(difference) > near * size:

@@ -65,7 +65,7 @@ class Outcome:
         if not 0 < share < _SUSPECT:
             return share
         held, moving = 0.0, 1.0
-        for sign, node in (*_summands(link.left, 1), *_summands(link.right, -1)):
+        for sign, node in tree.summands(link):
             value = sign * float(self.scope.get(partial(self.scope.of, node)))
             if self.definitions.is_discrete(node):
                 held += value
@@ -86,14 +86,6 @@ class Outcome:
     @property
     def merit(self) -> tuple[bool, float]:
         return max(self.constraint_excess.values(), default=0.0) < 1e-6, self.fields.profit_rate
-
-
-def _summands(node: tree.Node, sign: int) -> Iterator[tuple[int, tree.Node]]:
-    if isinstance(node, tree.Operation) and node.sign in ("+", "-"):
-        yield from _summands(node.left, sign)
-        yield from _summands(node.right, sign if node.sign == "+" else -sign)
-    else:
-        yield sign, node
 
 
 def excess_of(relation: Relation) -> float:

@@ -20,7 +20,7 @@ from greenlot.models.formulas.names import BACKLOG, FLOWS, PRODUCTION, as_typed
 from greenlot.models.formulas.scope import Moment, Phase, Rate, Scope, Undefined, phases_of
 from greenlot.models.formulas.stock_equations import not_affine
 from greenlot.models.formulas.syntax import ARITHMETIC
-from greenlot.models.formulas.tables import SAME_VALUE, cancels
+from greenlot.models.formulas.tables import SAME_VALUE
 from greenlot.models.formulas.tree import Node
 from greenlot.models.terms.decision_terms import DecisionTerms
 from greenlot.models.terms.translation.courses import Course, Level, shared
@@ -134,8 +134,6 @@ class Translator(Scope[Term]):
             raise self.no_value(node, at) from None
         if node.sign in "+-":
             found = found.without_dust(left)
-        if node.sign in "+-" and cancels(found.offset, left.offset, right.offset):
-            found = Term({monomial: w for monomial, w in found.parts.items() if monomial})
         if node.sign in "+-" and found.is_timed:
             return self.ordering.plainest(found)
         if node.sign == "-":  # such as cycle_time - stockout_time, which is one variable
@@ -189,7 +187,7 @@ class Translator(Scope[Term]):
         amount = self.decisions.by_whole_cycle(Term.of(argument)) * sign
         ends = [float(min(max(end, -1e15), 1e15)) for end in self.ordering.ranges.of(amount)]
         low, high = (
-            math.floor(end + SAME_VALUE * abs(end)) if abs(end) < 1e15 else end * math.inf
+            math.floor(end + SAME_VALUE * max(abs(end), 1)) if abs(end) < 1e15 else end * math.inf
             for end in ends
         )
         if low == high:
