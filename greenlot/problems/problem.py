@@ -17,6 +17,7 @@ class Row(NamedTuple):
     The number that a user would change in one that `is_floor` is its lower side. A strict
     inequality takes one of two forms. With a `margin`, a plan must leave that much, and a bound
     does not count on it. With `is_strict`, a point where it is 0 counts as a limit of plans.
+    One that `is_border` only says which region or step a plan is in, so it is never eased.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Row(NamedTuple):
     is_floor: bool = False
     margin: Term | None = None
     is_strict: bool = False
+    is_border: bool = False
 
     @classmethod
     def at_most(
@@ -89,7 +91,7 @@ class Region:
         """With every point that keeps the rows to within this share."""
         rows = []
         for row in self.rows:
-            if row.margin:
+            if row.margin or row.is_border:
                 rows.append(row)
             elif row.size or row.body.offset:
                 rows += [row._replace(body=body, is_equality=False) for body in row.eased(share)]

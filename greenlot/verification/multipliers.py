@@ -25,7 +25,7 @@ _ROUNDING = 1e-11  # a scaled multiplier below this is noise, and no price
 class Optimality:
     """Both figures are for relative changes in the objective and the decisions.
 
-    `curvature` is the largest along the active constraints: negative at a strict local maximum,
+    `curvature` is the largest along the constraints that push: negative at a strict local maximum,
     and NaN where they leave no direction to move in.
     """
 
@@ -84,12 +84,16 @@ def _conditions_of(x: ca.SX, objective: ca.SX, given: Sequence[LocalRow], at: Ar
     if (slopes := slopes_at(at)) is None:
         return Optimality()
     multipliers, residual = _fitted(rows, slack, slopes)
-    directions = null_space(slopes.rows, rcond=1e-9) if rows else np.eye(len(at))
     bends = ca.Function("bends", [x, weights], [hessian])(at, multipliers).full()
-    bend = directions.T @ bends @ directions
-    curvature = np.linalg.eigvalsh(bend)[-1] if bend.size and np.isfinite(bend).all() else math.nan
-    if curvature < 0:
+    directions = _directions(slopes.rows)
+    # A plan may leave a row that does not push, so the curvature counts in that direction too.
+    opposed = _are_opposed(rows, slopes.rows)
+    holds = (multipliers > STATIONARITY_TOLERANCE) | opposed.any(axis=0) | opposed.any(axis=1)
+    holds |= np.array([row.is_equality for row in rows], dtype=bool)
+    curvature = _top_curvature(bends, _directions(slopes.rows[holds]))
+    if _top_curvature(bends, directions) < 0:
         # A plan within 1e-6 of the optimum has multipliers off by 1e-3. A Newton step mends that.
+        bend = directions.T @ bends @ directions
         step = -directions @ np.linalg.solve(bend, directions.T @ slopes.objective)
         if np.abs(step).max() < 0.01 and (nearer := slopes_at(at + step)):
             multipliers = _fitted(rows, slack, nearer)[0]
@@ -97,8 +101,19 @@ def _conditions_of(x: ca.SX, objective: ca.SX, given: Sequence[LocalRow], at: Ar
     for row, multiplier in zip(rows, multipliers.tolist(), strict=True):
         if row.name and abs(multiplier) >= _ROUNDING:
             prices[row.name] += float(multiplier * row.worth)
-    rank = len(at) - len(bend)
-    return Optimality(residual, float(curvature), prices, rank < _distinct(rows, slopes.rows))
+    rank = len(at) - directions.shape[1]
+    return Optimality(residual, curvature, prices, rank < _distinct(rows, slopes.rows))
+
+
+def _directions(slopes: Array) -> Array:
+    """Those along which none of these rows changes, a column each."""
+    return np.asarray(null_space(slopes, rcond=1e-9) if len(slopes) else np.eye(slopes.shape[1]))
+
+
+def _top_curvature(bends: Array, directions: Array) -> float:
+    bend = directions.T @ bends @ directions
+    is_known = bend.size and np.isfinite(bend).all()
+    return float(np.linalg.eigvalsh(bend)[-1]) if is_known else math.nan
 
 
 def _bodies(rows: Sequence[LocalRow]) -> ca.SX:

@@ -109,3 +109,13 @@ def test_a_built_in_items_prices_need_no_pyomo():
     )
     said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert said.stdout.strip() == "['max_order'] False"
+
+
+@pytest.mark.parametrize(("bend", "status"), [(10, "feasible"), (-10, "locally_optimal")])
+def test_a_flat_start_on_a_bound_is_judged_by_its_curvature(berries, bend, status):
+    def extend(m):
+        m.ads = pyo.Var(bounds=(0, 1), initialize=0)
+        m.objective.expr += 1 + bend * m.ads**2
+
+    solver = Stays(gl.solve(berries).plan, variables={"ads": 0.0})
+    assert gl.solve(berries, solver, extend=extend).status == status

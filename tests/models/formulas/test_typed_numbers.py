@@ -82,3 +82,20 @@ def test_equalities_that_give_0_leave_no_rounding_below_a_bound():
 def test_a_price_that_holds_one_way_only_is_marked(cost, constraints):
     result = solved({"x": up_to(9)}, cost, **constraints)
     assert any("not unique" in note for note in result.notes)
+
+
+def test_easing_the_limits_takes_no_listed_value_to_the_wrong_side():
+    """It would earn 0.45 a day at the lower holding cost, which `spend = 1` does not get."""
+    item = gl.Item(
+        market_potential=160,
+        price_slope=21.5,
+        order_cost=130,
+        unit_cost=3,
+        holding_cost=0.29,
+        deterioration_rate=0.14,
+        decisions={"spend": {"values": [-1, 0, 1]}},
+        income={"gain": "13 * (spend - 0.21 * cycle_time) * cycle_time"},
+        formulas={"holding_cost": "holding_cost * (1.4 if spend >= 1 else 1)"},
+        limits=gl.Limits(min_price=5.2, max_price=5.2, max_cycle=6, min_fill_rate=1, max_stock=80),
+    )
+    assert gl.solve(item).status == "unprofitable"

@@ -15,8 +15,6 @@ from greenlot.models.terms.translation.orderings import Gauge, Ordering, each_re
 from greenlot.models.terms.translation.translator import Translator, Workshop
 from greenlot.problems.problem import Row
 
-REGION_ROW = "its region"
-
 
 class Translated(NamedTuple):
     """`rows` set it apart from the other regions, or follow from the cycle itself."""
@@ -86,6 +84,7 @@ def _region(
     accounts = scope.accounts()
     rows = cycle_rows(scope, checks, limits.max_stock)
     rows += scope.rows
-    rows += [Row(REGION_ROW, one.term, is_strict=one.is_strict) for one in ordering.conditions]
+    for term, is_strict in ordering.conditions:
+        rows.append(Row("its region", term, is_strict=is_strict, is_border=True))
     ordered = {name: relations[name] for name in constraints}
     return Translated(accounts, ordered, scope.order(), rows, list(scope.variables.values()))

@@ -198,8 +198,9 @@ class Translator(Scope[Term]):
                 amount
             )
             margin = 10 * SAME_VALUE * is_discrete
-            self.rows.append(Row("a step", step - amount - margin))
-            self.rows.append(Row("a step", amount - step - 1 + 1000 * margin, is_strict=True))
+            below, above = step - amount - margin, amount - step - 1 + 1000 * margin
+            self.rows.append(Row("a step", below, is_border=True))
+            self.rows.append(Row("a step", above, is_strict=True, is_border=True))
         return Term.of(self.variables[node.spelling].atom) * sign
 
     def is_below(
