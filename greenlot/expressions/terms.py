@@ -7,6 +7,7 @@ from itertools import count
 from typing import TypeAlias
 
 from greenlot.expressions.functions import Exp, Function, Log, Power, Square, Within
+from greenlot.expressions.typed_sums import typed_sum
 
 _MOST_PRODUCTS = 120  # two sums that would give more monomials are multiplied as wholes
 _DUST = 1e-12  # of the weights in a sum: what their own rounding may leave where they cancel
@@ -56,17 +57,6 @@ def times(a: Monomial, b: Monomial) -> Monomial:
 
 def inverse(monomial: Monomial) -> Monomial:
     return tuple((atom, -power) for atom, power in monomial)
-
-
-def typed_sum(total: float, *summands: float) -> float:
-    """Without the rounding of what cancels: 0.1 + 0.2 - 0.3 is 0, and 1000.4 - 1000.1 is 0.3."""
-    size = max(map(abs, summands), default=0.0)
-    if not abs(total) < 0.01 * size:
-        return total
-    if abs(total) < 1e-14 * size:
-        return 0.0
-    short = round(total, 14 - math.floor(math.log10(size)))
-    return short if abs(short - total) < 4e-16 * size else total
 
 
 class Term:

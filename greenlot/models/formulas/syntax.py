@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from greenlot.errors import InputError
-from greenlot.expressions.terms import typed_sum
+from greenlot.expressions.typed_sums import typed_sum
 from greenlot.models.formulas import tree
 from greenlot.models.formulas.tree import Compared, Node, Number, Position, Source
 from greenlot.text import listed, suggestion

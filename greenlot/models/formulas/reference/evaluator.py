@@ -10,7 +10,7 @@ from scipy import special
 
 from greenlot.arrays import Array, Broadcast, Floats
 from greenlot.errors import InputError
-from greenlot.expressions.terms import typed_sum
+from greenlot.expressions.typed_sums import typed_sum
 from greenlot.models.arithmetic import CycleQuantities, Order
 from greenlot.models.formulas import tree
 from greenlot.models.formulas.definitions import Definitions
