@@ -1,5 +1,7 @@
 """A table of plans is a product table too: it ends in the fields that they were made from."""
 
+import functools
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -33,8 +35,10 @@ def field_columns(catalogue: Catalogue) -> dict[str, Any]:
         else:
             columns[name] = np.where(is_absent, np.nan, values)
     if catalogue.levels.any():
-        levels = np.split(catalogue.levels, catalogue.level_starts[1:])
-        columns["green_levels"] = np.array([_spelled_levels(own) for own in levels], dtype=object)
+        levels, ends = catalogue.levels.tolist(), [*catalogue.level_starts.tolist(), None]
+        spell = functools.cache(_spelled_levels)  # most rows offer the same levels
+        spellings = [spell(tuple(levels[start:end])) for start, end in pairwise(ends)]
+        columns["green_levels"] = np.array(spellings, dtype=object)
     for rule in LISTS if catalogue.list_codes is not None else ():
         held = [getattr(lists, rule) for lists in catalogue.lists]
         if any(held):
@@ -43,10 +47,10 @@ def field_columns(catalogue: Catalogue) -> dict[str, Any]:
     return columns
 
 
-def _spelled_levels(levels: Any) -> str:
+def _spelled_levels(levels: tuple[float, ...]) -> str:
     if len(levels) > 3 and (np.diff(levels) == 1).all() and levels[0] % 1 == 0:
         return f"{levels[0]:.0f}..{levels[-1]:.0f}"
-    return str(spelled(levels.tolist()))
+    return str(spelled(list(levels)))
 
 
 def take_out_plans(table: Table) -> pd.DataFrame | None:
