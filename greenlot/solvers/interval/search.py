@@ -27,6 +27,7 @@ MOST_WORK = 2e9  # in numbers handled: about a minute, but the same on any machi
 _WORK_PER_SWEEP, _WORK_PER_CLIMB = 3e5, 1e6
 _FEWEST_AT_ONCE = 160  # below this, NumPy's cost for each call outweighs that for each box
 _SWEEP_NUMBERS = 3e6  # coefficients in one sweep, which keeps it short
+_SLANT = 32.0  # how much narrower the times may get than the other sides, while there is no bound
 _NEAR, _RING = 4.0, 2.0  # boxes this remote wait for nearer ones, ring by ring
 
 
@@ -159,6 +160,15 @@ class _Search:
     def local(self) -> LocalSearch:
         return LocalSearch(self.region, self.variables)
 
+    @cached_property
+    def _slant_weights(self) -> Array:
+        """Across a border on the cycle's length, a box holds waits below 0, where a share of
+        customers has a pole. Only shorter ranges of the times give such a box a bound."""
+        times = set(self.region.times)
+        borders = (row.body for row in self.region.rows if row.is_border)
+        is_slanted = len(times) > 1 and any(times <= set(body.atoms()) for body in borders)
+        return np.array([_SLANT if is_slanted and v.atom in times else 1.0 for v in self.variables])
+
     def has_work(self) -> bool:
         self.open = self.open.take(self.open.bound > self.goal.target)
         return self.open.number > 0
@@ -238,6 +248,7 @@ class _Search:
         boxes, length = boxes.take(stays), plain.length[:, stays]
         widths, inherited = self.splitting.widths(boxes), inherited[stays]
         scores, cuts = np.where(was_point[stays], -1.0, widths), np.full(widths.shape, np.nan)
+        scores[:, boxes.bound == np.inf] *= self._slant_weights[:, None]
         if not (is_settled := self.splitting.are_settled(boxes)).any():
             return boxes, scores, cuts
 

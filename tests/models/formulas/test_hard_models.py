@@ -11,6 +11,7 @@ import pytest
 
 import greenlot as gl
 from greenlot.solvers.protocol import Abilities, Claim
+from tests.support.formula_kinds import combinations
 
 FAULTS = Path(__file__).parents[2] / "data" / "faults"
 BEST = {
@@ -248,3 +249,12 @@ def test_a_big_m_widens_no_tolerance():
     assert gl.solve(item).objective == pytest.approx(559.5063)
     result = gl.solve(item.replace(**{"constraints.least": "ads >= 8"}))
     assert (result.status, result.conflict) == ("infeasible", ("cap", "forced", "least"))
+
+
+@pytest.mark.slow
+def test_a_due_date_within_an_impatient_shortage_takes_few_boxes():
+    item = combinations(200, 1)[156]
+    assert item.impatience == 10 and "due" in item.parameters
+    result = gl.solve(item)
+    assert result.status == "optimal"
+    assert int(result.message.split()[2].replace(",", "")) < 10_000
