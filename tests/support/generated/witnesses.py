@@ -232,7 +232,8 @@ def _loss_and_slacks(score, first, sides):
         return np.array([1e3] + [-1.0] * (len(first.rows) + len(sides)))
     values = [-10 * score.gain / first.turnover]
     for name, row in first.rows.items():
-        values.append(-score.rows[name].past / row.size + (0 if row.is_equality else EXACT / 10))
+        past = score.rows[name].past if name in score.rows else -row.size  # it may not apply there
+        values.append(-past / row.size + (0 if row.is_equality else EXACT / 10))
     for key, side in sides.items():
         margin = score.conditions.get(key, side).margin / side.size
         values.append(margin - _PAST_A_TIE if side.is_open else margin + EXACT / 10)
