@@ -81,6 +81,9 @@ def signals_not_swallowed() -> Iterator[None]:
                 stack.callback(signal.signal, number, handler)
         try:
             yield
+        except GeneratorExit:  # the signal came as the block was entered or left, and is on its way
+            raised.clear()
+            raise
         finally:
             if raised:
                 raise raised[0] from None

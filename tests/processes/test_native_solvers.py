@@ -14,6 +14,7 @@ import pytest
 
 import greenlot as gl
 from greenlot.files.extensions import load_extension
+from greenlot.processes.interrupts import signals_not_swallowed
 from greenlot.processes.isolation import Lost
 from greenlot.processes.native import run_in_child
 from tests.support import FAULTS, needs
@@ -147,3 +148,18 @@ def test_killing_the_parent_ends_a_solvers_executable_and_removes_its_files(tmp_
     for child in psutil.wait_procs(children, timeout=3)[1]:
         assert child.status() == psutil.STATUS_ZOMBIE
     assert list(tmp_path.iterdir()) == []
+
+
+def test_ctrl_c_on_the_threshold_of_a_solver_is_raised_once():
+    before, block = (
+        signal.signal(signal.SIGINT, signal.default_int_handler),
+        signals_not_swallowed(),
+    )
+    try:
+        block.__enter__()
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        block.gen.close()  # as the garbage collector does, since the block's end never runs
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
