@@ -36,7 +36,7 @@ def find_conflict(job: Job, is_empty: bool = False) -> tuple[str, ...] | None:
             return False
 
     found = _smallest(job, everything, proven)
-    if found is not None and len(found) <= 1 and proven(()):
+    if job.relaxation is None and found is not None and len(found) <= 1 and proven(()):
         return (PRODUCTION if "production" in job.item.cycle else "the formulas' own rules",)
     return found
 
